@@ -1,0 +1,83 @@
+//! Tells whether bytes look like the format that they are said to have.
+
+use super::Datatype;
+use super::datatype::Number;
+
+/// Fewer values than this prove nothing.
+const FEWEST: usize = 256;
+
+/// Why `bytes`, which start on a sample, are probably not `datatype`.
+pub(super) fn doubt(datatype: Datatype, bytes: &[u8]) -> Option<String> {
+    if bytes.len() < FEWEST * datatype.part_bytes {
+        return None;
+    }
+    let single = Datatype { number: Number::Float, part_bytes: 4, big_endian: false, ..datatype };
+    if datatype != single && looks_like_floats(bytes) {
+        return Some(format!("they look like {single}"));
+    }
+    if datatype.number == Number::Float {
+        let values = || parts(datatype, bytes).filter(|&value| value != 0.0);
+        let absurd = values().filter(|value| !(1e-30..1e12).contains(&value.abs())).count();
+        // A stretch of NaN is a fault in the samples, which is reported where it lies.
+        let tiny = values().filter(|value| value.abs() < 1e-30).count();
+        return (10 * absurd > 3 * values().count() && 20 * tiny > values().count()).then(|| {
+            "many are absurdly small, large or not numbers, as when they are integers or in the other byte order".to_owned()
+        });
+    }
+
+    let level = |datatype: Datatype| rms(parts(datatype, bytes)) / datatype.full_scale();
+    let signed = if datatype.number == Number::Signed { Number::Unsigned } else { Number::Signed };
+    let other_sign = Datatype { number: signed, ..datatype };
+    if level(datatype) > 0.8 && level(other_sign) < 0.35 {
+        return Some(format!("they sit near full scale, and look like {other_sign}"));
+    }
+    if datatype.part_bytes > 1 && datatype.number == Number::Signed {
+        let half = Datatype { part_bytes: datatype.part_bytes / 2, ..datatype };
+        let (first, second) = alternate_levels(half, bytes);
+        let (low, high) = if datatype.big_endian { (second, first) } else { (first, second) };
+        // The low half of a large count is spread evenly, with a level of 0.58, or is padding.
+        if low > 0.0 && low < 0.4 && high > 0.0 && low < 1.5 * high {
+            let swapped = Datatype { big_endian: !datatype.big_endian, ..datatype };
+            return Some(format!(
+                "they look like {}",
+                if high > 2.0 * low { swapped } else { half }
+            ));
+        }
+    }
+    let (i, q) = alternate_levels(datatype, bytes);
+    if datatype.complex && datatype.part_bytes < 4 && q > 0.0 && i > 4.0 * q {
+        let wider = Datatype { part_bytes: 2 * datatype.part_bytes, ..datatype };
+        return Some(format!("I is {:.0} times the size of Q, as when they are {wider}", i / q));
+    }
+    None
+}
+
+fn parts(datatype: Datatype, bytes: &[u8]) -> impl Iterator<Item = f64> {
+    bytes.chunks_exact(datatype.part_bytes).map(move |part| datatype.part(part))
+}
+
+fn rms(values: impl Iterator<Item = f64>) -> f64 {
+    let (sum, count) =
+        values.fold((0.0, 0.0), |(sum, count), value| (sum + value * value, count + 1.0));
+    (sum / count).sqrt()
+}
+
+/// The levels of the even and the odd parts, as shares of full scale.
+fn alternate_levels(datatype: Datatype, bytes: &[u8]) -> (f64, f64) {
+    let level = |skip| rms(parts(datatype, bytes).skip(skip).step_by(2)) / datatype.full_scale();
+    (level(0), level(1))
+}
+
+/// Whether nearly all words, at even and odd places alike, are floats of both signs and like size.
+fn looks_like_floats(bytes: &[u8]) -> bool {
+    (0..2).all(|skip| {
+        let values =
+            || parts(Datatype::CF32, bytes).skip(skip).step_by(2).filter(|&value| value != 0.0);
+        let count = values().count();
+        let sane = values().filter(|value| (1e-12..1e8).contains(&value.abs())).count();
+        let negative = values().filter(|&value| value < 0.0).count();
+        count >= FEWEST / 4
+            && 100 * sane >= 98 * count
+            && (count / 10..count - count / 10).contains(&negative)
+    })
+}

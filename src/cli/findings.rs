@@ -1,0 +1,108 @@
+//! Gathers a run's detections into a short list of things found, in constant memory.
+
+use crate::analysis::SinrMeter;
+use crate::dsp::{Detection, Report};
+use crate::math::{from_db, to_db, wrap};
+use crate::radar::{Position, Radar};
+
+const MAX_TRACKS: usize = 128;
+/// The weights need this many CPIs to settle, so the probe's earlier readings are not measured.
+pub(super) const SETTLING_CPIS: u64 = 40;
+
+/// Detections that follow each other within half a resolution cell.
+#[derive(Debug, Clone)]
+pub(super) struct Track {
+    pub first: Detection,
+    last_cpi: u64,
+    /// Where it has been lately.
+    pub position: Position,
+    pub count: u64,
+    sinr_sum: f64,
+}
+
+impl Track {
+    pub fn sinr_db(&self) -> f64 {
+        to_db(self.sinr_sum / self.count as f64)
+    }
+}
+
+pub(super) struct Findings {
+    radar: Radar,
+    pub tracks: Vec<Track>,
+    pub cpis: u64,
+    pub detections: u64,
+    pub crowded_cpis: u64,
+    pub adapted: SinrMeter,
+    pub plain: SinrMeter,
+}
+
+impl Findings {
+    pub fn new(radar: &Radar) -> Self {
+        Self {
+            radar: radar.clone(),
+            tracks: Vec::with_capacity(MAX_TRACKS),
+            cpis: 0,
+            detections: 0,
+            crowded_cpis: 0,
+            adapted: SinrMeter::default(),
+            plain: SinrMeter::default(),
+        }
+    }
+
+    pub fn add(&mut self, report: &Report) {
+        self.cpis += 1;
+        self.crowded_cpis += u64::from(report.conditions.crowded);
+        if let Some(reading) = report.probe.filter(|_| self.cpis > SETTLING_CPIS) {
+            self.adapted.add(reading.adapted);
+            self.plain.add(reading.plain);
+        }
+        report.detections.iter().for_each(|detection| self.follow(detection));
+    }
+
+    fn follow(&mut self, detection: &Detection) {
+        self.detections += 1;
+        let (position, sinr) = (detection.position(), from_db(detection.sinr_db));
+        let free = self.tracks.iter_mut().filter(|track| track.last_cpi < detection.cpi);
+        let near = free.map(|track| (cells_apart(&self.radar, track.position, position), track));
+        if let Some((_, track)) =
+            near.filter(|(apart, _)| *apart < 0.6).min_by(|a, b| a.0.total_cmp(&b.0))
+        {
+            track.count += 1;
+            (track.last_cpi, track.sinr_sum) = (detection.cpi, track.sinr_sum + sinr);
+            let pull =
+                |mean: &mut f64, new: f64| *mean += (new - *mean) / track.count.min(64) as f64;
+            pull(&mut track.position.range_m, position.range_m);
+            pull(&mut track.position.angle_deg, position.angle_deg);
+            let turned = self.radar.velocity_mps(
+                self.radar.doppler(position.velocity_mps - track.position.velocity_mps),
+            );
+            let unwrapped = track.position.velocity_mps + turned;
+            pull(&mut track.position.velocity_mps, unwrapped);
+            return;
+        }
+        let track = Track {
+            first: *detection,
+            last_cpi: detection.cpi,
+            position,
+            count: 1,
+            sinr_sum: sinr,
+        };
+        if self.tracks.len() < MAX_TRACKS {
+            self.tracks.push(track);
+        } else if let Some(least) =
+            self.tracks.iter_mut().min_by_key(|track| (track.count, track.last_cpi))
+        {
+            *least = track;
+        }
+    }
+}
+
+/// The largest of the distances along the three axes, in resolution cells, allowing for the
+/// ranges, angles and velocities that the radar cannot tell apart.
+pub(super) fn cells_apart(radar: &Radar, a: Position, b: Position) -> f64 {
+    let period_m = radar.unambiguous_range_m() * radar.ambiguities() as f64;
+    let range = wrap((a.range_m - b.range_m) / period_m) * period_m / radar.resolution().range_m;
+    let angle = wrap(radar.spatial(a.angle_deg) - radar.spatial(b.angle_deg)) * radar.rx as f64;
+    let velocity = wrap(radar.doppler(a.velocity_mps - b.velocity_mps)) * radar.pulses as f64;
+    range.abs().max(angle.abs()).max(velocity.abs())
+}

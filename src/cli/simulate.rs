@@ -1,0 +1,114 @@
+//! `cfda simulate`: a scene saved as a SigMF capture.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use serde_json::{Map, Value, json};
+
+use super::Ending;
+use super::args::Simulate;
+use super::job::{Configured, SIMULATED_S};
+use super::outputs::check_distinct;
+use super::terminal::{self, Progress};
+use crate::backend::{Backend, Simulator};
+use crate::capture::{Annotation, Capture, Header, Hints, Writer};
+use crate::error::{Context, Result};
+use crate::radar::Radar;
+use crate::samples::Block;
+use crate::scene::settings::Spell;
+use crate::scene::{PointEcho, Scene};
+
+const BLOCK_FRAMES: usize = 8192;
+const SIMULATED_KEY: &str = "cfda:simulated";
+
+pub(super) fn simulate(arguments: &Simulate) -> Result<Ending> {
+    let config = Configured::load(&arguments.config)?;
+    let (radar, scene) = (config.radar()?, config.tables.scene.clone().unwrap_or_default());
+    let duration_s = arguments
+        .duration
+        .or(config.tables.backend.duration_s)
+        .unwrap_or(SIMULATED_S.max(radar.cpi_s()));
+    let frames = (radar.cpis_in(duration_s)? as f64 * radar.cpi_samples()).ceil() as u64;
+    let mut simulator = Simulator::new(&radar, &scene).context(&config.origin)?;
+
+    let [meta, data] = Writer::paths(&arguments.out);
+    check_distinct(&[&meta, &data], std::slice::from_ref(&arguments.config))?;
+    // A simulation can be made again; a recording cannot.
+    let earlier = Capture::open(std::slice::from_ref(&meta), &Hints::default(), None);
+    let replaces = earlier.is_ok_and(|earlier| earlier.global.contains_key(SIMULATED_KEY));
+    if replaces {
+        tracing::info!("replacing the earlier simulation {}", meta.display());
+    }
+    let header = Header {
+        channels: radar.rx,
+        sample_rate_hz: radar.sample_rate_hz,
+        tuned_hz: radar.tuned_hz,
+        datatype: Some(arguments.format.parse()?),
+        fields: Map::from_iter([
+            ("cfda:config".to_owned(), config.tables.to_json()?),
+            (SIMULATED_KEY.to_owned(), json!(true)),
+        ]),
+    };
+    let mut writer = Writer::create(&arguments.out, header, arguments.overwrite || replaces)?;
+
+    let interrupted = Arc::new(AtomicBool::new(false));
+    terminal::on_interrupt(&[&interrupted])?;
+    let (mut block, progress) =
+        (Block::new(radar.rx, BLOCK_FRAMES), Progress::show(Some(frames), "samples"));
+    while writer.written() < frames && !interrupted.load(Relaxed) {
+        simulator.read(&mut block)?;
+        block.truncate((frames - writer.written()).min(BLOCK_FRAMES as u64) as usize);
+        writer.write(&block)?;
+        progress.set(writer.written());
+    }
+    drop(progress);
+    writer.annotate(truth(&radar, &scene, writer.written()))?;
+    if writer.clipped > 0 {
+        tracing::warn!(
+            "{} values were clipped to 16 bits; lower scene.noise_dbfs, or use cf32_le",
+            writer.clipped
+        );
+    }
+    terminal::say(
+        false,
+        &format!(
+            "Wrote {}: {} channels of {} samples\n",
+            meta.display(),
+            radar.rx,
+            writer.written()
+        ),
+    );
+    Ok(if interrupted.load(Relaxed) { Ending::Interrupted } else { Ending::Complete })
+}
+
+/// One annotation for each part of the scene that is there in the first `frames`.
+fn truth(radar: &Radar, scene: &Scene, frames: u64) -> Vec<Annotation> {
+    let annotation = |label: &str, spell: Spell, mut truth: Value| {
+        let frame = |time_s: f64| ((time_s * radar.sample_rate_hz) as u64).min(frames);
+        let (start, end) = (frame(spell.start_s), spell.stop_s.map_or(frames, frame));
+        truth.as_object_mut()?.retain(|_, value| !value.is_null());
+        let fields = Map::from_iter([("cfda:truth".to_owned(), truth)]);
+        (start < end).then(|| Annotation {
+            start,
+            count: Some(end - start),
+            label: label.to_owned(),
+            fields,
+        })
+    };
+    let echoes = PointEcho::list(radar, scene).into_iter().map(|echo| {
+        let truth = json!({
+            "range_m": echo.position.range_m,
+            "angle_deg": echo.position.angle_deg,
+            "velocity_mps": echo.position.velocity_mps,
+            "range_rate_mps": echo.range_rate_mps,
+            "snr_db": echo.level_db,
+            "fluctuation": echo.fluctuation,
+        });
+        annotation(echo.kind, echo.spell, truth)
+    });
+    let jammers =
+        scene.jammers.iter().map(|jammer| annotation("jammer", jammer.spell(), json!(jammer)));
+    let always = Spell { start_s: 0.0, stop_s: None };
+    let ground = scene.ground.iter().map(|ground| annotation("ground", always, json!(ground)));
+    echoes.chain(jammers).chain(ground).flatten().collect()
+}

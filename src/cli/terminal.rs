@@ -1,0 +1,88 @@
+//! Logs, the progress bar and Ctrl-C.
+
+use std::io::{self, Write};
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, LazyLock};
+
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use signal_hook::consts::{SIGINT, SIGTERM};
+use tracing::Level;
+
+use crate::error::{Context, Result};
+
+/// Hidden until a command shows it, and whenever standard error is not a terminal.
+static BAR: LazyLock<ProgressBar> = LazyLock::new(ProgressBar::hidden);
+
+struct AboveBar;
+
+impl Write for AboveBar {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        BAR.suspend(|| io::stderr().write_all(bytes)).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+pub(super) fn start_logging(verbose: bool, quiet: bool) {
+    let level = match (verbose, quiet) {
+        (true, _) => Level::DEBUG,
+        (_, true) => Level::WARN,
+        _ => Level::INFO,
+    };
+    let format =
+        tracing_subscriber::fmt().without_time().with_target(false).log_internal_errors(false);
+    format.with_max_level(level).with_writer(|| AboveBar).init();
+}
+
+/// Writes to standard output, or to standard error. Nobody is left to tell if that fails.
+pub(super) fn say(on_stderr: bool, text: &str) {
+    let _ = if on_stderr {
+        AboveBar.write_all(text.as_bytes())
+    } else {
+        io::stdout().write_all(text.as_bytes())
+    };
+}
+
+/// Shows progress toward `total` until it is dropped.
+pub(super) struct Progress;
+
+impl Progress {
+    pub fn show(total: Option<u64>, unit: &'static str) -> Self {
+        let template = match total {
+            Some(_) => "{wide_bar} {human_pos}/{human_len} {msg}, {eta} left",
+            None => "{spinner} {human_pos} {msg} in {elapsed}; Ctrl-C stops",
+        };
+        BAR.set_style(
+            ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()),
+        );
+        BAR.set_length(total.unwrap_or(0));
+        BAR.set_message(unit);
+        BAR.set_draw_target(ProgressDrawTarget::stderr_with_hz(8));
+        Self
+    }
+
+    pub fn set(&self, done: u64) {
+        BAR.set_position(done);
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        BAR.finish_and_clear();
+    }
+}
+
+/// Sets each of `flags` on Ctrl-C or a termination signal. If the first is already set, the signal
+/// ends the process at once, so that a source which never returns cannot hold it.
+pub(super) fn on_interrupt(flags: &[&Arc<AtomicBool>]) -> Result<()> {
+    for signal in [SIGINT, SIGTERM] {
+        signal_hook::flag::register_conditional_shutdown(signal, 130, flags[0].clone())
+            .context("cannot catch Ctrl-C")?;
+        for &flag in flags {
+            signal_hook::flag::register(signal, flag.clone()).context("cannot catch Ctrl-C")?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,75 @@
+//! All the stages in a row on the caller's thread, with the same results as the pipeline.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use super::{Bank, Baseband, Beamformer, Canceller, Cpi, Detector, Gates, Mixer, Plan, Report};
+use crate::samples::Samples;
+
+/// Frames mixed at a time.
+const BLOCK: usize = 4096;
+
+pub(crate) struct Chain {
+    channels: usize,
+    mixer: Mixer,
+    run: Baseband,
+    gates: Gates,
+    canceller: Canceller,
+    bank: Bank,
+    beamformer: Beamformer,
+    detector: Detector,
+    free: Vec<Cpi>,
+    /// Finished CPIs that the canceller has yet to learn from, oldest first.
+    out: VecDeque<Cpi>,
+}
+
+impl Chain {
+    pub fn new(plan: &Arc<Plan>) -> Self {
+        let run = Baseband::new(plan, BLOCK);
+        Self {
+            channels: plan.radar.rx,
+            mixer: Mixer::new(plan),
+            gates: Gates::new(plan, 0, run.capacity),
+            run,
+            canceller: Canceller::new(plan),
+            bank: Bank::new(plan),
+            beamformer: Beamformer::new(plan),
+            detector: Detector::new(plan),
+            free: (0..plan.depth()).map(|_| Cpi::new(plan)).collect(),
+            out: VecDeque::with_capacity(plan.depth()),
+        }
+    }
+
+    /// Feeds in the frames from index `first` on, all usable, and reports each CPI they complete.
+    pub fn push(&mut self, first: u64, samples: Samples, sink: &mut impl FnMut(&Report)) {
+        for start in (0..samples.len()).step_by(BLOCK * self.channels) {
+            let block = samples.slice(start..samples.len().min(start + BLOCK * self.channels));
+            self.mixer.process(first + (start / self.channels) as u64, block, &mut self.run);
+            self.gates.push(&self.run);
+            self.drain(false, sink);
+        }
+    }
+
+    /// Reports the last CPI, if the stream ended within its last window.
+    pub fn finish(&mut self, sink: &mut impl FnMut(&Report)) {
+        self.drain(true, sink);
+    }
+
+    fn drain(&mut self, ended: bool, sink: &mut impl FnMut(&Report)) {
+        while self.gates.ready(ended) {
+            let due = self.out.len().saturating_sub(self.canceller.may_be_out());
+            for mut cpi in self.out.drain(..due) {
+                self.canceller.learn(&mut cpi);
+                self.free.push(cpi);
+            }
+            let mut cpi = self.free.pop().expect("fewer CPIs may be out than there are");
+            self.gates.cut(&mut cpi);
+            self.canceller.process(&mut cpi);
+            self.bank.process(&mut cpi);
+            self.beamformer.process(&mut cpi);
+            self.detector.process(&mut cpi);
+            sink(&cpi.report);
+            self.out.push_back(cpi);
+        }
+    }
+}

@@ -1,0 +1,65 @@
+//! The block that carries one CPI through the stages.
+
+use std::sync::Arc;
+
+use super::Plan;
+use super::echo::{Echo, Peak};
+use super::metric::Metric;
+use super::report::Report;
+use crate::kernels::Buffer;
+
+/// Each cube is pulses × channels × columns, with columns adjacent in memory.
+pub(crate) struct Cpi {
+    pub(super) index: u64,
+    /// The receive windows. Static returns and fitted echoes are taken out on the way, and the
+    /// canceller trains on what is left.
+    pub(super) samples: Buffer,
+    /// For each pulse, the columns that hold samples: all of them, but at the end of a capture.
+    pub(super) valid: Vec<usize>,
+    pub(super) metric: Option<Arc<Metric>>,
+    /// The windows less the fitted echoes, times the inverse covariance.
+    pub(super) weighted: Buffer,
+    /// The transform of each row of `weighted`.
+    pub(super) spectra: Buffer,
+    pub(super) echoes: Vec<Echo>,
+    /// The strongest crossing for each range zone and ambiguity number.
+    pub(super) peaks: Vec<Peak>,
+    pub report: Report,
+}
+
+impl Cpi {
+    pub fn new(plan: &Plan) -> Self {
+        let most = plan.settings.detector.max_echoes;
+        Self {
+            index: 0,
+            samples: Buffer::new(plan.cube()),
+            valid: vec![0; plan.radar.pulses],
+            metric: None,
+            weighted: Buffer::new(plan.cube()),
+            spectra: Buffer::new(plan.cube()),
+            echoes: Vec::with_capacity(most),
+            peaks: vec![Peak::default(); plan.beams.zones * plan.beams.ambiguities],
+            report: Report { detections: Vec::with_capacity(most), ..Report::default() },
+        }
+    }
+
+    /// The weights that the canceller chose for this CPI.
+    pub(super) fn metric(&self) -> Arc<Metric> {
+        self.metric.clone().expect("the canceller runs before the stages that need its weights")
+    }
+
+    /// Whether the end of the capture cut the last window short.
+    pub(super) fn is_cut_short(&self, width: usize) -> bool {
+        self.valid.last() != Some(&width)
+    }
+
+    /// Cuts every window to the length of the last, for filters that work across pulses.
+    pub(super) fn trim(&mut self, width: usize) {
+        if let Some(&valid) = self.valid.last().filter(|&&valid| valid < width) {
+            self.valid.fill(valid);
+            for row in self.samples.chunks_exact_mut(width) {
+                row[valid..].fill(crate::math::C32::ZERO);
+            }
+        }
+    }
+}

@@ -1,0 +1,130 @@
+//! The working sample rate and the shape of a CPI's receive windows.
+//!
+//! The mixer resamples to a whole number of *gates* per PRI, whatever the input rate. Each pulse
+//! then has a window of `width` columns, one gate apart, that holds every delay up to a PRI whole.
+
+use crate::error::{Result, bail};
+use crate::math::LowPass;
+use crate::radar::Radar;
+
+/// The most samples in a CPI's windows, over all channels.
+const MAX_CPI_SAMPLES: usize = 1 << 26;
+
+/// Empty columns on each side of a modelled pulse, so that it can be shifted in place.
+pub(crate) const MARGIN: usize = 3;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Layout {
+    /// The whole factor of the first, coarse decimation, and its filter if the factor is not 1.
+    pub decimation: usize,
+    pub coarse_filter: Option<LowPass>,
+    /// The filter that resamples from the coarse rate to the gates.
+    pub fine_filter: LowPass,
+    /// Coarse samples from one gate to the next.
+    pub coarse_per_gate: f64,
+    pub gates: usize,
+    /// Columns in a window: also the length of the bank's FFT.
+    pub width: usize,
+    /// The column of a window in which its pulse is sent.
+    pub lead: usize,
+    /// Columns that one filtered echo covers, margins included.
+    pub span: usize,
+    /// Columns in the pulse as it is sent.
+    pub pulse: usize,
+}
+
+impl Layout {
+    pub fn new(radar: &Radar, passband_hz: Option<f64>) -> Result<Self> {
+        let rate = radar.sample_rate_hz;
+        // The filter must be shut by the input's Nyquist frequency, or an echo's shape would
+        // depend on where it falls between two input samples.
+        let nyquist = rate / 2.0 - radar.tuning_offset_hz().abs();
+        let wanted = passband_hz.unwrap_or(radar.band_hz() + 2.0 / radar.pulse_s) / 2.0;
+        if passband_hz.is_some_and(|passband| passband < radar.band_hz()) {
+            bail!(
+                "receiver.passband_hz = {} must be at least the occupied band, {} Hz",
+                2.0 * wanted,
+                radar.band_hz()
+            );
+        }
+        let stop = nyquist.min(1.6 * wanted);
+        let pass = wanted.min(0.88 * stop);
+
+        let decimation = cheapest_decimation(rate, pass, stop);
+        let coarse_rate = rate / decimation as f64;
+        let coarse_filter =
+            (decimation > 1).then(|| LowPass::new(stop / rate, (coarse_rate - stop) / rate));
+        let fine_filter = LowPass::new(pass / coarse_rate, stop / coarse_rate);
+        let tail_s = fine_filter.half_length as f64 / coarse_rate
+            + coarse_filter.map_or(0.0, |filter| filter.half_length as f64 / rate);
+        let pulse_s = (radar.pulse_samples() - 1) as f64 / rate;
+
+        let shape = |gates: usize| {
+            let columns = |seconds: f64| (seconds / radar.pri_s * gates as f64).ceil() as usize;
+            let lead = columns(tail_s) + MARGIN;
+            (lead, (lead + columns(pulse_s + tail_s) + 1 + MARGIN).next_multiple_of(8))
+        };
+        // Aliases may fall on the transition band but not on the passband. The room that a fast
+        // FFT length leaves over goes to more gates.
+        let least = ((pass + stop) * radar.pri_s).ceil() as usize;
+        let needed = least + shape(least).1;
+        if needed.saturating_mul(radar.rx * radar.pulses) > MAX_CPI_SAMPLES {
+            bail!(
+                "radar.pulses = {} by array.rx = {} by {needed} range gates (radar.pri_s = {:?}) \
+                 is more than the {MAX_CPI_SAMPLES} samples that a CPI may hold",
+                radar.pulses,
+                radar.rx,
+                radar.pri_s
+            );
+        }
+        let width = fast_length(needed);
+        let gates = (least..).take_while(|&gates| gates + shape(gates).1 <= width).last();
+        let gates = gates.unwrap_or(least);
+        let (lead, span) = shape(gates);
+        Ok(Self {
+            decimation,
+            coarse_filter,
+            fine_filter,
+            coarse_per_gate: radar.pri_samples() / (decimation * gates) as f64,
+            gates,
+            width,
+            lead,
+            span,
+            pulse: (radar.pulse_s / radar.pri_s * gates as f64).ceil() as usize,
+        })
+    }
+
+    /// Columns between two delays, the short way round the PRI.
+    pub fn distance(&self, a: f64, b: f64) -> f64 {
+        let apart = (a - b).abs() % self.gates as f64;
+        apart.min(self.gates as f64 - apart)
+    }
+
+    /// Whether echoes at two delays share any samples.
+    pub fn overlap(&self, a: f64, b: f64) -> bool {
+        self.distance(a, b) < self.reach()
+    }
+
+    /// Echoes this many gates apart share no samples.
+    pub fn reach(&self) -> f64 {
+        (self.span - 2 * MARGIN) as f64
+    }
+}
+
+/// The coarse factor that takes the fewest multiplications over both filters.
+fn cheapest_decimation(rate: f64, pass: f64, stop: f64) -> usize {
+    let cost = |factor: usize| {
+        let coarse_rate = rate / factor as f64;
+        // A fine tap counts double, because it has to be interpolated first.
+        let fine = 2.0 * coarse_rate * (pass + stop) / (stop - pass);
+        if factor == 1 { fine } else { fine + rate * coarse_rate / (coarse_rate - 2.0 * stop) }
+    };
+    let most = ((rate / (3.0 * stop)) as usize).clamp(1, 1 << 16);
+    (1..=most).min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or(1)
+}
+
+/// The first length from `least` on that is a multiple of 16 and quick to transform.
+pub(crate) fn fast_length(least: usize) -> usize {
+    let doubled = |odd: usize| odd * least.div_ceil(odd).next_power_of_two().max(16);
+    [1, 3, 5, 9].into_iter().map(doubled).min().unwrap_or(least)
+}

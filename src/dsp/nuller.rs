@@ -1,0 +1,264 @@
+//! Range nulling: keeps a CPI's list of echoes fitted, and subtracted from its weighted windows.
+//!
+//! Subtracting a fitted echo nulls it in every cell at once, sidelobes and Doppler ghosts included.
+//! An echo stays on the list only if it is needed: one that a neighbour's channel errors explain
+//! as well is dropped, and that neighbour is modelled with its errors instead.
+
+use std::sync::Arc;
+
+use super::echo::{Cell, Echo, POINT_ATOMS};
+use super::fit::{Fit, MAX_DISTORTED, Member};
+use super::model::{Model, Setting};
+use super::settings::MAX_ECHOES;
+use super::{Cpi, Plan};
+use crate::math::{C32, from_db, wrap};
+
+/// Fits from one check of an echo against its neighbours' distortion to the next.
+const TRUST: u8 = 8;
+/// An echo this much weaker than a neighbour may be its distortion at any distance.
+const MUCH_WEAKER: f64 = 0.1;
+/// A distorted echo's model leaves out products of errors, which reach about this share of it.
+const DISTORTED_FLOOR: f64 = 1e-4;
+
+pub(crate) struct Nuller {
+    pub model: Model,
+    fit: Fit,
+    /// The echoes being fitted together, and the same with some distortions tried.
+    members: Vec<Member>,
+    trial: Vec<Member>,
+    /// The significance that an echo needs.
+    threshold: f64,
+}
+
+impl Nuller {
+    pub fn new(plan: &Arc<Plan>) -> Self {
+        let most = plan.settings.detector.max_echoes;
+        let model = Model::new(plan, most);
+        let distortion_atoms = model.atoms[0].count(true) - POINT_ATOMS;
+        Self {
+            fit: Fit::new(plan, distortion_atoms),
+            model,
+            members: Vec::with_capacity(most),
+            trial: Vec::with_capacity(most),
+            threshold: -plan.settings.detector.false_alarm_rate.ln(),
+        }
+    }
+
+    /// Fits and subtracts the echoes carried over from an earlier CPI, strongest first.
+    pub fn refit(&mut self, cpi: &mut Cpi) {
+        loop {
+            let waiting = cpi.echoes.iter().enumerate().filter(|(_, echo)| !echo.removed);
+            let Some((index, _)) = waiting.max_by(|a, b| a.1.power.total_cmp(&b.1.power)) else {
+                break;
+            };
+            self.settle(cpi, index);
+        }
+        self.mend_seam(cpi);
+    }
+
+    /// How much of the weighted windows one more echo near `cell` would explain, and where. Changes nothing.
+    pub fn rehearse(&mut self, cpi: &mut Cpi, cell: Cell) -> (Cell, f64) {
+        let (index, metric) = (cpi.echoes.len(), cpi.metric());
+        let setting = Setting { cpi: cpi.index, valid: &cpi.valid, metric: &metric };
+        cpi.echoes.push(Echo::at(cell));
+        let alone = [Member { index, distorted: false }];
+        self.fit.refine(&mut self.model, setting, &cpi.weighted, &mut cpi.echoes, &alone);
+        cpi.echoes.pop().map_or((cell, 0.0), |echo| (echo.cell, echo.power))
+    }
+
+    /// Tries a new echo at `cell`. Returns whether the model gained by it.
+    pub fn admit(&mut self, cpi: &mut Cpi, cell: Cell) -> bool {
+        let distorted = |cpi: &Cpi| cpi.echoes.iter().filter(|echo| echo.distorted).count();
+        let before = distorted(cpi);
+        cpi.echoes.push(Echo { on_trial: true, ..Echo::at(cell) });
+        self.settle(cpi, cpi.echoes.len() - 1);
+        let kept = cpi.echoes.iter().any(|echo| echo.on_trial);
+        cpi.echoes.iter_mut().for_each(|echo| echo.on_trial = false);
+        self.mend_seam(cpi);
+        kept || distorted(cpi) > before
+    }
+
+    /// Takes an echo off the list and puts it back into the windows.
+    pub fn dismiss(&mut self, cpi: &mut Cpi, index: usize) {
+        self.set_removed(cpi, index, false);
+        cpi.echoes.remove(index);
+    }
+
+    /// Whether an echo of this power at `cell` is too far below a neighbour to be believed.
+    pub fn is_drowned(&self, echoes: &[Echo], cell: Cell, power: f64) -> bool {
+        let plan = &self.model.plan;
+        let floor = from_db(-plan.settings.detector.dynamic_range_db);
+        echoes.iter().any(|other| {
+            let floor = if other.distorted { floor.max(DISTORTED_FLOOR) } else { floor };
+            power < floor * other.power && plan.layout.overlap(cell.delay, other.cell.delay)
+        })
+    }
+
+    fn set_removed(&mut self, cpi: &mut Cpi, index: usize, removed: bool) {
+        if cpi.echoes[index].removed != removed {
+            let metric = cpi.metric();
+            let setting = Setting { cpi: cpi.index, valid: &cpi.valid, metric: &metric };
+            let sign = if removed { -1.0 } else { 1.0 };
+            self.model.add(index, setting, &cpi.echoes[index], sign, &mut cpi.weighted);
+            cpi.echoes[index].removed = removed;
+        }
+    }
+
+    /// Echoes at the two ends of the PRI overlap too, but lie in different columns and are fitted
+    /// in turn. A second round lets each see the other gone.
+    fn mend_seam(&mut self, cpi: &mut Cpi) {
+        let layout = &self.model.plan.layout;
+        let delays = || cpi.echoes.iter().map(|echo| echo.cell.delay);
+        let (near, far) = (delays().fold(f64::MAX, f64::min), delays().fold(f64::MIN, f64::max));
+        if far - near >= layout.span as f64 && layout.overlap(near, far) {
+            for end in [near, far, near] {
+                let apart = |index: &usize| (cpi.echoes[*index].cell.delay - end).abs();
+                if let Some(index) =
+                    (0..cpi.echoes.len()).min_by(|a, b| apart(a).total_cmp(&apart(b)))
+                {
+                    self.settle(cpi, index);
+                }
+            }
+        }
+    }
+
+    /// Fits an echo together with all that it overlaps, directly or through others.
+    fn settle(&mut self, cpi: &mut Cpi, first: usize) {
+        self.gather(&cpi.echoes, first);
+        let newcomer = cpi.echoes[first].on_trial;
+        for place in 0..self.members.len() {
+            let index = self.members[place].index;
+            self.set_removed(cpi, index, false);
+            let echo = &mut cpi.echoes[index];
+            echo.trust = if newcomer { 0 } else { echo.trust.saturating_sub(1) };
+            // A distortion has to prove itself again from time to time.
+            echo.distorted &= newcomer || echo.trust > 0;
+        }
+        let metric = cpi.metric();
+        let setting = Setting { cpi: cpi.index, valid: &cpi.valid, metric: &metric };
+        while !self.members.is_empty() {
+            self.choose_distorted(&mut cpi.echoes);
+            self.refine(setting, &cpi.weighted, &mut cpi.echoes);
+            let unneeded = self
+                .faintest(&cpi.echoes)
+                .or_else(|| self.screen(setting, &cpi.weighted, &mut cpi.echoes));
+            let Some(place) = unneeded else { break };
+            let index = self.members.remove(place).index;
+            cpi.echoes.remove(index);
+            self.members
+                .iter_mut()
+                .filter(|member| member.index > index)
+                .for_each(|member| member.index -= 1);
+        }
+        for place in 0..self.members.len() {
+            self.set_removed(cpi, self.members[place].index, true);
+        }
+    }
+
+    fn refine(&mut self, setting: Setting, windows: &[C32], echoes: &mut [Echo]) {
+        let mut before = [0.0; MAX_ECHOES];
+        self.members
+            .iter()
+            .zip(&mut before)
+            .for_each(|(member, out)| *out = echoes[member.index].power);
+        self.fit.refine(&mut self.model, setting, windows, echoes, &self.members);
+        // An echo that fades may be sliding onto a neighbour's distortion.
+        for (member, before) in self.members.iter().zip(before) {
+            if echoes[member.index].power < 0.25 * before {
+                echoes[member.index].trust = 0;
+            }
+        }
+    }
+
+    fn gather(&mut self, echoes: &[Echo], first: usize) {
+        let reach = self.model.plan.layout.reach();
+        self.members.clear();
+        self.members.push(Member { index: first, distorted: false });
+        let mut next = 0;
+        while let Some(&Member { index: known, .. }) = self.members.get(next) {
+            for (index, echo) in echoes.iter().enumerate() {
+                let overlaps = (echo.cell.delay - echoes[known].cell.delay).abs() < reach;
+                if overlaps && self.members.iter().all(|member| member.index != index) {
+                    self.members.push(Member { index, distorted: false });
+                }
+            }
+            next += 1;
+        }
+    }
+
+    /// Sorts the members by power, and lets only the strongest few keep their distortion.
+    fn choose_distorted(&mut self, echoes: &mut [Echo]) {
+        self.members
+            .sort_unstable_by(|a, b| echoes[b.index].power.total_cmp(&echoes[a.index].power));
+        let mut room = MAX_DISTORTED;
+        for member in &mut self.members {
+            echoes[member.index].distorted &= room > 0;
+            member.distorted = echoes[member.index].distorted;
+            room -= usize::from(member.distorted);
+        }
+    }
+
+    /// The least significant member among those that are lost in the noise or beside a neighbour.
+    fn faintest(&self, echoes: &[Echo]) -> Option<usize> {
+        let echo = |place: &usize| &echoes[self.members[*place].index];
+        let lost = |place: &usize| {
+            let echo = echo(place);
+            let stands = echo.significance >= 0.7 * self.threshold;
+            !stands || self.is_drowned(echoes, echo.cell, echo.power)
+        };
+        (0..self.members.len())
+            .filter(lost)
+            .min_by(|a, b| echo(a).significance.total_cmp(&echo(b).significance))
+    }
+
+    /// Tests each member that is due, weakest first, with its neighbours' distortion modelled.
+    /// Returns one that fails, and marks those neighbours as distorted.
+    fn screen(&mut self, setting: Setting, windows: &[C32], echoes: &mut [Echo]) -> Option<usize> {
+        self.members
+            .sort_unstable_by(|a, b| echoes[b.index].power.total_cmp(&echoes[a.index].power));
+        for place in (0..self.members.len()).rev() {
+            let index = self.members[place].index;
+            if echoes[index].trust > 0 {
+                continue;
+            }
+            self.trial.clone_from(&self.members);
+            let room = MAX_DISTORTED - self.trial.iter().filter(|member| member.distorted).count();
+            let suspects = self.trial[..place].iter_mut().filter(|other| {
+                !other.distorted
+                    && may_explain(&self.model.plan, &echoes[other.index], &echoes[index])
+            });
+            let tried = suspects.take(room.min(2)).map(|other| other.distorted = true).count();
+            if tried > 0 {
+                let left = self.fit.significance(
+                    &mut self.model,
+                    setting,
+                    windows,
+                    echoes,
+                    &self.trial,
+                    place,
+                );
+                if left < self.threshold.min(0.5 * echoes[index].significance) {
+                    for member in self.trial.iter().filter(|member| member.distorted) {
+                        (echoes[member.index].distorted, echoes[member.index].trust) =
+                            (true, TRUST);
+                    }
+                    return Some(place);
+                }
+            }
+            echoes[index].trust = TRUST;
+        }
+        None
+    }
+}
+
+/// Whether the errors of the channels could turn part of `strong` into `weak`.
+fn may_explain(plan: &Plan, strong: &Echo, weak: &Echo) -> bool {
+    let cells = [
+        (strong.cell.delay - weak.cell.delay) / plan.beams.beams[0].resolution,
+        wrap(strong.cell.doppler - weak.cell.doppler) * plan.radar.pulses as f64,
+        wrap(strong.cell.spatial - weak.cell.spatial) * plan.beams.aperture as f64,
+    ];
+    let adjacent = cells.iter().all(|cells| cells.abs() < 0.9);
+    plan.layout.overlap(strong.cell.delay, weak.cell.delay)
+        && (adjacent || weak.power < MUCH_WEAKER * strong.power)
+}

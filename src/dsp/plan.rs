@@ -1,0 +1,82 @@
+//! Everything that the stages work out once from the config and then share.
+
+use std::ops::Range;
+
+use super::beams::Beams;
+use super::echo::Cell;
+use super::layout::Layout;
+use super::metric::Tiling;
+use super::pulse::PulseTable;
+use super::settings::{ReceiverKind, Settings};
+use crate::error::Result;
+use crate::radar::{Position, Radar};
+
+/// The most CPIs that may be under way at once, and the memory that they may take between them.
+const MAX_DEPTH: usize = 8;
+const DEPTH_BYTES: usize = 64 << 20;
+
+pub(crate) struct Plan {
+    pub radar: Radar,
+    pub settings: Settings,
+    pub(super) layout: Layout,
+    pub(super) pulses: PulseTable,
+    pub(super) tiling: Tiling,
+    pub(super) beams: Beams,
+}
+
+impl Plan {
+    pub fn new(radar: &Radar, settings: &Settings) -> Result<Self> {
+        let layout = Layout::new(radar, settings.receiver.passband_hz)?;
+        let pulses = PulseTable::new(radar, &layout);
+        let tiling = if settings.adapt.enabled && radar.platform.is_some() {
+            Tiling::space_time(radar, &layout)
+        } else {
+            Tiling::spatial(radar, &layout)
+        };
+        let beams = Beams::new(radar, &layout, &pulses, &tiling, &settings.detector);
+        Ok(Self { radar: radar.clone(), settings: settings.clone(), layout, pulses, tiling, beams })
+    }
+
+    /// Samples in one CPI's windows.
+    pub(super) fn cube(&self) -> usize {
+        self.radar.pulses * self.radar.rx * self.layout.width
+    }
+
+    /// How many CPIs may be under way at once. The canceller learns from CPIs this far back, so
+    /// it follows from the config alone: results must not depend on the machine.
+    pub fn depth(&self) -> usize {
+        (DEPTH_BYTES / (3 * 8 * self.cube())).clamp(2, MAX_DEPTH)
+    }
+
+    /// The input frames that some CPIs are made from. Windows and filters reach past both ends.
+    pub fn frames_for(&self, cpis: &Range<u64>) -> Range<u64> {
+        let gate = self.radar.pri_samples() / self.layout.gates as f64;
+        let reach = (self.layout.width - self.layout.gates + self.layout.lead) as f64 * gate;
+        let start = |cpi: u64| cpi as f64 * self.radar.cpi_samples();
+        (start(cpis.start) - reach) as u64..(start(cpis.end) + reach).ceil() as u64
+    }
+
+    /// Whether the output at a cell is cleared of the other fitted echoes.
+    pub(super) fn nulls_echoes(&self) -> bool {
+        self.settings.adapt.enabled && self.settings.receiver.kind == ReceiverKind::ElementBank
+    }
+
+    pub(super) fn cell(&self, position: Position) -> Cell {
+        let pris = position.range_m / self.radar.unambiguous_range_m();
+        Cell {
+            delay: pris.fract() * self.layout.gates as f64,
+            late: pris as i32,
+            spatial: self.radar.spatial(position.angle_deg),
+            doppler: self.radar.doppler(position.velocity_mps),
+        }
+    }
+
+    pub(super) fn position(&self, cell: Cell) -> Position {
+        let pris = cell.delay.max(0.0) / self.layout.gates as f64 + f64::from(cell.late);
+        Position {
+            range_m: pris * self.radar.unambiguous_range_m(),
+            angle_deg: self.radar.angle_deg(cell.spatial),
+            velocity_mps: self.radar.velocity_mps(cell.doppler),
+        }
+    }
+}

@@ -1,0 +1,159 @@
+//! The config tables that tune the receiver.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Result, bail, within, within_if_set};
+use crate::radar::Position;
+
+pub(crate) const MAX_ECHOES: usize = 128;
+pub(crate) const MAX_TRAINING_CELLS: usize = 256;
+
+/// `[receiver]`
+#[derive(Debug, Clone, Default, Deserialize, Serialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct Receiver {
+    pub kind: ReceiverKind,
+    /// The width that the mixer keeps flat; by default the occupied band and its skirts.
+    pub passband_hz: Option<f64>,
+    /// Corrections, one for each receive channel.
+    pub gain_db: Vec<f64>,
+    pub phase_deg: Vec<f64>,
+}
+
+impl Receiver {
+    pub fn check(&self, rx: usize) -> Result<()> {
+        within_if_set("receiver.passband_hz", self.passband_hz, 1.0..=1e11)?;
+        check_per_channel("receiver.gain_db", &self.gain_db, rx, 60.0)?;
+        check_per_channel("receiver.phase_deg", &self.phase_deg, rx, 360.0)
+    }
+}
+
+fn check_per_channel(key: &str, values: &[f64], rx: usize, most: f64) -> Result<()> {
+    if !values.is_empty() && values.len() != rx {
+        bail!("{key} has {} values, but array.rx = {rx} needs one for each channel", values.len());
+    }
+    values.iter().try_for_each(|&value| within(key, value, -most..=most))
+}
+
+/// How the M element waveforms are matched and combined.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum ReceiverKind {
+    /// One match for each element, combined with the true signature of each echo.
+    #[default]
+    ElementBank,
+    /// The paper's multi-channel mixing and matched filtering: one replica for every beam and pulse.
+    MfmMmf,
+    /// A mixer and a chirp filter for each element, combined as if the waveforms were orthogonal.
+    FdaMimo,
+}
+
+/// `[adapt]`
+#[derive(Debug, Clone, Deserialize, Serialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct Adapt {
+    pub enabled: bool,
+    /// The covariance's time constant; by default [`Self::MEMORY_CPIS`] CPIs.
+    pub forgetting_s: Option<f64>,
+    /// Diagonal loading, relative to the noise.
+    pub loading_db: f64,
+    pub static_clutter: StaticClutter,
+}
+
+impl Default for Adapt {
+    fn default() -> Self {
+        Self {
+            enabled: true,
+            forgetting_s: None,
+            loading_db: -10.0,
+            static_clutter: StaticClutter::Auto,
+        }
+    }
+}
+
+impl Adapt {
+    const MEMORY_CPIS: f64 = 32.0;
+
+    pub fn check(&self) -> Result<()> {
+        within_if_set("adapt.forgetting_s", self.forgetting_s, 1e-6..=1e6)?;
+        within("adapt.loading_db", self.loading_db, -40.0..=60.0)
+    }
+
+    /// The forgetting time in CPIs.
+    pub fn memory_cpis(&self, cpi_s: f64) -> f64 {
+        self.forgetting_s.map_or(Self::MEMORY_CPIS, |seconds| seconds / cpi_s)
+    }
+}
+
+/// What to do with returns that never change.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum StaticClutter {
+    /// Cancel them if there is leakage or widespread clutter; report isolated ones otherwise.
+    Auto,
+    Cancel,
+    Keep,
+}
+
+/// `[detector]`
+#[derive(Debug, Clone, Deserialize, Serialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct Detect {
+    pub cfar: CfarKind,
+    /// The chance that noise crosses the threshold in one searched cell.
+    pub false_alarm_rate: f64,
+    pub training_cells: usize,
+    /// On each side of the cell under test.
+    pub guard_cells: usize,
+    pub max_echoes: usize,
+    /// Detections past this range are marked.
+    pub max_range_m: Option<f64>,
+    /// The mean square error of the channels' gains that the detector allows for.
+    pub channel_error_db: f64,
+    /// How far below an overlapping echo another may be and still count.
+    pub dynamic_range_db: f64,
+}
+
+impl Default for Detect {
+    fn default() -> Self {
+        Self {
+            cfar: CfarKind::OrderedStatistic,
+            false_alarm_rate: 1e-7,
+            training_cells: 32,
+            guard_cells: 1,
+            max_echoes: 32,
+            max_range_m: None,
+            channel_error_db: -19.0,
+            dynamic_range_db: 50.0,
+        }
+    }
+}
+
+impl Detect {
+    pub fn check(&self) -> Result<()> {
+        within("detector.false_alarm_rate", self.false_alarm_rate, 1e-15..=0.1)?;
+        within("detector.training_cells", self.training_cells, 4..=MAX_TRAINING_CELLS)?;
+        within("detector.guard_cells", self.guard_cells, 0..=64)?;
+        within("detector.max_echoes", self.max_echoes, 1..=MAX_ECHOES)?;
+        within_if_set("detector.max_range_m", self.max_range_m, 0.0..=1e12)?;
+        within("detector.channel_error_db", self.channel_error_db, -80.0..=-6.0)?;
+        within("detector.dynamic_range_db", self.dynamic_range_db, 10.0..=100.0)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum CfarKind {
+    CellAveraging,
+    OrderedStatistic,
+}
+
+/// Everything that the stages take from a config besides the radar.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Settings {
+    pub receiver: Receiver,
+    pub adapt: Adapt,
+    pub detector: Detect,
+    /// A cell at which to read the beamformer's output in every CPI.
+    pub probe: Option<Position>,
+}

@@ -1,0 +1,5 @@
+//! The `cfda` command.
+
+fn main() -> std::process::ExitCode {
+    cfda::command_line()
+}

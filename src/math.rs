@@ -1,0 +1,187 @@
+//! Complex phases, decibels and the windowed sinc that every interpolator is built on.
+
+use std::f64::consts::{PI, TAU};
+
+pub(crate) use num_complex::{Complex32 as C32, Complex64 as C64};
+
+/// The unit phasor `exp(j2π·cycles)`. Whole turns are dropped first, so long runs keep their phase.
+pub(crate) fn turn(cycles: f64) -> C64 {
+    C64::cis(TAU * wrap(cycles))
+}
+
+/// `cycles` less the nearest whole number.
+pub(crate) fn wrap(cycles: f64) -> f64 {
+    cycles - cycles.round()
+}
+
+/// The phasors `turn(first + i·step)` for i = 0, 1, …
+pub(crate) fn ramp(first: f64, step: f64) -> impl Iterator<Item = C64> {
+    let step = turn(step);
+    std::iter::successors(Some(turn(first)), move |phasor| Some(phasor * step))
+}
+
+pub(crate) fn narrow(value: C64) -> C32 {
+    C32::new(value.re as f32, value.im as f32)
+}
+
+pub(crate) fn widen(value: C32) -> C64 {
+    C64::new(value.re.into(), value.im.into())
+}
+
+pub(crate) fn to_db(power: f64) -> f64 {
+    10.0 * power.max(1e-300).log10()
+}
+
+pub(crate) fn from_db(db: f64) -> f64 {
+    10f64.powf(db / 10.0)
+}
+
+/// The complex gain that has this level and phase.
+pub(crate) fn gain(gain_db: f64, phase_deg: f64) -> C64 {
+    from_db(gain_db).sqrt() * turn(phase_deg / 360.0)
+}
+
+pub(crate) fn sinc(x: f64) -> f64 {
+    if x.abs() < 1e-9 { 1.0 } else { (PI * x).sin() / (PI * x) }
+}
+
+/// The impulse response of a Kaiser-windowed low-pass filter with unit gain, in continuous time.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct LowPass {
+    /// Cycles per sample at half amplitude.
+    cutoff: f64,
+    /// The response is zero this many samples and more from its centre.
+    pub half_length: usize,
+}
+
+impl LowPass {
+    /// Kaiser's β for a stop band 70 dB down.
+    const BETA: f64 = 6.76;
+    /// Taps times transition width for that stop band.
+    pub const TAPS_BY_WIDTH: f64 = 4.33;
+
+    /// The shortest filter that is flat up to `pass` and stops from `stop`, in cycles per sample.
+    pub fn new(pass: f64, stop: f64) -> Self {
+        let half_length = (Self::TAPS_BY_WIDTH / (stop - pass) / 2.0).ceil() as usize;
+        Self { cutoff: (pass + stop) / 2.0, half_length }
+    }
+
+    /// A fractional delay: it returns the samples unchanged at a whole delay.
+    pub fn interpolator() -> Self {
+        Self { cutoff: 0.5, half_length: 16 }
+    }
+
+    pub fn at(&self, samples: f64) -> f64 {
+        let x = samples / self.half_length as f64;
+        if x.abs() >= 1.0 {
+            return 0.0;
+        }
+        // Less its pedestal, the window ends at zero, so the response is continuous in delay.
+        let window =
+            (bessel_i0(Self::BETA * (1.0 - x * x).sqrt()) - 1.0) / (bessel_i0(Self::BETA) - 1.0);
+        2.0 * self.cutoff * sinc(2.0 * self.cutoff * samples) * window
+    }
+}
+
+fn bessel_i0(x: f64) -> f64 {
+    let (mut sum, mut term) = (1.0, 1.0);
+    for k in 1..20 {
+        term *= x * x / f64::from(4 * k * k);
+        sum += term;
+    }
+    sum
+}
+
+/// A [`LowPass`] tabulated over fractional delays, so that its taps are cheap to get.
+#[derive(Debug, Clone)]
+pub(crate) struct Polyphase {
+    table: Vec<f32>,
+    half_length: usize,
+}
+
+impl Polyphase {
+    /// Linear interpolation between this many rows errs by less than −90 dB.
+    const PHASES: usize = 256;
+
+    pub fn new(filter: LowPass) -> Self {
+        let half = filter.half_length as f64;
+        let row = move |phase: usize| {
+            let centre = half - 1.0 + phase as f64 / Self::PHASES as f64;
+            (0..2 * filter.half_length).map(move |tap| filter.at(centre - tap as f64) as f32)
+        };
+        Self { table: (0..=Self::PHASES).flat_map(row).collect(), half_length: filter.half_length }
+    }
+
+    pub fn len(&self) -> usize {
+        2 * self.half_length
+    }
+
+    /// The index of the first sample that the output at `position` depends on.
+    #[inline(always)]
+    pub fn first(&self, position: f64) -> i64 {
+        position.floor() as i64 + 1 - self.half_length as i64
+    }
+
+    /// Writes the weights of the [`len`](Self::len) samples from [`first`](Self::first) on.
+    #[inline(always)]
+    pub fn taps(&self, position: f64, taps: &mut [f32]) {
+        let phase = (position - position.floor()) * Self::PHASES as f64;
+        let row = (phase as usize).min(Self::PHASES - 1);
+        let blend = (phase - row as f64) as f32;
+        let (below, above) = self.table[row * self.len()..].split_at(self.len());
+        for ((tap, below), above) in taps.iter_mut().zip(below).zip(above) {
+            *tap = below + blend * (above - below);
+        }
+    }
+
+    /// Delays `pulse` to start at `start` samples. Fills `out` and returns the index of `out[0]`.
+    pub fn delay(&self, pulse: &[C64], start: f64, taps: &mut [f32], out: &mut Vec<C64>) -> i64 {
+        // The response is even, so the taps that gather at `start` also scatter to it.
+        self.taps(start, taps);
+        out.clear();
+        out.resize(pulse.len() + self.len() - 1, C64::ZERO);
+        for (offset, &tap) in taps.iter().enumerate().filter(|(_, tap)| tap.abs() > 1e-9) {
+            for (out, sample) in out[offset..].iter_mut().zip(pulse) {
+                *out += sample * f64::from(tap);
+            }
+        }
+        self.first(start)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn response(filter: &Polyphase, position: f64, frequency: f64) -> C64 {
+        let mut taps = vec![0.0; filter.len()];
+        filter.taps(position, &mut taps);
+        let tone = ramp(frequency * filter.first(position) as f64, frequency);
+        let output: C64 = taps.iter().zip(tone).map(|(&tap, x)| x * f64::from(tap)).sum();
+        output / turn(frequency * position)
+    }
+
+    #[test]
+    fn low_pass_is_flat_then_stops_at_every_fractional_delay() {
+        let filter = Polyphase::new(LowPass::new(0.2, 0.35));
+        for position in [0.0, 3.25, -7.6, 1000.999] {
+            for step in 0..=20 {
+                let part = f64::from(step) / 20.0;
+                assert!((response(&filter, position, 0.2 * part) - 1.0).norm() < 2e-3);
+                assert!(to_db(response(&filter, position, 0.36 + 0.14 * part).norm_sqr()) < -66.0);
+            }
+        }
+    }
+
+    #[test]
+    fn delay_moves_a_smooth_pulse_by_a_fraction_of_a_sample() {
+        let shape = |x: f64| (-(x - 20.0).powi(2) / 30.0).exp() * turn(0.1 * x);
+        let pulse: Vec<C64> = (0..41).map(|i| shape(f64::from(i))).collect();
+        let filter = Polyphase::new(LowPass::interpolator());
+        let mut out = Vec::new();
+        let first = filter.delay(&pulse, 100.3, &mut vec![0.0; filter.len()], &mut out);
+        for (index, value) in (first..).zip(out) {
+            assert!((value - shape(index as f64 - 100.3)).norm() < 3e-4);
+        }
+    }
+}

@@ -1,0 +1,234 @@
+//! Runs the stages as named threads on lock-free rings.
+//!
+//! ```text
+//!                                                 ┌▶ bank ▶ beamformer ▶ detector ┐
+//! source ▶ (taps) ▶ mixer ▶ gates ▶ canceller ─────┤        one lane a core        ├▶ output
+//!                                       ▲         └▶ bank ▶ beamformer ▶ detector ┘    │
+//!                                       └──────────── residues to train on ────────────┘
+//! ```
+
+mod health;
+mod ring;
+mod stages;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread::{Builder, Scope, ScopedJoinHandle};
+use std::time::Instant;
+
+pub(crate) use health::Health;
+use health::Meter;
+use ring::{Receiver, Sender, pool, ring};
+use stages::{Link, Source, Stamped};
+
+use crate::backend::Backend;
+use crate::dsp::{Bank, Baseband, Beamformer, Canceller, Cpi, Detector, Gates, Mixer, Plan};
+use crate::error::{Context, Error, Result};
+use crate::samples::Block;
+
+/// The most samples in a block, over all channels: a block should stay in the second-level cache.
+const BLOCK_SAMPLES: usize = 1 << 17;
+/// The longest that a block may take to fill, which bounds the latency.
+const BLOCK_S: f64 = 0.002;
+/// Blocks in the pools of samples and of gates.
+const BLOCKS: usize = 4;
+/// A live source gets enough blocks to ride out a stall this long.
+const LIVE_BUFFER_S: f64 = 0.5;
+const MAX_LIVE_BYTES: usize = 128 << 20;
+
+/// A stage that sees the samples before the mixer does.
+pub(crate) trait Tap: Send {
+    fn name(&self) -> &'static str;
+
+    fn process(&mut self, block: &mut Block) -> Result<()>;
+}
+
+pub(crate) struct Pipeline {
+    pub plan: Arc<Plan>,
+    pub backend: Box<dyn Backend>,
+    pub taps: Vec<Box<dyn Tap>>,
+    /// The CPIs to process. The stream may end sooner.
+    pub cpis: Range<u64>,
+    /// CPIs searched at once. It changes the speed and nothing else.
+    pub lanes: usize,
+    pub block_frames: usize,
+    /// Once set, the source stops and the rest drains.
+    pub stop: Arc<AtomicBool>,
+    pub health: Arc<Health>,
+}
+
+/// Takes each finished CPI, in order, and the time when its last sample arrived.
+pub(crate) type Sink<'a> = dyn FnMut(&Cpi, Instant) -> Result<()> + 'a;
+
+impl Pipeline {
+    pub fn new(plan: &Arc<Plan>, backend: Box<dyn Backend>) -> Self {
+        let filling = (BLOCK_S * plan.radar.sample_rate_hz) as usize;
+        Self {
+            plan: plan.clone(),
+            backend,
+            taps: Vec::new(),
+            cpis: 0..u64::MAX,
+            lanes: std::thread::available_parallelism().map_or(1, usize::from),
+            block_frames: filling.clamp(1, BLOCK_SAMPLES / plan.radar.rx),
+            stop: Arc::default(),
+            health: Arc::default(),
+        }
+    }
+
+    /// Runs until the stream ends, the stop flag is set, or a stage or the sink fails. Whatever is
+    /// under way when the source stops still reaches the sink.
+    pub fn run(mut self, sink: &mut Sink) -> Result<()> {
+        let (plan, health, frames) = (&self.plan, &*self.health, self.block_frames);
+        let channels = plan.radar.rx;
+        let buffered = (LIVE_BUFFER_S * plan.radar.sample_rate_hz) as usize;
+        let buffered = buffered.min(MAX_LIVE_BYTES / (8 * channels)) / frames;
+        let block_count = if self.backend.is_live() { buffered.max(BLOCKS) } else { BLOCKS };
+        let cpi_count = plan.depth() + if plan.depth() > 2 { 2 } else { 0 };
+
+        std::thread::scope(|scope| {
+            let mut crew = Crew { scope, health, threads: Vec::new() };
+
+            let (recycle, from) = pool(block_count, || Stamped::new(Block::new(channels, frames)));
+            let (to, mut blocks) = ring(block_count);
+            let source = Source {
+                backend: &mut *self.backend,
+                spare: Block::new(channels, frames),
+                end: plan.frames_for(&self.cpis).end,
+                stop: &self.stop,
+                health,
+            };
+            crew.spawn("source", move |meter| source.run(Link { from, to }, meter))?;
+            for tap in &mut self.taps {
+                blocks =
+                    crew.in_place(tap.name(), blocks, block_count, |block| tap.process(block))?;
+            }
+
+            let (spent, from) = pool(BLOCKS, || Stamped::new(Baseband::new(plan, frames)));
+            let (to, runs) = ring(BLOCKS);
+            let (mixer, blocks) = (Mixer::new(plan), Link { from: blocks, to: recycle });
+            crew.spawn("mixer", move |meter| {
+                stages::mix(mixer, channels, blocks, Link { from, to }, meter, health)
+            })?;
+
+            let (learnt, from) = pool(cpi_count, || Stamped::new(Cpi::new(plan)));
+            let (to, cpis) = ring(cpi_count);
+            let gates = Gates::new(plan, self.cpis.start, Baseband::new(plan, frames).capacity);
+            let (wanted, runs) = (self.cpis.clone(), Link { from: runs, to: spent });
+            crew.spawn("gates", move |meter| {
+                stages::cut(gates, wanted, runs, Link { from, to }, meter, health);
+                Ok(())
+            })?;
+
+            let lanes = self.lanes.clamp(1, plan.depth() - 1);
+            let (starts, mut ends): (Vec<_>, Vec<_>) = (0..lanes).map(|_| ring(cpi_count)).unzip();
+            let (done, finished) = ring(cpi_count);
+            let (canceller, cpis) = (Canceller::new(plan), Link { from: cpis, to: learnt });
+            crew.spawn("canceller", move |meter| {
+                stages::cancel(canceller, cpis, starts, finished, meter);
+                Ok(())
+            })?;
+            ends = crew.across("bank", ends, cpi_count, || Bank::new(plan), Bank::process)?;
+            ends = crew.across(
+                "beamformer",
+                ends,
+                cpi_count,
+                || Beamformer::new(plan),
+                Beamformer::process,
+            )?;
+            ends = crew.across(
+                "detector",
+                ends,
+                cpi_count,
+                || Detector::new(plan),
+                Detector::process,
+            )?;
+
+            let delivered = deliver(ends, done, health, sink);
+            self.stop.fetch_or(delivered.is_err(), Relaxed);
+            delivered.and(crew.join())
+        })
+    }
+}
+
+/// Collects from the lanes in the turn in which they were dealt to.
+fn deliver(
+    mut lanes: Vec<Receiver<Stamped<Cpi>>>,
+    mut done: Sender<Stamped<Cpi>>,
+    health: &Health,
+    sink: &mut Sink,
+) -> Result<()> {
+    let mut meter = health.meter("output");
+    for lane in (0..lanes.len()).cycle() {
+        let Some(cpi) = meter.receive(&mut lanes[lane]) else { break };
+        health.cpis.fetch_add(1, Relaxed);
+        sink(&cpi.block, cpi.arrived)?;
+        done.send(cpi);
+    }
+    Ok(())
+}
+
+/// The threads of a run.
+struct Crew<'scope, 'env> {
+    scope: &'scope Scope<'scope, 'env>,
+    health: &'scope Health,
+    threads: Vec<(&'static str, ScopedJoinHandle<'scope, Result<()>>)>,
+}
+
+impl<'scope> Crew<'scope, '_> {
+    fn spawn(
+        &mut self,
+        stage: &'static str,
+        run: impl FnOnce(Meter) -> Result<()> + Send + 'scope,
+    ) -> Result<()> {
+        let meter = self.health.meter(stage);
+        let thread =
+            Builder::new().name(stage.to_owned()).spawn_scoped(self.scope, move || run(meter));
+        self.threads.push((stage, thread.context(format_args!("cannot start the {stage} stage"))?));
+        Ok(())
+    }
+
+    /// Puts a stage after the ring `from`, and returns the ring that it fills.
+    fn in_place<T: Send + 'scope>(
+        &mut self,
+        stage: &'static str,
+        from: Receiver<Stamped<T>>,
+        capacity: usize,
+        work: impl FnMut(&mut T) -> Result<()> + Send + 'scope,
+    ) -> Result<Receiver<Stamped<T>>> {
+        let (to, next) = ring(capacity);
+        self.spawn(stage, move |meter| stages::in_place(Link { from, to }, meter, work))?;
+        Ok(next)
+    }
+
+    /// Puts one more stage on the end of every lane.
+    fn across<S: Send + 'scope>(
+        &mut self,
+        name: &'static str,
+        lanes: Vec<Receiver<Stamped<Cpi>>>,
+        capacity: usize,
+        make: impl Fn() -> S,
+        process: fn(&mut S, &mut Cpi),
+    ) -> Result<Vec<Receiver<Stamped<Cpi>>>> {
+        let extend = |lane| {
+            let mut stage = make();
+            self.in_place(name, lane, capacity, move |cpi| {
+                process(&mut stage, cpi);
+                Ok(())
+            })
+        };
+        lanes.into_iter().map(extend).collect()
+    }
+
+    /// Waits for every thread, and returns the error of the one furthest upstream that failed.
+    fn join(self) -> Result<()> {
+        let outcome = |(stage, thread): (&str, ScopedJoinHandle<Result<()>>)| {
+            thread
+                .join()
+                .unwrap_or_else(|_| Err(Error::new(format_args!("the {stage} stage crashed"))))
+        };
+        self.threads.into_iter().map(outcome).fold(Ok(()), Result::and)
+    }
+}

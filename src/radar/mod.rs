@@ -1,0 +1,328 @@
+//! The radar's validated parameters, its geometry and its waveforms.
+
+mod settings;
+pub(crate) mod transmitter;
+
+pub(crate) use settings::{Array, Chirp, Look, MAX_ELEMENTS, Platform, Pulses};
+
+use crate::error::{Result, bail, within};
+use crate::math::{C64, sinc, turn, wrap};
+
+pub(crate) const LIGHT_MPS: f64 = 299_792_458.0;
+
+/// The most echo ambiguities that are told apart. Each one adds a search.
+const MAX_AMBIGUITIES: usize = 16;
+
+/// The most input samples in a pulse and in a PRI.
+const MAX_PULSE_SAMPLES: f64 = 1e6;
+const MAX_PRI_SAMPLES: f64 = 1e8;
+
+/// A point in range, angle and closing speed.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Position {
+    pub range_m: f64,
+    pub angle_deg: f64,
+    pub velocity_mps: f64,
+}
+
+impl Position {
+    /// `key` is the table that the position's keys are in.
+    pub fn check(&self, key: &str) -> Result<()> {
+        within(&format!("{key}.range_m"), self.range_m, 0.0..=1e9)?;
+        within(&format!("{key}.angle_deg"), self.angle_deg, -90.0..=90.0)?;
+        within(&format!("{key}.velocity_mps"), self.velocity_mps, -1e5..=1e5)
+    }
+}
+
+/// A radar and the way its signals are sampled. Phased array, C-FDA and FDA-MIMO differ only in
+/// `offset_hz`.
+#[derive(Debug, Clone)]
+pub(crate) struct Radar {
+    pub carrier_hz: f64,
+    pub bandwidth_hz: f64,
+    pub offset_hz: f64,
+    pub pulse_s: f64,
+    pub pri_s: f64,
+    pub pulses: usize,
+    pub chirp: Chirp,
+    pub tx: usize,
+    pub rx: usize,
+    pub spacing_m: f64,
+    pub look_deg: f64,
+    pub platform: Option<Platform>,
+    pub sample_rate_hz: f64,
+    /// The frequency that sits at 0 Hz in the samples.
+    pub tuned_hz: f64,
+}
+
+impl Radar {
+    /// Joins checked settings with a sample rate and a tuning, by default the middle of the band.
+    pub fn new(
+        pulses: &Pulses,
+        array: &Array,
+        look: &Look,
+        platform: Option<Platform>,
+        sample_rate_hz: f64,
+        tuned_hz: Option<f64>,
+    ) -> Result<Self> {
+        let mut radar = Self {
+            carrier_hz: pulses.carrier_hz,
+            bandwidth_hz: pulses.bandwidth_hz,
+            offset_hz: pulses.offset_hz,
+            pulse_s: pulses.pulse_s,
+            pri_s: pulses.pri_s,
+            pulses: pulses.pulses,
+            chirp: pulses.chirp,
+            tx: array.tx,
+            rx: array.rx,
+            spacing_m: array.spacing_m,
+            look_deg: look.angle_deg,
+            platform,
+            sample_rate_hz,
+            tuned_hz: 0.0,
+        };
+        radar.tuned_hz = tuned_hz.unwrap_or(radar.band_centre_hz());
+        radar.check_sampling()?;
+        Ok(radar)
+    }
+
+    fn check_sampling(&self) -> Result<()> {
+        let (rate, band) = (self.sample_rate_hz, self.band_hz());
+        within("the sample rate in Hz", rate, 1.0..=1e11)?;
+        within("the tuned frequency in Hz", self.tuned_hz, 0.0..=1e13)?;
+        if band > rate * (1.0 + 1e-9) {
+            bail!(
+                "radar.bandwidth_hz = {} with radar.offset_hz = {} and array.tx = {} occupies \
+                 {band} Hz, which does not fit the sample rate of {rate} Hz",
+                self.bandwidth_hz,
+                self.offset_hz,
+                self.tx
+            );
+        }
+        if band + 2.0 * self.tuning_offset_hz().abs() > rate * (1.0 + 1e-9) {
+            bail!(
+                "radar.carrier_hz = {} puts the band at {} to {} Hz, but samples at {rate} Hz \
+                 tuned to {} Hz hold only {} to {} Hz",
+                self.carrier_hz,
+                self.band_centre_hz() - band / 2.0,
+                self.band_centre_hz() + band / 2.0,
+                self.tuned_hz,
+                self.tuned_hz - rate / 2.0,
+                self.tuned_hz + rate / 2.0
+            );
+        }
+        for (key, seconds, most) in [
+            ("radar.pulse_s", self.pulse_s, MAX_PULSE_SAMPLES),
+            ("radar.pri_s", self.pri_s, MAX_PRI_SAMPLES),
+        ] {
+            let samples = (seconds * rate).round();
+            if !(1.0..=most).contains(&samples) {
+                bail!(
+                    "{key} = {seconds:?} is {samples} samples at {rate} Hz; it must be 1 to {most}"
+                );
+            }
+        }
+        Ok(())
+    }
+
+    pub fn wavelength_m(&self) -> f64 {
+        LIGHT_MPS / self.carrier_hz
+    }
+
+    /// The width that all the elements' chirps occupy together.
+    pub fn band_hz(&self) -> f64 {
+        occupied_band_hz(self.bandwidth_hz, self.offset_hz, self.tx)
+    }
+
+    pub fn band_centre_hz(&self) -> f64 {
+        self.carrier_hz + (self.tx - 1) as f64 * self.offset_hz / 2.0
+    }
+
+    /// Where the middle of the band lies in the samples.
+    pub fn tuning_offset_hz(&self) -> f64 {
+        self.band_centre_hz() - self.tuned_hz
+    }
+
+    /// An element's frequency, from the middle of the band.
+    pub fn element_hz(&self, element: usize) -> f64 {
+        (element as f64 - (self.tx - 1) as f64 / 2.0) * self.offset_hz
+    }
+
+    pub fn pulse_samples(&self) -> usize {
+        (self.pulse_s * self.sample_rate_hz).round() as usize
+    }
+
+    /// Samples in a PRI, which need not be a whole number.
+    pub fn pri_samples(&self) -> f64 {
+        snap(self.pri_s * self.sample_rate_hz)
+    }
+
+    pub fn cpi_s(&self) -> f64 {
+        self.pri_s * self.pulses as f64
+    }
+
+    /// The whole CPIs in so many seconds, of which there must be one.
+    pub fn cpis_in(&self, duration_s: f64) -> Result<u64> {
+        match snap(duration_s / self.cpi_s()) as u64 {
+            0 => {
+                bail!("a duration of {duration_s} s is shorter than one CPI, {:.9} s", self.cpi_s())
+            }
+            cpis => Ok(cpis),
+        }
+    }
+
+    pub fn cpi_samples(&self) -> f64 {
+        self.pri_samples() * self.pulses as f64
+    }
+
+    pub fn unambiguous_range_m(&self) -> f64 {
+        LIGHT_MPS * self.pri_s / 2.0
+    }
+
+    /// ε, the fractional part of Δf·T: the turns that each element gains on the last in a PRI.
+    pub fn pulse_step(&self) -> f64 {
+        if self.tx == 1 { 0.0 } else { wrap(snap(self.offset_hz * self.pri_s)) }
+    }
+
+    /// How many successive PRIs of delay have echoes that can be told apart: those whose
+    /// transmit phases differ by half a beam or more.
+    pub fn ambiguities(&self) -> usize {
+        let least = 0.499 / self.tx as f64;
+        let alike = |&late: &usize| wrap(self.pulse_step() * late as f64).abs() < least;
+        (1..MAX_AMBIGUITIES).find(alike).unwrap_or(MAX_AMBIGUITIES)
+    }
+
+    /// u, the turns of phase from one element to the next.
+    pub fn spatial(&self, angle_deg: f64) -> f64 {
+        self.spacing_m / self.wavelength_m() * angle_deg.to_radians().sin()
+    }
+
+    pub fn look_spatial(&self) -> f64 {
+        self.spatial(self.look_deg)
+    }
+
+    /// Of the values that the array cannot tell from `spatial`, the one nearest the look direction
+    /// that is a real angle; failing that, the one nearest to being real.
+    pub fn visible_alias(&self, spatial: f64) -> f64 {
+        let near = self.look_spatial() + wrap(spatial - self.look_spatial());
+        if near.abs() <= self.spatial(90.0) {
+            near
+        } else if (near - near.signum()).abs() < near.abs() {
+            near - near.signum()
+        } else {
+            near
+        }
+    }
+
+    pub fn angle_deg(&self, spatial: f64) -> f64 {
+        (self.visible_alias(spatial) / self.spatial(90.0)).clamp(-1.0, 1.0).asin().to_degrees()
+    }
+
+    /// The turns of phase from one pulse to the next.
+    pub fn doppler(&self, velocity_mps: f64) -> f64 {
+        2.0 * velocity_mps / self.wavelength_m() * self.pri_s
+    }
+
+    pub fn velocity_mps(&self, doppler: f64) -> f64 {
+        wrap(doppler) / self.doppler(1.0)
+    }
+
+    /// The size of a resolution cell at broadside.
+    pub fn resolution(&self) -> Position {
+        Position {
+            range_m: LIGHT_MPS / (2.0 * self.bandwidth_hz),
+            angle_deg: (1.0 / (self.rx as f64 * self.spatial(90.0))).to_degrees(),
+            velocity_mps: 1.0 / (self.pulses as f64 * self.doppler(1.0)),
+        }
+    }
+
+    /// The energy of a pulse sent in the direction `spatial`, averaged over pulses, for element
+    /// waveforms of unit energy.
+    pub fn illumination(&self, spatial: f64) -> f64 {
+        let off_look = spatial - self.look_spatial();
+        let pairs = |apart: usize| {
+            let apart = apart as f64;
+            let steady = wrap(self.pulse_step() * apart).abs() < 1e-9;
+            let overlap = if steady { sinc(apart * self.offset_hz * self.pulse_s) } else { 0.0 };
+            2.0 * (self.tx as f64 - apart) * overlap * turn(apart * off_look).re
+        };
+        self.tx as f64 + (1..self.tx).map(pairs).sum::<f64>()
+    }
+
+    /// One pulse of the chirp at unit amplitude, shifted by `shift_hz` about the pulse's centre.
+    pub fn chirp_at(&self, shift_hz: f64) -> Vec<C64> {
+        let length = self.pulse_samples();
+        let sweep = self.chirp.sign() * self.bandwidth_hz / self.pulse_s;
+        let sample = |index: usize| {
+            let x = (index as f64 - (length - 1) as f64 / 2.0) / self.sample_rate_hz;
+            turn(sweep * x * x / 2.0 + shift_hz * x)
+        };
+        (0..length).map(sample).collect()
+    }
+}
+
+pub(crate) fn occupied_band_hz(bandwidth_hz: f64, offset_hz: f64, tx: usize) -> f64 {
+    bandwidth_hz + (tx - 1) as f64 * offset_hz.abs()
+}
+
+/// Rounds a product of decimals that only rounding error keeps from being whole.
+fn snap(value: f64) -> f64 {
+    if wrap(value).abs() <= 1e-12 * value.abs() { value.round() } else { value }
+}
+
+#[cfg(test)]
+impl Radar {
+    /// The paper's Table I, sampled at 2.5 MS/s.
+    pub fn table_i() -> Self {
+        Self {
+            carrier_hz: 10e9,
+            bandwidth_hz: 1e6,
+            offset_hz: 50e3,
+            pulse_s: 10e-6,
+            pri_s: 100e-6,
+            pulses: 8,
+            chirp: Chirp::Up,
+            tx: 8,
+            rx: 8,
+            spacing_m: 0.015,
+            look_deg: 0.0,
+            platform: None,
+            sample_rate_hz: 2.5e6,
+            tuned_hz: 10e9 + 175e3,
+        }
+    }
+
+    /// The same radar with another offset and rate, tuned to the middle of its band.
+    pub fn with_offset(mut self, offset_hz: f64, sample_rate_hz: f64) -> Self {
+        (self.offset_hz, self.sample_rate_hz) = (offset_hz, sample_rate_hz);
+        self.tuned_hz = self.band_centre_hz();
+        self
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_fractional_step_labels_the_pulses() {
+        let count = |offset_hz| Radar::table_i().with_offset(offset_hz, 10e6).ambiguities();
+        assert_eq!([0.0, 50e3, 55e3, 101.25e3, -101.25e3].map(count), [1, 1, 2, 8, 8]);
+    }
+
+    #[test]
+    fn angles_survive_the_trip_through_phase() {
+        for look_deg in [0.0, 40.0, -55.0] {
+            let radar = Radar { look_deg, ..Radar::table_i() };
+            for angle in [-70.0, -3.0, 0.0, 25.0, 80.0] {
+                assert!((radar.angle_deg(radar.spatial(angle) + 2.0) - angle).abs() < 1e-9);
+            }
+        }
+    }
+
+    #[test]
+    fn a_band_tuned_off_the_samples_is_refused() {
+        let radar = Radar { tuned_hz: 10.001e9, ..Radar::table_i() };
+        assert!(radar.check_sampling().unwrap_err().to_string().contains("radar.carrier_hz"));
+    }
+}

@@ -1,0 +1,141 @@
+//! The transmit waveform generator.
+
+use super::Radar;
+use crate::math::{C32, C64, LowPass, Polyphase, narrow, turn};
+
+/// Makes the M element waveforms at unit amplitude, as pulses or as one continuous stream.
+///
+/// Element m sends `φ(x)·exp(j2π f_m (x + kT))·exp(−j2π m u_look)` in pulse k, with x the time from
+/// the pulse's centre: the oscillators run on between pulses. A pulse that starts between two
+/// samples is delayed by interpolation, so every pulse is the same analogue waveform.
+#[derive(Debug, Clone)]
+pub(crate) struct Transmitter {
+    radar: Radar,
+    /// Pulse 0 of each element, unsteered.
+    shapes: Vec<Vec<C64>>,
+    interpolator: Polyphase,
+    taps: Vec<f32>,
+    sum: Vec<C64>,
+    delayed: Vec<C64>,
+}
+
+impl Transmitter {
+    pub fn new(radar: &Radar) -> Self {
+        let shape = |m| radar.chirp_at(radar.element_hz(m) + radar.tuning_offset_hz());
+        let interpolator = Polyphase::new(LowPass::interpolator());
+        Self {
+            radar: radar.clone(),
+            shapes: (0..radar.tx).map(shape).collect(),
+            taps: vec![0.0; interpolator.len()],
+            sum: vec![C64::ZERO; radar.pulse_samples()],
+            delayed: Vec::with_capacity(radar.pulse_samples() + interpolator.len()),
+            interpolator,
+        }
+    }
+
+    /// How far interpolation spreads a pulse beyond either end, in samples.
+    pub fn spread(&self) -> usize {
+        self.interpolator.len() / 2
+    }
+
+    /// The pulses that, `delay` samples late, may touch the `frames` samples from `first` on.
+    pub fn pulses_touching(&self, first: u64, frames: usize, delay: f64) -> std::ops::Range<u64> {
+        let (pri, spread) = (self.radar.pri_samples(), self.spread() as f64 + 1.0);
+        let earliest = first as f64 - delay - self.radar.pulse_samples() as f64 - spread;
+        let latest = first as f64 + frames as f64 - delay + spread;
+        (earliest / pri).ceil() as u64..(latest / pri).ceil() as u64
+    }
+
+    /// The sum over elements of pulse `pulse`, each times `weight(element)`, `delay` samples late.
+    /// Returns the index of the first sample, and the samples.
+    pub fn field(
+        &mut self,
+        pulse: u64,
+        delay: f64,
+        weight: impl Fn(usize) -> C64,
+    ) -> (i64, &[C64]) {
+        let radar = &self.radar;
+        let common = (radar.element_hz(0) + radar.tuning_offset_hz()) * radar.pri_s * pulse as f64;
+        let step = radar.pulse_step() * pulse as f64 - radar.look_spatial();
+        self.sum.fill(C64::ZERO);
+        for (element, shape) in self.shapes.iter().enumerate() {
+            let weight = weight(element);
+            if weight != C64::ZERO {
+                let phasor = weight * turn(common) * turn(step * element as f64);
+                for (sum, sample) in self.sum.iter_mut().zip(shape) {
+                    *sum += phasor * sample;
+                }
+            }
+        }
+        let start = pulse as f64 * radar.pri_samples() + delay;
+        let first = self.interpolator.delay(&self.sum, start, &mut self.taps, &mut self.delayed);
+        (first, &self.delayed)
+    }
+
+    /// One element's pulse on its own, as [`field`](Self::field) gives it.
+    pub fn element_pulse(&mut self, element: usize, pulse: u64) -> (i64, &[C64]) {
+        self.field(pulse, 0.0, |m| if m == element { C64::ONE } else { C64::ZERO })
+    }
+
+    /// Writes one element's stream from sample `first` on, with zeros between the pulses.
+    pub fn fill(&mut self, element: usize, first: u64, out: &mut [C32]) {
+        out.fill(C32::ZERO);
+        for pulse in self.pulses_touching(first, out.len(), 0.0) {
+            let (start, samples) = self.element_pulse(element, pulse);
+            for (index, sample) in (start - first as i64..).zip(samples) {
+                if let Some(out) = usize::try_from(index).ok().and_then(|i| out.get_mut(i)) {
+                    *out += narrow(*sample);
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::widen;
+    use crate::radar::Chirp;
+
+    /// The defining formula, for a time in seconds from the leading edge of pulse 0.
+    fn formula(radar: &Radar, element: usize, time_s: f64) -> C64 {
+        let pulse = (time_s / radar.pri_s + 1e-9).floor();
+        let centre = (radar.pulse_samples() - 1) as f64 / 2.0 / radar.sample_rate_hz;
+        let x = time_s - pulse * radar.pri_s - centre;
+        let frequency = radar.carrier_hz - radar.tuned_hz + element as f64 * radar.offset_hz;
+        let chirp = radar.chirp.sign() * radar.bandwidth_hz / radar.pulse_s * x * x / 2.0;
+        turn(chirp + frequency * (time_s - centre) - element as f64 * radar.look_spatial())
+    }
+
+    #[test]
+    fn streams_follow_the_formula_whatever_the_block_size() {
+        for (chirp, offset_hz) in [(Chirp::Up, 51.3e3), (Chirp::Down, -70e3), (Chirp::Up, 0.0)] {
+            let base = Radar { chirp, tx: 3, look_deg: 17.0, ..Radar::table_i() };
+            let mut radar = base.with_offset(offset_hz, 2.5e6);
+            radar.tuned_hz += 123e3;
+            let mut transmitter = Transmitter::new(&radar);
+            for element in 0..3 {
+                let mut stream = vec![C32::ZERO; 1000];
+                for (block, out) in stream.chunks_mut(17).enumerate() {
+                    transmitter.fill(element, 1_000_000 + 17 * block as u64, out);
+                }
+                for (index, sample) in stream.into_iter().enumerate() {
+                    let on = formula(&radar, element, (1e6 + index as f64) / 2.5e6);
+                    let expected = if index % 250 < 25 { on } else { C64::ZERO };
+                    assert!((widen(sample) - expected).norm() < 1e-5, "sample {index}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn a_fractional_pri_keeps_the_phase_running() {
+        let radar = Radar { pri_s: 100.017e-6, ..Radar::table_i() }.with_offset(50e3, 20e6);
+        let mut stream = vec![C32::ZERO; 8000];
+        Transmitter::new(&radar).fill(5, 0, &mut stream);
+        // The third pulse starts at sample 4000.68; its edges ring, so look inside them.
+        for (index, &sample) in stream.iter().enumerate().take(4180).skip(4020) {
+            assert!((widen(sample) - formula(&radar, 5, index as f64 / 20e6)).norm() < 1e-3);
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! Interleaved IQ samples on their way from a source to the mixer.
+
+use std::ops::Range;
+
+use crate::math::C32;
+
+/// Whole frames, each with one sample of every channel. Full scale is 1.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Samples<'a> {
+    /// Pairs of I and Q, and the value of one count. They stay 16 bits wide up to the mixer,
+    /// which halves the memory traffic at high rates.
+    I16(&'a [[i16; 2]], f32),
+    F32(&'a [C32]),
+}
+
+impl Samples<'_> {
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        match self {
+            Self::I16(pairs, _) => pairs.len(),
+            Self::F32(values) => values.len(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn slice(self, range: Range<usize>) -> Self {
+        match self {
+            Self::I16(pairs, scale) => Self::I16(&pairs[range], scale),
+            Self::F32(values) => Self::F32(&values[range]),
+        }
+    }
+
+    pub fn get(&self, index: usize) -> C32 {
+        match *self {
+            Self::I16(pairs, scale) => {
+                C32::new(pairs[index][0].into(), pairs[index][1].into()) * scale
+            }
+            Self::F32(values) => values[index],
+        }
+    }
+}
+
+/// A reusable buffer of frames that knows where in the stream they lie.
+#[derive(Debug)]
+pub(crate) struct Block {
+    /// The index of the first frame. Frame 0 is the leading edge of pulse 0.
+    pub first: u64,
+    storage: Vec<C32>,
+    channels: usize,
+    frames: usize,
+    /// The value of one count, if the block holds integers.
+    count_scale: Option<f32>,
+}
+
+impl Block {
+    pub fn new(channels: usize, capacity: usize) -> Self {
+        let storage = bytemuck::zeroed_vec(channels * capacity);
+        Self { first: 0, storage, channels, frames: 0, count_scale: None }
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.storage.len() / self.channels
+    }
+
+    pub fn frames(&self) -> usize {
+        self.frames
+    }
+
+    /// Drops the frames from `frames` on.
+    pub fn truncate(&mut self, frames: usize) {
+        self.frames = self.frames.min(frames);
+    }
+
+    /// Makes the block `frames` long and lends them out to be written.
+    pub fn write_f32(&mut self, first: u64, frames: usize) -> &mut [C32] {
+        (self.first, self.frames, self.count_scale) = (first, frames, None);
+        &mut self.storage[..frames * self.channels]
+    }
+
+    /// As [`write_f32`](Self::write_f32), for integers of which one count is worth `scale`.
+    pub fn write_i16(&mut self, first: u64, frames: usize, scale: f32) -> &mut [[i16; 2]] {
+        (self.first, self.frames, self.count_scale) = (first, frames, Some(scale));
+        &mut bytemuck::cast_slice_mut(&mut self.storage)[..frames * self.channels]
+    }
+
+    pub fn samples(&self) -> Samples<'_> {
+        let len = self.frames * self.channels;
+        match self.count_scale {
+            Some(scale) => Samples::I16(&bytemuck::cast_slice(&self.storage)[..len], scale),
+            None => Samples::F32(&self.storage[..len]),
+        }
+    }
+}

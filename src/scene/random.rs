@@ -1,0 +1,42 @@
+//! Independent seeded streams, so that adding one part to a scene leaves the others as they were.
+
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use crate::math::C32;
+
+/// What a stream is for.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Purpose {
+    Noise = 1,
+    Echo,
+    Jammer,
+    Ground,
+    Hardware,
+}
+
+pub(crate) struct Random(Xoshiro256PlusPlus);
+
+impl Random {
+    pub fn new(seed: u64, purpose: Purpose, path: [u64; 2]) -> Self {
+        let mix =
+            |seed: u64, part: u64| Xoshiro256PlusPlus::seed_from_u64(seed).random::<u64>() ^ part;
+        let seed = [purpose as u64, path[0], path[1]].into_iter().fold(seed, mix);
+        Self(Xoshiro256PlusPlus::seed_from_u64(seed))
+    }
+
+    /// From 0 up to 1.
+    pub fn uniform(&mut self) -> f64 {
+        self.0.random()
+    }
+
+    pub fn normal(&mut self) -> f64 {
+        self.0.sample(StandardNormal)
+    }
+
+    /// Circular Gaussian noise of unit power.
+    pub fn noise(&mut self) -> C32 {
+        C32::new(self.normal() as f32, self.normal() as f32) * std::f32::consts::FRAC_1_SQRT_2
+    }
+}
