@@ -1,0 +1,121 @@
+// The state that the two streams share, and the rules by which time passes.
+#pragma once
+
+#include "clock.hpp"
+#include "faults.hpp"
+#include "options.hpp"
+#include "propagation.hpp"
+#include "report.hpp"
+
+#include <condition_variable>
+#include <deque>
+#include <mutex>
+
+namespace board {
+
+using Lock = std::unique_lock<std::mutex>;
+
+struct RxState {
+    bool open = false;
+    bool active = false;
+    /// Active, and the start did not fail.
+    bool running = false;
+    /// Stopped or failed, and not about to start again, so nobody will read.
+    bool abandoned = false;
+    bool timedStart = false;
+    /// The next tick to deliver.
+    Tick position = 0;
+    /// In the far future while a read is in progress.
+    Instant lastRead;
+    bool waitsForTx = false;
+};
+
+struct TxState {
+    bool open = false;
+    bool active = false;
+    /// Whether the host has written since the stream was set up or deactivated.
+    bool written = false;
+    bool inBurst = false;
+    /// Out of samples, and the host has been told.
+    bool starved = false;
+    /// The first tick that is still free.
+    Tick cursor = 0;
+    /// When the host was last told of an underflow or a late write.
+    Tick troubleAt = -kForever;
+};
+
+struct TxEvent {
+    int code = 0;
+    int flags = 0;
+    Tick tick = 0;
+    /// The host cannot hear of it before this tick.
+    Tick due = 0;
+};
+
+/// Everything here needs `mutex`, except `timeline` and `propagation`.
+class Board {
+public:
+    explicit Board(const Options& chosen);
+
+    bool is(Family family) const { return personality.family == family; }
+    /// Takes the lock and brings the clock up to date.
+    Lock enter();
+    /// Brings the clock up to date. No thread runs the board, so each call does this first.
+    void sync();
+    /// The patient clock moves on towards `wanted`. Returns false if TX holds it back.
+    bool advanceForReader(Tick wanted);
+    void nap(Lock& lock, Instant until);
+    void rebuildScene();
+    /// To be called just before either stream becomes active.
+    void streamStarting();
+
+    /// Makes the patient clock wait for a burst that the host is about to begin.
+    void expectBurst();
+    void stopExpectingBurst();
+    bool readerIdle() const;
+    void post(const TxEvent& event);
+    void reportUnderflow(Tick tick);
+
+    void stall(double seconds);
+    bool stalled() const { return Wall::now() < stallEnd_; }
+    void waitOutStall(Lock& lock, Instant deadline);
+
+    /// Cuts a transfer to the MTU, and now and then shorter.
+    std::size_t portion(std::size_t wanted, Random& random) const;
+    /// Cuts a transfer at this tick to a few samples during a `short` fault.
+    std::size_t shorten(std::size_t count, Tick tick, Random& random);
+    /// `kForever` for no fault, or before the first RX sample fixes the origin.
+    Tick tickOf(const Fault* fault) const;
+    Tick durationOf(const Fault& fault) const;
+    Tick rxBuffer() const;
+    /// Frees the TX samples that no read can need any more.
+    void forgetUnheard();
+    Tick history() const { return reach_ + kLookahead; }
+
+    const Options options;
+    const Personality& personality;
+    std::mutex mutex;
+    std::condition_variable changed;
+    Clock clock;
+    FaultPlan faults;
+    FrontEnd frontEnd;
+    Timeline timeline;
+    Propagation propagation;
+    Report report;
+    RxState rx;
+    TxState tx;
+    std::deque<TxEvent> txEvents;
+    /// The tick of the first RX sample.
+    std::optional<Tick> origin;
+    bool vanished = false;
+
+private:
+    Tick unattendedLimit() const;
+
+    Tick reach_ = 0;
+    Instant stallEnd_;
+    bool burstExpected_ = false;
+    std::optional<Instant> patienceEnd_;
+};
+
+} // namespace board

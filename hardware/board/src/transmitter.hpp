@@ -1,0 +1,62 @@
+// The TX stream: when the host's samples go out, and what it is told when they cannot.
+#pragma once
+
+#include "board.hpp"
+#include "format.hpp"
+
+namespace board {
+
+/// Every method but `write` and `readStatus` expects the board's lock to be held.
+class Transmitter {
+public:
+    explicit Transmitter(Board& board);
+
+    void open(const Format& format);
+    void close();
+    int activate(int flags);
+    void deactivate();
+    int write(const void* const* buffers, std::size_t offered, int& flags, long long timeNs,
+              Instant deadline);
+    int readStatus(std::size_t& channelMask, int& flags, long long& timeNs, Instant deadline);
+    const Format& format() const { return format_; }
+
+private:
+    struct Request {
+        const void* const* buffers = nullptr;
+        std::size_t offered = 0;
+        std::size_t portion = 0;
+        bool endsBurst = false;
+        std::optional<Tick> at;
+    };
+
+    struct Interval {
+        Tick start = 0;
+        Tick end = 0;
+    };
+
+    std::optional<int> attempt(const Request& request);
+    Tick landing(const Request& request) const;
+    bool queueRunsDry() const;
+    void inject(Fault& fault, Tick at);
+    int refuseAsLate(const Request& request, Tick at, std::size_t count);
+    bool hasRoom(const Request& request, std::size_t count);
+    bool isClosing(const Request& request, std::size_t count) const;
+    void enqueue(const Request& request, Tick at, std::size_t count);
+    std::size_t tally(const Block& samples, std::size_t count);
+    int accept(const Request& request, std::size_t count);
+    void endBurst();
+
+    Board& board_;
+    Format format_;
+    Random random_;
+    /// The stretches of time that hold queued samples, and the sum of their lengths.
+    std::deque<Interval> queue_;
+    Tick queueLength_ = 0;
+    Tick burstStart_ = 0;
+    /// The end of an injected spell of lateness.
+    Tick lateUntil_ = -kForever;
+    Samples lastSample_;
+    std::vector<float> power_;
+};
+
+} // namespace board
