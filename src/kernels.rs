@@ -46,15 +46,39 @@ pub(crate) struct RowsMut<'a>(pub &'a mut [C32], pub usize);
 
 /// `out[r] = Σ_i weights[r][i]·input[i]` over rows of `len` samples; `weights` has `inner` columns.
 pub(crate) fn combine(out: RowsMut, weights: &[C32], inner: usize, input: Rows, len: usize) {
-    Arch::new().dispatch(Combine::<false> { out, weights, inner, input, len });
+    Arch::new().dispatch(Combine::<SET> { out, weights, inner, input, len });
 }
 
 /// [`combine`], added to what `out` holds.
 pub(crate) fn accumulate(out: RowsMut, weights: &[C32], inner: usize, input: Rows, len: usize) {
-    Arch::new().dispatch(Combine::<true> { out, weights, inner, input, len });
+    Arch::new().dispatch(Combine::<ADD> { out, weights, inner, input, len });
 }
 
-struct Combine<'a, const ADD: bool> {
+/// [`combine`] for the `bins` rows of a Fourier transform, given the `weights` of bins 0 to
+/// `bins / 2`. Those of the other bins are their conjugates, so they come at no cost.
+pub(crate) fn transform(
+    out: RowsMut,
+    bins: usize,
+    weights: &[C32],
+    inner: usize,
+    input: Rows,
+    len: usize,
+) {
+    let out = RowsMut(&mut out.0[..bins * out.1], out.1);
+    Arch::new().dispatch(Combine::<MIRROR> {
+        out,
+        weights: &weights[..(bins / 2 + 1) * inner],
+        inner,
+        input,
+        len,
+    });
+}
+
+const SET: u8 = 0;
+const ADD: u8 = 1;
+const MIRROR: u8 = 2;
+
+struct Combine<'a, const MODE: u8> {
     out: RowsMut<'a>,
     weights: &'a [C32],
     inner: usize,
@@ -62,7 +86,7 @@ struct Combine<'a, const ADD: bool> {
     len: usize,
 }
 
-impl<const ADD: bool> WithSimd for Combine<'_, ADD> {
+impl<const MODE: u8> WithSimd for Combine<'_, MODE> {
     type Output = ();
 
     #[inline(always)]
@@ -71,25 +95,33 @@ impl<const ADD: bool> WithSimd for Combine<'_, ADD> {
         for row in (0..rows / 4).map(|group| 4 * group) {
             self.rows::<S, 4>(simd, row);
         }
-        for row in rows / 4 * 4..rows {
-            self.rows::<S, 1>(simd, row);
+        match rows % 4 {
+            1 => self.rows::<S, 1>(simd, rows - 1),
+            2 => self.rows::<S, 2>(simd, rows - 2),
+            3 => self.rows::<S, 3>(simd, rows - 3),
+            _ => {}
         }
     }
 }
 
-impl<const ADD: bool> Combine<'_, ADD> {
+impl<const MODE: u8> Combine<'_, MODE> {
     #[inline(always)]
     fn rows<S: Simd, const R: usize>(&mut self, simd: S, row: usize) {
         let (lanes, mut column) = (S::C32_LANES, 0);
-        while S::REGISTER_COUNT >= 32 && column + 4 * lanes <= self.len {
+        // A tile takes two registers for each of its vectors, and must leave some over.
+        while 2 * R * 4 < S::REGISTER_COUNT && column + 4 * lanes <= self.len {
             self.tile::<S, R, 4, true>(simd, row, column, 4 * lanes);
             column += 4 * lanes;
         }
-        while column + 2 * lanes <= self.len {
+        while 2 * R * 3 < S::REGISTER_COUNT && column + 3 * lanes <= self.len {
+            self.tile::<S, R, 3, true>(simd, row, column, 3 * lanes);
+            column += 3 * lanes;
+        }
+        while 2 * R * 2 < S::REGISTER_COUNT && column + 2 * lanes <= self.len {
             self.tile::<S, R, 2, true>(simd, row, column, 2 * lanes);
             column += 2 * lanes;
         }
-        if column + lanes <= self.len {
+        while column + lanes <= self.len {
             self.tile::<S, R, 1, true>(simd, row, column, lanes);
             column += lanes;
         }
@@ -108,38 +140,55 @@ impl<const ADD: bool> Combine<'_, ADD> {
         width: usize,
     ) {
         let zero = simd.splat_c32s(C32::ZERO);
-        let mut sums = [[zero; V]; R];
+        // Weights' real and imaginary parts are summed apart, and joined by one shuffle at the end.
+        let (mut by_re, mut by_im) = ([[zero; V]; R], [[zero; V]; R]);
         let mut weights = [self.weights; R];
         for (r, weights) in weights.iter_mut().enumerate() {
             *weights = &self.weights[(row + r) * self.inner..][..self.inner];
         }
         for i in 0..self.inner {
             let input = &self.input.0[i * self.input.1 + column..][..width];
-            let (mut x, mut jx) = ([zero; V], [zero; V]);
-            for v in 0..V {
-                x[v] = load::<S, WHOLE>(simd, input, v);
-                jx[v] = simd.swap_re_im_c32s(simd.conj_c32s(x[v]));
+            let mut x = [zero; V];
+            for (v, x) in x.iter_mut().enumerate() {
+                *x = load::<S, WHOLE>(simd, input, v);
             }
-            for (sums, weights) in sums.iter_mut().zip(weights) {
-                let (re, im) = (simd.splat_f32s(weights[i].re), simd.splat_f32s(weights[i].im));
-                for v in 0..V {
-                    sums[v] = scale_add(simd, im, jx[v], scale_add(simd, re, x[v], sums[v]));
+            for r in 0..R {
+                let (re, im) = (splat(simd, weights[r][i].re), splat(simd, weights[r][i].im));
+                for (v, &x) in x.iter().enumerate() {
+                    by_re[r][v] = lanes_mul_add(simd, re, x, by_re[r][v]);
+                    by_im[r][v] = lanes_mul_add(simd, im, x, by_im[r][v]);
                 }
             }
         }
-        for (r, sums) in sums.into_iter().enumerate() {
-            let out = &mut self.out.0[(row + r) * self.out.1 + column..][..width];
-            for (v, mut sum) in sums.into_iter().enumerate() {
-                if ADD {
+        for r in 0..R {
+            let at = (row + r) * self.out.1;
+            let mut turned = by_im[r];
+            let out = &mut self.out.0[at + column..][..width];
+            for v in 0..V {
+                turned[v] = simd.swap_re_im_c32s(simd.conj_c32s(turned[v]));
+                let mut sum = simd.add_c32s(by_re[r][v], turned[v]);
+                if MODE == ADD {
                     sum = simd.add_c32s(sum, load::<S, WHOLE>(simd, out, v));
                 }
-                if WHOLE {
-                    S::as_mut_simd_c32s(out).0[v] = sum;
-                } else {
-                    simd.partial_store_c32s(out, sum);
+                store::<S, WHOLE>(simd, out, v, sum);
+            }
+            if MODE == MIRROR && at > 0 {
+                let mirrored = self.out.0.len() - at;
+                let out = &mut self.out.0[mirrored + column..][..width];
+                for v in 0..V {
+                    store::<S, WHOLE>(simd, out, v, simd.sub_c32s(by_re[r][v], turned[v]));
                 }
             }
         }
+    }
+}
+
+#[inline(always)]
+fn store<S: Simd, const WHOLE: bool>(simd: S, samples: &mut [C32], vector: usize, value: S::c32s) {
+    if WHOLE {
+        S::as_mut_simd_c32s(samples).0[vector] = value
+    } else {
+        simd.partial_store_c32s(samples, value)
     }
 }
 
@@ -148,15 +197,24 @@ fn load<S: Simd, const WHOLE: bool>(simd: S, samples: &[C32], vector: usize) -> 
     if WHOLE { S::as_simd_c32s(samples).0[vector] } else { simd.partial_load_c32s(samples) }
 }
 
-/// `scale·x + sum`, with one real scale for each real and each imaginary part.
+/// `a·b + sum` lane by lane: real parts with real parts, and imaginary with imaginary.
 #[inline(always)]
-fn scale_add<S: Simd>(simd: S, scale: S::f32s, x: S::c32s, sum: S::c32s) -> S::c32s {
-    // Without vectors, `f32s` is one number and `c32s` two.
-    if size_of::<S::f32s>() != size_of::<S::c32s>() {
-        let scale = simd.splat_c32s(C32::from(simd.reduce_max_f32s(scale)));
-        return simd.mul_add_e_c32s(scale, x, sum);
+fn lanes_mul_add<S: Simd>(simd: S, a: S::c32s, b: S::c32s, sum: S::c32s) -> S::c32s {
+    // Without vectors, a complex value is two of `f32s` rather than one.
+    let (a, b, mut sum) = ([a], [b], [sum]);
+    let factors = cast_slice::<_, S::f32s>(&a).iter().zip(cast_slice::<_, S::f32s>(&b));
+    for (sum, (&a, &b)) in cast_slice_mut::<_, S::f32s>(&mut sum).iter_mut().zip(factors) {
+        *sum = simd.mul_add_e_f32s(a, b, *sum);
     }
-    bytemuck::cast(simd.mul_add_e_f32s(scale, bytemuck::cast(x), bytemuck::cast(sum)))
+    sum[0]
+}
+
+/// `value` in the real and the imaginary lanes alike.
+#[inline(always)]
+fn splat<S: Simd>(simd: S, value: f32) -> S::c32s {
+    let mut vector = [simd.splat_c32s(C32::ZERO)];
+    cast_slice_mut::<_, S::f32s>(&mut vector).fill(simd.splat_f32s(value));
+    vector[0]
 }
 
 /// `Σ conj(a)·b` over `rows` rows of `len` samples.
@@ -176,23 +234,94 @@ impl WithSimd for Dot<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> C32 {
-        let zero = simd.splat_c32s(C32::ZERO);
-        let mut total = zero;
+        // Σ a.re·b and Σ a.im·b would need two shuffles; lane by lane, a·b and a·swap(b) need one.
+        // Four sums in turn keep the multiplier busy.
+        let mut sums = [simd.splat_c32s(C32::ZERO); 4];
         for row in 0..self.rows {
             let (a, a_tail) = S::as_simd_c32s(&self.a.0[row * self.a.1..][..self.len]);
             let (b, b_tail) = S::as_simd_c32s(&self.b.0[row * self.b.1..][..self.len]);
-            // A sum for each row lets the rows overlap in the processor.
-            let mut sum = zero;
             for (&a, &b) in a.iter().zip(b) {
-                sum = simd.conj_mul_add_e_c32s(a, b, sum);
+                sums = add_products(simd, sums, a, b);
             }
             if !a_tail.is_empty() {
-                let (a, b) = (simd.partial_load_c32s(a_tail), simd.partial_load_c32s(b_tail));
-                sum = simd.conj_mul_add_e_c32s(a, b, sum);
+                sums = add_products(
+                    simd,
+                    sums,
+                    simd.partial_load_c32s(a_tail),
+                    simd.partial_load_c32s(b_tail),
+                );
             }
-            total = simd.add_c32s(total, sum);
         }
-        simd.reduce_sum_c32s(total)
+        let straight = simd.reduce_sum_c32s(simd.add_c32s(sums[0], sums[2]));
+        let crossed = simd.reduce_sum_c32s(simd.add_c32s(sums[1], sums[3]));
+        C32::new(straight.re + straight.im, crossed.re - crossed.im)
+    }
+}
+
+#[inline(always)]
+fn add_products<S: Simd>(simd: S, sums: [S::c32s; 4], a: S::c32s, b: S::c32s) -> [S::c32s; 4] {
+    [
+        sums[2],
+        sums[3],
+        lanes_mul_add(simd, a, b, sums[0]),
+        lanes_mul_add(simd, a, simd.swap_re_im_c32s(b), sums[1]),
+    ]
+}
+
+/// Multiplies `samples` by `phasor`.
+#[inline(always)]
+pub(crate) fn rotate<S: Simd>(simd: S, samples: &mut [C32], phasor: C32) {
+    let (vectors, tail) = S::as_mut_simd_c32s(samples);
+    vectors
+        .iter_mut()
+        .for_each(|vector| *vector = simd.mul_e_c32s(*vector, simd.splat_c32s(phasor)));
+    tail.iter_mut().for_each(|sample| *sample *= phasor);
+}
+
+/// Writes interleaved `frames`, times `phasor`, as one row of `width` for each channel, padded with zeros.
+pub(crate) fn deinterleave(rows: &mut [C32], width: usize, frames: &[C32], phasor: C32) {
+    Arch::new().dispatch(Deinterleave { rows, width, frames, phasor });
+}
+
+struct Deinterleave<'a> {
+    rows: &'a mut [C32],
+    width: usize,
+    frames: &'a [C32],
+    phasor: C32,
+}
+
+impl WithSimd for Deinterleave<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        /// With the count known, the compiler turns the copies into shuffles.
+        #[inline(always)]
+        fn by<const N: usize>(rows: &mut [C32], width: usize, frames: &[C32]) -> usize {
+            let tiles = frames.as_chunks::<N>().0.as_chunks::<8>().0;
+            for (index, tile) in tiles.iter().enumerate() {
+                for channel in 0..N {
+                    let column: [C32; 8] = std::array::from_fn(|frame| tile[frame][channel]);
+                    rows[channel * width + 8 * index..][..8].copy_from_slice(&column);
+                }
+            }
+            8 * tiles.len()
+        }
+        let Self { rows, width, frames, phasor } = self;
+        let channels = rows.len() / width;
+        let done = match channels {
+            2 => by::<2>(rows, width, frames),
+            4 => by::<4>(rows, width, frames),
+            8 => by::<8>(rows, width, frames),
+            _ => 0,
+        };
+        for (channel, row) in rows.chunks_exact_mut(width).enumerate() {
+            let (row, padding) = row.split_at_mut(frames.len() / channels);
+            let rest = frames.chunks_exact(channels).skip(done);
+            row[done..].iter_mut().zip(rest).for_each(|(out, frame)| *out = frame[channel]);
+            rotate(simd, row, phasor);
+            padding.fill(C32::ZERO);
+        }
     }
 }
 
@@ -254,67 +383,14 @@ impl WithSimd for Power<'_> {
     }
 }
 
-/// Samples that [`filter_frame`] may read or overwrite past the end of a frame.
+/// Samples that a filter may read or overwrite past the end of a frame.
 pub(crate) const FRAME_SLACK: usize = 8;
-
-/// `out = Σ_i taps[i]·frames[i]` for frames of `channels` interleaved samples.
-/// Both buffers run on for [`FRAME_SLACK`] samples.
-#[inline(always)]
-pub(crate) fn filter_frame<S: Simd>(
-    simd: S,
-    out: &mut [C32],
-    taps: &[f32],
-    frames: &[C32],
-    channels: usize,
-) {
-    let (out, frames): (&mut [f32], &[f32]) = (cast_slice_mut(out), cast_slice(frames));
-    let (width, lanes) = (2 * channels, S::F32_LANES);
-    for start in (0..width).step_by(lanes) {
-        let mut sums = [simd.splat_f32s(0.0); 4];
-        let (fours, rest) = taps.as_chunks::<4>();
-        if width == lanes {
-            // One vector to a frame: no index arithmetic, and no bounds to check.
-            let frames = S::as_simd_f32s(&frames[..taps.len() * width]).0;
-            let (frame_fours, frame_rest) = frames.as_chunks::<4>();
-            for (taps, frames) in fours.iter().zip(frame_fours) {
-                for i in 0..4 {
-                    sums[i] = simd.mul_add_e_f32s(simd.splat_f32s(taps[i]), frames[i], sums[i]);
-                }
-            }
-            for (&tap, &frame) in rest.iter().zip(frame_rest) {
-                sums[0] = simd.mul_add_e_f32s(simd.splat_f32s(tap), frame, sums[0]);
-            }
-        } else {
-            let frame = |i: usize| S::as_simd_f32s(&frames[i * width + start..][..lanes]).0[0];
-            for (group, taps) in fours.iter().enumerate() {
-                for i in 0..4 {
-                    let tap = simd.splat_f32s(taps[i]);
-                    sums[i] = simd.mul_add_e_f32s(tap, frame(4 * group + i), sums[i]);
-                }
-            }
-            for (i, &tap) in (4 * fours.len()..).zip(rest) {
-                sums[0] = simd.mul_add_e_f32s(simd.splat_f32s(tap), frame(i), sums[0]);
-            }
-        }
-        S::as_mut_simd_f32s(&mut out[start..][..lanes]).0[0] =
-            simd.add_f32s(simd.add_f32s(sums[0], sums[1]), simd.add_f32s(sums[2], sums[3]));
-    }
-}
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::math::{C64, widen};
-    use crate::testing::noise;
-
-    /// Every instruction set that this processor has, the scalar form included.
-    fn every_arch() -> Vec<Arch> {
-        let mut all = vec![Arch::Scalar, Arch::new()];
-        #[cfg(target_arch = "x86_64")]
-        all.extend(pulp::x86::V3::try_new().map(Arch::V3));
-        all.dedup_by_key(|arch| std::mem::discriminant(arch));
-        all
-    }
+    use crate::testing::{every_arch, noise};
 
     fn assert_close(got: C32, expected: C64) {
         assert!((widen(got) - expected).norm() < 1e-4, "{got} is not {expected}");
@@ -329,7 +405,7 @@ mod tests {
                 let mut after = before.clone();
                 let out = RowsMut(&mut after, 103);
                 let input_rows = Rows(&input, 101);
-                arch.dispatch(Combine::<true> {
+                arch.dispatch(Combine::<ADD> {
                     out,
                     weights: &weights,
                     inner,
@@ -364,28 +440,6 @@ mod tests {
             let powers = a[..37].iter().map(|x| 2.0 * x.norm_sqr());
             assert!((sum - powers.clone().sum::<f32>()).abs() < 1e-3);
             assert_eq!(most, powers.fold(0.0, f32::max));
-        }
-    }
-
-    #[test]
-    fn filter_frame_matches_the_plain_sum_for_any_channel_count() {
-        struct Check(usize);
-        impl WithSimd for Check {
-            type Output = ();
-
-            fn with_simd<S: Simd>(self, simd: S) {
-                let taps: Vec<f32> = noise(6, 14).iter().map(|x| x.re).collect();
-                let frames = noise(7, 14 * self.0 + FRAME_SLACK);
-                let mut out = vec![C32::ZERO; self.0 + FRAME_SLACK];
-                filter_frame(simd, &mut out, &taps, &frames, self.0);
-                for n in 0..self.0 {
-                    let term = |i: usize| widen(frames[i * self.0 + n]) * f64::from(taps[i]);
-                    assert_close(out[n], (0..14).map(term).sum());
-                }
-            }
-        }
-        for arch in every_arch() {
-            [1, 2, 3, 4, 8, 11, 16].into_iter().for_each(|channels| arch.dispatch(Check(channels)));
         }
     }
 }

@@ -63,12 +63,16 @@ impl LowPass {
     /// The shortest filter that is flat up to `pass` and stops from `stop`, in cycles per sample.
     pub fn new(pass: f64, stop: f64) -> Self {
         let half_length = (Self::TAPS_BY_WIDTH / (stop - pass) / 2.0).ceil() as usize;
-        Self { cutoff: (pass + stop) / 2.0, half_length }
+        Self::with_length((pass + stop) / 2.0, half_length)
+    }
+
+    pub fn with_length(cutoff: f64, half_length: usize) -> Self {
+        Self { cutoff, half_length }
     }
 
     /// A fractional delay: it returns the samples unchanged at a whole delay.
     pub fn interpolator() -> Self {
-        Self { cutoff: 0.5, half_length: 16 }
+        Self::with_length(0.5, 16)
     }
 
     pub fn at(&self, samples: f64) -> f64 {
@@ -96,6 +100,9 @@ fn bessel_i0(x: f64) -> f64 {
 #[derive(Debug, Clone)]
 pub(crate) struct Polyphase {
     table: Vec<f32>,
+    /// Rows are padded with zeros to this length, a whole number of vectors.
+    pub stride: usize,
+    lag: usize,
     half_length: usize,
 }
 
@@ -104,12 +111,19 @@ impl Polyphase {
     const PHASES: usize = 256;
 
     pub fn new(filter: LowPass) -> Self {
-        let half = filter.half_length as f64;
+        Self::with_room(filter, 0)
+    }
+
+    /// With enough zeros round each row for it to be read up to `lag` taps late.
+    pub fn with_room(filter: LowPass, lag: usize) -> Self {
+        let stride = (2 * filter.half_length + lag).next_multiple_of(16);
         let row = move |phase: usize| {
-            let centre = half - 1.0 + phase as f64 / Self::PHASES as f64;
-            (0..2 * filter.half_length).map(move |tap| filter.at(centre - tap as f64) as f32)
+            let centre =
+                (filter.half_length + lag) as f64 - 1.0 + phase as f64 / Self::PHASES as f64;
+            (0..stride).map(move |tap| filter.at(centre - tap as f64) as f32)
         };
-        Self { table: (0..=Self::PHASES).flat_map(row).collect(), half_length: filter.half_length }
+        let table = (0..=Self::PHASES).flat_map(row).chain(vec![0.0; lag]).collect();
+        Self { table, stride, lag, half_length: filter.half_length }
     }
 
     pub fn len(&self) -> usize {
@@ -125,13 +139,22 @@ impl Polyphase {
     /// Writes the weights of the [`len`](Self::len) samples from [`first`](Self::first) on.
     #[inline(always)]
     pub fn taps(&self, position: f64, taps: &mut [f32]) {
-        let phase = (position - position.floor()) * Self::PHASES as f64;
-        let row = (phase as usize).min(Self::PHASES - 1);
-        let blend = (phase - row as f64) as f32;
-        let (below, above) = self.table[row * self.len()..].split_at(self.len());
+        let (below, above, blend) =
+            self.rows(((position - position.floor()) * 2f64.powi(32)) as u32, 0);
         for ((tap, below), above) in taps.iter_mut().zip(below).zip(above) {
             *tap = below + blend * (above - below);
         }
+    }
+
+    /// The rows on either side of a position with this `fraction` of 2³², and how far it lies between them.
+    /// Both start `lag` taps early.
+    #[inline(always)]
+    pub fn rows(&self, fraction: u32, lag: usize) -> (&[f32], &[f32], f32) {
+        let per_row = (u32::MAX / Self::PHASES as u32) + 1;
+        let (below, above) = self.table
+            [(fraction / per_row) as usize * self.stride + self.lag - lag..][..2 * self.stride]
+            .split_at(self.stride);
+        (below, above, (fraction % per_row) as f32 / per_row as f32)
     }
 
     /// Delays `pulse` to start at `start` samples. Fills `out` and returns the index of `out[0]`.

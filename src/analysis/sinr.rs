@@ -3,6 +3,9 @@
 use crate::math::{C64, to_db};
 use crate::radar::Radar;
 
+/// The weights need this many CPIs to settle, so earlier readings are not measured.
+pub(crate) const SETTLING_CPIS: u64 = 40;
+
 /// The output SINR of a steady echo in noise alone. No receiver does better.
 pub(crate) fn clean_bound_db(radar: &Radar, angle_deg: f64, snr_db: f64) -> f64 {
     snr_db + to_db(radar.illumination(radar.spatial(angle_deg)) * (radar.rx * radar.pulses) as f64)

@@ -1,13 +1,11 @@
 //! Gathers a run's detections into a short list of things found, in constant memory.
 
-use crate::analysis::SinrMeter;
+use crate::analysis::{SETTLING_CPIS, SinrMeter};
 use crate::dsp::{Detection, Report};
 use crate::math::{from_db, to_db, wrap};
 use crate::radar::{Position, Radar};
 
 const MAX_TRACKS: usize = 128;
-/// The weights need this many CPIs to settle, so the probe's earlier readings are not measured.
-pub(super) const SETTLING_CPIS: u64 = 40;
 
 /// Detections that follow each other within half a resolution cell.
 #[derive(Debug, Clone)]

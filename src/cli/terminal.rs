@@ -33,7 +33,7 @@ pub(super) fn start_logging(verbose: bool, quiet: bool) {
     };
     let format =
         tracing_subscriber::fmt().without_time().with_target(false).log_internal_errors(false);
-    format.with_max_level(level).with_writer(|| AboveBar).init();
+    format.with_ansi(false).with_max_level(level).with_writer(|| AboveBar).init();
 }
 
 /// Writes to standard output, or to standard error. Nobody is left to tell if that fails.

@@ -48,7 +48,7 @@ impl Order {
 
 pub(crate) struct Atoms {
     /// What they were last made for.
-    order: Option<Order>,
+    pub order: Option<Order>,
     /// The column where the waveforms start.
     pub origin: isize,
     pub span: usize,

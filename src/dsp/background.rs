@@ -59,7 +59,7 @@ impl Background {
             cancelling: mode == StaticClutter::Cancel,
             seen: 0,
             fitted: 0,
-            kept: (-1.0 / (MEMORY * adapt.memory_cpis(radar.cpi_s())).max(4.0)).exp(),
+            kept: (-1.0 / (MEMORY * adapt.memory_cpis(radar)).max(4.0)).exp(),
             tones: (0..distinct).map(tone).collect(),
             pulses: radar.pulses,
             row,
@@ -77,7 +77,7 @@ impl Background {
     }
 
     /// Subtracts the static returns from the samples if that is called for, and says if it did.
-    /// Uses the CPI's other cubes as scratch.
+    /// Uses the CPI's weighted windows as scratch.
     pub fn process(&mut self, cpi: &mut Cpi, power: f64) -> bool {
         let (round, place) = (self.seen / ROUND_CPIS, self.seen % ROUND_CPIS);
         self.seen += 1;
@@ -149,14 +149,14 @@ impl Background {
         cpi.weighted.copy_from_slice(&cpi.samples);
         self.subtract(&mut cpi.weighted);
         self.stretches.forget(0.0);
-        self.stretches.add(&cpi.weighted, &cpi.valid, 1.0);
+        self.stretches.add(&cpi.weighted, &cpi.valid);
         self.stretches.pool(0..count, &mut self.inverter.covariance);
         self.inverter.invert(&self.stretches.tiling, loading_floor(power), 0);
 
         let (out, sums) = (RowsMut(&mut cpi.weighted, self.row), Rows(&self.sums, self.row));
         combine(out, &self.weights, self.tones.len(), sums, self.row);
         self.stretches.forget(0.0);
-        self.stretches.add(&cpi.weighted, &cpi.valid, 1.0);
+        self.stretches.add(&cpi.weighted, &cpi.valid);
         let Tiling { channels, segments, .. } = &self.stretches.tiling;
         let spare = (self.fitted * self.pulses as u64) as f64 - self.tones.len() as f64;
         let least = STANDS_OUT * (channels * self.tones.len()) as f64 / spare;

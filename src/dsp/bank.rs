@@ -12,21 +12,31 @@ use crate::kernels::Buffer;
 
 pub(crate) struct Bank {
     forward: Arc<dyn Fft<f32>>,
+    inverse: Arc<dyn Fft<f32>>,
     scratch: Buffer,
 }
 
 impl Bank {
     pub fn new(plan: &Plan) -> Self {
-        let forward = plan.beams.forward.clone();
-        Self { scratch: Buffer::new(forward.get_immutable_scratch_len()), forward }
+        let (forward, inverse) = (plan.beams.forward.clone(), plan.beams.inverse.clone());
+        let scratch =
+            Buffer::new(forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len()));
+        Self { forward, inverse, scratch }
     }
 
-    /// Transforms the weighted windows into the CPI's spectra, without normalising.
+    /// Turns the weighted windows into their spectra, without normalising, unless they are already.
     pub fn process(&mut self, cpi: &mut Cpi) {
-        self.forward.process_immutable_with_scratch(
-            &cpi.weighted,
-            &mut cpi.spectra,
-            &mut self.scratch,
-        );
+        if !std::mem::replace(&mut cpi.is_transformed, true) {
+            self.forward.process_with_scratch(&mut cpi.weighted, &mut self.scratch);
+        }
+    }
+
+    /// Turns them back, for a fit.
+    pub(super) fn undo(&mut self, cpi: &mut Cpi) {
+        if std::mem::replace(&mut cpi.is_transformed, false) {
+            self.inverse.process_with_scratch(&mut cpi.weighted, &mut self.scratch);
+            let scale = 1.0 / self.inverse.len() as f32;
+            cpi.weighted.iter_mut().for_each(|sample| *sample *= scale);
+        }
     }
 }

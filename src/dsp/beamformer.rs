@@ -9,12 +9,15 @@ use super::echo::{Cell, Peak};
 use super::metric::Metric;
 use super::settings::ReceiverKind;
 use super::{Cpi, Plan};
-use crate::kernels::{Buffer, Rows, RowsMut, combine, conj_multiply, dot, power};
+use crate::kernels::{Buffer, Rows, RowsMut, combine, conj_multiply, dot, power, transform};
 use crate::math::{C32, narrow, ramp, wrap};
 
 /// A peak this many thresholds above its beam's quietest line counts even if its training cells
 /// are full of other echoes. It is tested again once those are fitted and gone.
 const BRIGHT: f32 = 4.0;
+
+/// CPIs over which the search of the later ambiguity numbers is spread.
+const LATE_TURNS: u64 = 3;
 
 /// Works on one beam at a time, so the whole map is never held.
 pub(crate) struct Beamformer {
@@ -63,17 +66,33 @@ impl Beamformer {
     /// Searches the lit sector with the configured receiver, and leaves the peaks in the CPI.
     pub fn process(&mut self, cpi: &mut Cpi) {
         cpi.peaks.fill(Peak::default());
-        self.search(cpi, self.plan.settings.receiver.kind, |beam| beam.lit);
+        // An echo from a later PRI that is not searched for now shows as a ghost if it is strong, and
+        // has its turn within a few CPIs if it is weak. Once found, it is carried over.
+        let (thorough, turn) = (cpi.is_thorough, cpi.index % LATE_TURNS);
+        let due = |late: usize| thorough || late == 0 || late as u64 % LATE_TURNS == turn;
+        let few = self.plan.beams.ambiguities as u64 <= LATE_TURNS;
+        self.search(cpi, self.plan.settings.receiver.kind, |beam, late| {
+            beam.lit && (few || due(late))
+        });
     }
 
-    /// Adds the peaks of the `chosen` beams to those that the CPI holds.
-    pub(super) fn search(&mut self, cpi: &mut Cpi, kind: ReceiverKind, chosen: fn(&Beam) -> bool) {
+    /// Adds the peaks of the `chosen` beams and ambiguity numbers to those that the CPI holds.
+    pub(super) fn search(
+        &mut self,
+        cpi: &mut Cpi,
+        kind: ReceiverKind,
+        chosen: impl Fn(&Beam, usize) -> bool,
+    ) {
         let (plan, metric) = (self.plan.clone(), cpi.metric());
         self.start(cpi.index);
-        for (index, beam) in plan.beams.beams.iter().enumerate().filter(|(_, beam)| chosen(beam)) {
-            self.steer(&cpi.spectra, index, kind);
-            let ambiguities = if self.replicas_differ { plan.beams.ambiguities } else { 1 };
-            for late in 0..ambiguities {
+        for (index, beam) in plan.beams.beams.iter().enumerate() {
+            let mut lates =
+                (0..plan.beams.ambiguities).filter(|&late| chosen(beam, late)).peekable();
+            if lates.peek().is_none() {
+                continue;
+            }
+            self.steer(&cpi.weighted, index, kind);
+            for late in lates.take(if self.replicas_differ { usize::MAX } else { 1 }) {
                 self.compress(&metric, index, late, 0..plan.beams.dopplers);
                 self.pick(beam, late, &mut cpi.peaks);
             }
@@ -99,7 +118,7 @@ impl Beamformer {
         bin: usize,
     ) -> &[f32] {
         self.start(cpi.index);
-        self.steer(&cpi.spectra, beam, kind);
+        self.steer(&cpi.weighted, beam, kind);
         self.compress(&cpi.metric(), beam, late, bin..bin + 1);
         &self.powers[..self.plan.beams.beams[beam].points]
     }
@@ -175,7 +194,12 @@ impl Beamformer {
         // 2. The Doppler transform, and back to range from this beam's band alone.
         let lines = &mut self.lines[..dopplers.len() * length];
         let weights = &grid.doppler_weights[dopplers.start * pulses..dopplers.end * pulses];
-        combine(RowsMut(lines, length), weights, pulses, Rows(&self.matched, bins), bins);
+        let (out, matched) = (RowsMut(lines, length), Rows(&self.matched, bins));
+        if dopplers.len() == grid.dopplers {
+            transform(out, grid.dopplers, weights, pulses, matched, bins);
+        } else {
+            combine(out, weights, pulses, matched, bins);
+        }
         lines.chunks_exact_mut(length).for_each(|line| line[bins..].fill(C32::ZERO));
         beam.inverse.process_with_scratch(lines, &mut self.scratch);
 
@@ -189,8 +213,10 @@ impl Beamformer {
             if row == 0 || gain_bins > 1 {
                 let gains = &metric.gains[(index * gain_bins + bin % gain_bins) * segments..];
                 scale.fill(scale_for(gains[0]));
-                for (scale, &(first, share)) in scale.iter_mut().zip(&beam.segments) {
-                    *scale = scale_for(gains[first] + share * (gains[first + 1] - gains[first]));
+                for (points, first) in &beam.stretches {
+                    let (gain, change) = (gains[*first], gains[first + 1] - gains[*first]);
+                    let shares = scale[points.clone()].iter_mut().zip(&beam.shares[points.clone()]);
+                    shares.for_each(|(scale, share)| *scale = scale_for(gain + share * change));
                 }
             }
             let (sum, most) = power(powers, line, scale);
@@ -209,12 +235,20 @@ impl Beamformer {
             if most <= least {
                 continue;
             }
-            for (point, &power) in line.iter().enumerate().filter(|(_, power)| **power > least) {
+            // Whole runs are passed over with one vector comparison.
+            let is_live = |(_, run): &(usize, &[f32])| {
+                run.iter().fold(false, |any, &power| any | (power > least))
+            };
+            let runs = line.chunks(16).enumerate().filter(is_live);
+            for (point, &power) in runs.flat_map(|(index, run)| (16 * index..).zip(run)) {
+                if power <= least {
+                    continue;
+                }
                 let before = line[point.saturating_sub(1)];
                 let after = line[(point + 1).min(beam.points - 1)];
                 let slot = &mut peaks[point * grid.zones / beam.points * grid.ambiguities + late];
                 if power < before.max(after).max(slot.power)
-                    || power < bright && power <= beam.cfar.around(line, point).threshold
+                    || power < bright && !beam.cfar.crosses(line, point)
                 {
                     continue;
                 }

@@ -14,12 +14,12 @@ use crate::kernels::{Buffer, Rows, RowsMut, combine};
 use crate::math::{C32, narrow, ramp, wrap};
 use crate::radar::Radar;
 
-/// Beams and Doppler bins to a resolution cell.
-const OVERSAMPLING: usize = 2;
+/// Beams and Doppler bins to a resolution cell. The grid only has to find an echo; the fit places it.
+const OVERSAMPLING: f64 = 1.5;
 /// Range points to a resolution cell, at the least.
-const RANGE_OVERSAMPLING: f64 = 1.6;
+const RANGE_OVERSAMPLING: f64 = 1.5;
 /// The share of a replica's energy that the search keeps. The fit uses all of it.
-const KEPT_ENERGY: f64 = 0.98;
+const KEPT_ENERGY: f64 = 0.96;
 /// A beam is lit if it gets this share of the look direction's energy.
 const LIT_SHARE: f64 = 0.1;
 
@@ -38,8 +38,9 @@ pub(crate) struct Beam {
     pub step: f64,
     /// Gates to a resolution cell.
     pub resolution: f64,
-    /// For each point, the segment where its replica starts and its share in the next one.
-    pub segments: Vec<(usize, f32)>,
+    /// The points whose replicas start in each segment, and for each point its share in the next.
+    pub stretches: Vec<(Range<usize>, usize)>,
+    pub shares: Vec<f32>,
     pub cfar: Cfar,
 }
 
@@ -55,6 +56,7 @@ pub(crate) struct Beams {
     /// The transform of each element's pulse at no delay.
     pub elements: Buffer,
     pub forward: Arc<dyn Fft<f32>>,
+    pub inverse: Arc<dyn Fft<f32>>,
     pub dopplers: usize,
     /// Doppler bins × pulses.
     pub doppler_weights: Vec<C32>,
@@ -86,7 +88,10 @@ impl Beams {
 
         // With an offset the replica changes with angle, so the transmit array needs beams too.
         let aperture = if radar.offset_hz == 0.0 { radar.rx } else { radar.rx.max(radar.tx) };
-        let count = if aperture == 1 { 1 } else { OVERSAMPLING * aperture };
+        let grid = |cells: usize| {
+            if cells == 1 { 1 } else { (OVERSAMPLING * cells as f64).ceil() as usize }
+        };
+        let count = grid(aperture);
         let spacing = 1.0 / count as f64;
         let designer = Designer { radar, layout, pulses, tiling, settings, elements: &elements };
         let beams = (0..count)
@@ -95,11 +100,12 @@ impl Beams {
             .map(|spatial| designer.beam(spatial, spacing, &mut planner))
             .collect();
 
-        let dopplers = if radar.pulses == 1 { 1 } else { OVERSAMPLING * radar.pulses };
+        let dopplers = grid(radar.pulses);
         let row = |bin: usize| ramp(0.0, -(bin as f64) / dopplers as f64).take(radar.pulses);
         Self {
             beams,
             forward,
+            inverse: planner.plan_fft_inverse(layout.width),
             dopplers,
             doppler_weights: (0..dopplers).flat_map(row).map(narrow).collect(),
             ambiguities: radar.ambiguities(),
@@ -154,6 +160,10 @@ impl Designer<'_> {
         let envelope = self.mean_power(self.pulses.undelayed(), layout.span, off_look);
         let stride = (length as f64 / noise_bins).ceil() as usize;
         let end = layout.width.min(first + bins);
+        let places = self.segments(&envelope, points, step);
+        let start = |segment: usize| places.partition_point(|place| place.0 < segment);
+        let stretches =
+            (1..self.tiling.segments.len()).map(|next| (start(next - 1)..start(next), next - 1));
         Beam {
             spatial,
             lit,
@@ -164,7 +174,8 @@ impl Designer<'_> {
             points,
             step,
             resolution: layout.width as f64 / noise_bins,
-            segments: self.segments(&envelope, points, step),
+            stretches: stretches.collect(),
+            shares: places.iter().map(|place| place.1).collect(),
             cfar: Cfar::new(self.settings, points, stride),
         }
     }

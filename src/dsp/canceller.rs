@@ -18,15 +18,19 @@ use crate::kernels::{Rows, dot};
 use crate::math::{C32, C64};
 
 /// CPIs from one inversion of the space-time covariances to the next, once they have settled.
-const REFRESH_CPIS: u64 = 8;
+const REFRESH_CPIS: u64 = 16;
 /// A rise of the quiet ranges' weighted power by this factor means new interference.
 const RISE: f64 = 1.5;
+/// Samples in each stretch of range from which its level is judged.
+const LEVEL_SAMPLES: usize = 128;
 /// Weighted power this far under what is expected means that the covariance is out of date.
 const FALL: f64 = 0.25;
-/// CPIs after a rise in which each is learnt from at once.
+/// CPIs after a rise in which each is learnt from at once, unless the level is back sooner.
 const ALERT_CPIS: u64 = 4;
 /// Under this power, an echo may have settled on the wrong ambiguity number without leaving a trace.
 const SURE_POWER: f64 = 1000.0;
+/// Such echoes are found afresh once in this many times that they are carried over.
+const REVIEW_ROUNDS: u64 = 8;
 
 pub(crate) struct Canceller {
     plan: Arc<Plan>,
@@ -42,12 +46,15 @@ pub(crate) struct Canceller {
     last_level: f64,
     /// CPIs left in which to learn without delay.
     alert: u64,
-    /// The last CPI in which the interference rose from a calm, and the first since a restart.
-    onset: Option<(u64, f64)>,
+    /// The last CPI in which the interference rose, and the first since a restart.
+    last_rise: Option<u64>,
     valid_from: u64,
     processed: u64,
     conditions: Conditions,
     known: Vec<Echo>,
+    dropped_for_review: bool,
+    /// Whether anything has been learnt since the weights were made.
+    has_news: bool,
     stretches: Tiling,
     levels: Vec<f64>,
 }
@@ -68,9 +75,11 @@ impl Canceller {
             expected: 1.0,
             last_level: f64::INFINITY,
             alert: 0,
-            onset: None,
+            last_rise: None,
             valid_from: 0,
             processed: 0,
+            dropped_for_review: false,
+            has_news: false,
             conditions: Conditions::default(),
             known: Vec::with_capacity(plan.settings.detector.max_echoes),
             levels: Vec::with_capacity(stretches.segments.len()),
@@ -90,30 +99,23 @@ impl Canceller {
     pub fn learn(&mut self, cpi: &mut Cpi) {
         cpi.metric = None;
         let (gates, ambiguities) = (self.plan.layout.gates, self.plan.beams.ambiguities);
-        let review = ambiguities > 1 && (cpi.index / self.plan.depth() as u64).is_multiple_of(4);
+        let review = ambiguities > 1 && (cpi.index / self.plan.depth() as u64) % REVIEW_ROUNDS == 1;
+        self.dropped_for_review = review && cpi.echoes.iter().any(|echo| echo.power <= SURE_POWER);
         self.known.clear();
         for echo in cpi.echoes.iter().filter(|echo| !review || echo.power > SURE_POWER) {
-            self.known.push(Echo {
-                cell: echo.cell.folded(gates, ambiguities),
-                removed: false,
-                ..*echo
-            });
+            let (cell, age) = (echo.cell.folded(gates, ambiguities), echo.age.saturating_add(1));
+            self.known.push(Echo { cell, age, removed: false, ..*echo });
         }
-        if self.plan.settings.adapt.enabled && cpi.index >= self.valid_from {
-            // One bad CPI would spoil a space-time covariance for long, so a rise counts in full
-            // only from its second CPI on.
-            let onset =
-                self.onset.filter(|onset| onset.0 == cpi.index && !self.plan.tiling.is_spatial());
-            self.training.learn(cpi, onset.map_or(1.0, |(_, rise)| rise.powi(-2)));
+        if cpi.trains && cpi.index >= self.valid_from {
+            self.training.learn(cpi);
+            self.has_news = true;
         }
     }
 
     pub fn process(&mut self, cpi: &mut Cpi) {
         let plan = self.plan.clone();
-        let everything = Rows(&cpi.samples, plan.layout.width);
-        let rows = plan.radar.pulses * plan.radar.rx;
-        let power =
-            f64::from(dot(everything, everything, rows, plan.layout.width).re) / plan.cube() as f64;
+        let power = self.power(cpi);
+        cpi.is_transformed = false;
         let plain = plan.settings.probe.map(|probe| self.readout.plain(cpi, probe));
 
         let cancelling = self.background.process(cpi, power);
@@ -124,8 +126,20 @@ impl Canceller {
         if !plan.tiling.is_spatial() {
             cpi.trim(plan.layout.width);
         }
-        self.weigh(cpi, power);
+        let rose = self.weigh(cpi, power);
         cpi.metric = Some(self.metrics[self.current].clone());
+        cpi.is_first = self.processed == 0;
+        cpi.is_settling = !plan.tiling.is_spatial() && self.training.is_settling();
+        cpi.is_thorough = cpi.is_first || self.dropped_for_review;
+        // One bad CPI would spoil a space-time covariance for long, so a first rise is sat out.
+        let calm = |last: u64| (cpi.index - last) as f64 > self.training.memory_cpis();
+        cpi.is_disturbed = rose
+            && !plan.tiling.is_spatial()
+            && !cpi.is_settling
+            && self.last_rise.is_none_or(calm);
+        self.last_rise = if rose { Some(cpi.index) } else { self.last_rise };
+        let due = self.alert > 0 || self.processed.is_multiple_of(self.training.interval());
+        cpi.trains = plan.settings.adapt.enabled && due && !cpi.is_disturbed;
         cpi.echoes.clone_from(&self.known);
         self.nuller.refit(cpi);
 
@@ -136,21 +150,35 @@ impl Canceller {
         report.conditions = Conditions { silent: power == 0.0, ..self.conditions };
     }
 
+    /// The mean power of a sample, judged from the last pulse unless that is silent.
+    fn power(&self, cpi: &Cpi) -> f64 {
+        let mean = |samples: &[C32]| {
+            f64::from(dot(Rows(samples, 0), Rows(samples, 0), 1, samples.len()).re)
+                / samples.len() as f64
+        };
+        let last =
+            mean(&cpi.samples[cpi.samples.len() - self.plan.radar.rx * self.plan.layout.width..]);
+        if last > 0.0 { last } else { mean(&cpi.samples) }
+    }
+
     fn restart(&mut self, cpi: u64) {
         self.training.restart();
         self.valid_from = cpi;
     }
 
-    /// Chooses the weights, applies them, and watches for changes in the interference.
-    fn weigh(&mut self, cpi: &mut Cpi, power: f64) {
+    /// Chooses the weights, applies them, and says whether the interference has risen.
+    fn weigh(&mut self, cpi: &mut Cpi, power: f64) -> bool {
         if !self.plan.settings.adapt.enabled {
             let noise = self.levels(cpi, &cpi.samples).0 + loading_floor(power);
             self.current = self.free_metric();
             self.training.weigh_evenly(noise, writable(&mut self.metrics[self.current]));
-            return self.metrics[self.current].apply(&cpi.samples, &mut cpi.weighted);
+            self.metrics[self.current].apply(&cpi.samples, &mut cpi.weighted);
+            return false;
         }
         let due = self.plan.tiling.is_spatial() || self.processed.is_multiple_of(REFRESH_CPIS);
-        if due || self.alert > 0 || self.training.is_settling() {
+        if self.training.is_new()
+            || self.has_news && (due || self.alert > 0 || self.training.is_settling())
+        {
             self.refresh(cpi, power);
         }
         self.metrics[self.current].apply(&cpi.samples, &mut cpi.weighted);
@@ -161,15 +189,18 @@ impl Canceller {
             self.restart(cpi.index);
             return self.weigh(cpi, power);
         }
-        let rise = level / self.last_level.max(self.expected);
-        if rise > RISE && self.alert == 0 {
-            self.onset = Some((cpi.index, rise));
-        }
-        self.alert = if rise > RISE { ALERT_CPIS } else { self.alert.saturating_sub(1) };
+        let rose = level > RISE * self.last_level.max(self.expected);
+        self.alert = match level > RISE * self.expected {
+            _ if rose => ALERT_CPIS,
+            true => self.alert.saturating_sub(1),
+            false => 0,
+        };
         self.last_level = level;
+        rose
     }
 
     fn refresh(&mut self, cpi: &Cpi, power: f64) {
+        self.has_news = false;
         self.current = self.free_metric();
         let metric = writable(&mut self.metrics[self.current]);
         self.expected = self.training.weigh(cpi, power, metric, &mut self.conditions);
@@ -182,12 +213,22 @@ impl Canceller {
 
     /// The mean of `conj(samples)·other` at the quiet ranges, and at the busiest.
     fn levels(&mut self, cpi: &Cpi, other: &[C32]) -> (f64, f64) {
-        let (width, rows) = (self.stretches.width, self.plan.radar.pulses * self.plan.radar.rx);
-        let valid = cpi.valid.last().copied().unwrap_or(0);
+        let Tiling { width, channels, ref segments, .. } = self.stretches;
+        // The last few pulses show a jammer well enough; space-time weights see a fault in any.
+        let enough = if self.plan.tiling.is_spatial() {
+            LEVEL_SAMPLES.div_ceil(channels * segments[0].len())
+        } else {
+            usize::MAX
+        };
+        let rows = channels * enough.min(self.plan.radar.pulses);
+        let (first, valid) =
+            (cpi.samples.len() - rows * width, cpi.valid.last().copied().unwrap_or(0));
         self.levels.clear();
-        for columns in self.stretches.segments.iter().filter(|columns| columns.start < valid) {
-            let (a, b) =
-                (Rows(&cpi.samples[columns.start..], width), Rows(&other[columns.start..], width));
+        for columns in segments.iter().filter(|columns| columns.start < valid) {
+            let (a, b) = (
+                Rows(&cpi.samples[first + columns.start..], width),
+                Rows(&other[first + columns.start..], width),
+            );
             let sum = f64::from(dot(a, b, rows, columns.len()).re);
             self.levels.push(sum / (rows * columns.len()) as f64);
         }

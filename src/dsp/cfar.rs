@@ -4,6 +4,8 @@ use super::settings::{CfarKind, Detect, MAX_TRAINING_CELLS};
 
 /// With fewer training cells than this, the level that the weights expect is the better guess.
 const FEWEST_CELLS: usize = 4;
+/// Noise-free samples leave nothing to train on, so the level is at least this much of that expected.
+const FLOOR: f32 = 0.02;
 
 /// What the training cells say about a cell under test.
 #[derive(Debug, Clone, Copy)]
@@ -56,7 +58,19 @@ impl Cfar {
             rank,
             multiplier: multiplier as f32,
             typical: typical as f32,
-            hopeless: -0.35 * rate.ln() as f32,
+            hopeless: -0.45 * rate.ln() as f32,
+        }
+    }
+
+    /// Whether the cell crosses the threshold that [`around`](Self::around) gives, without sorting.
+    pub fn crosses(&self, line: &[f32], cell: usize) -> bool {
+        let level = line[cell] / self.multiplier;
+        match self.rank {
+            Some(rank) => {
+                level > FLOOR
+                    && self.training(line, cell).filter(|&power| power < level).count() > rank
+            }
+            None => line[cell] > self.around(line, cell).threshold,
         }
     }
 
@@ -64,19 +78,20 @@ impl Cfar {
         if self.side == 0 {
             return Surroundings { threshold: self.multiplier, mean: 1.0 };
         }
-        let mut storage = [0.0; MAX_TRAINING_CELLS];
-        let cells = &mut storage[..2 * self.side];
-        let wrapped = |index: usize| line[index.checked_sub(line.len()).unwrap_or(index)];
-        for (step, pair) in (self.guard + 1..).zip(cells.chunks_exact_mut(2)) {
-            let apart = step * self.stride;
-            (pair[0], pair[1]) = (wrapped(cell + apart), wrapped(cell + line.len() - apart));
-        }
-        // Noise-free samples leave nothing to train on; the weights' own floor stands in.
-        let floor = 0.02;
-        let mean = (cells.iter().sum::<f32>() / cells.len() as f32).max(floor);
-        let level =
-            self.rank.map_or(mean, |rank| *cells.select_nth_unstable_by(rank, f32::total_cmp).1);
-        Surroundings { threshold: self.multiplier * level.max(floor), mean }
+        let mean = (self.training(line, cell).sum::<f32>() / (2 * self.side) as f32).max(FLOOR);
+        let level = self.rank.map_or(mean, |rank| {
+            let mut cells = [0.0; MAX_TRAINING_CELLS];
+            cells.iter_mut().zip(self.training(line, cell)).for_each(|(out, power)| *out = power);
+            *cells[..2 * self.side].select_nth_unstable_by(rank, f32::total_cmp).1
+        });
+        Surroundings { threshold: self.multiplier * level.max(FLOOR), mean }
+    }
+
+    fn training(&self, line: &[f32], cell: usize) -> impl Iterator<Item = f32> {
+        let wrapped = move |index: usize| line[index.checked_sub(line.len()).unwrap_or(index)];
+        let distances = (self.guard + 1..self.guard + 1 + self.side).map(|step| step * self.stride);
+        let later = distances.clone().map(move |apart| wrapped(cell + apart));
+        later.chain(distances.map(move |apart| wrapped(cell + line.len() - apart)))
     }
 }
 
@@ -109,8 +124,7 @@ mod tests {
                 let settings =
                     Detect { cfar, training_cells, false_alarm_rate: 2e-3, ..Detect::default() };
                 let test = Cfar::new(&settings, line.len(), 1);
-                let crossed =
-                    (0..line.len()).filter(|&i| line[i] > test.around(&line, i).threshold);
+                let crossed = (0..line.len()).filter(|&i| test.crosses(&line, i));
                 // 800 are expected, with a standard deviation of 28.
                 assert!(crossed.count().abs_diff(800) < 100, "{cfar:?}, {training_cells} cells");
             }

@@ -35,8 +35,8 @@ impl Covariances {
         self.counts.iter_mut().for_each(|count| *count *= kept);
     }
 
-    /// Adds the snapshots of a CPI that lie in its `valid` columns, each times `weight`.
-    pub fn add(&mut self, samples: &[C32], valid: &[usize], weight: f64) {
+    /// Adds the snapshots of a CPI that lie in its `valid` columns.
+    pub fn add(&mut self, samples: &[C32], valid: &[usize]) {
         let Tiling { channels, width, group, starts, segments } = &self.tiling;
         let order = self.tiling.order();
         let sums = self.sums.chunks_exact_mut(order * order);
@@ -59,10 +59,10 @@ impl Covariances {
                         BlockStructure::Rectangular,
                         snapshots.as_ref().adjoint(),
                         BlockStructure::Rectangular,
-                        C64::from(weight),
+                        C64::ONE,
                         Par::Seq,
                     );
-                    *count += weight * len as f64;
+                    *count += len as f64;
                 }
             }
         }

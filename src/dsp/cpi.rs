@@ -11,16 +11,24 @@ use crate::kernels::Buffer;
 /// Each cube is pulses × channels × columns, with columns adjacent in memory.
 pub(crate) struct Cpi {
     pub(super) index: u64,
+    pub(super) is_first: bool,
+    /// Whether every ambiguity number is searched.
+    pub(super) is_thorough: bool,
+    /// Whether the weights against clutter are still unsure, or known not to fit this CPI.
+    pub(super) is_settling: bool,
+    pub(super) is_disturbed: bool,
+    /// Whether the canceller will train on it.
+    pub(super) trains: bool,
     /// The receive windows. Static returns and fitted echoes are taken out on the way, and the
     /// canceller trains on what is left.
     pub(super) samples: Buffer,
     /// For each pulse, the columns that hold samples: all of them, but at the end of a capture.
     pub(super) valid: Vec<usize>,
     pub(super) metric: Option<Arc<Metric>>,
-    /// The windows less the fitted echoes, times the inverse covariance.
+    /// The windows less the fitted echoes, times the inverse covariance. The bank transforms each
+    /// row in place, so that a CPI stays small enough for the cache.
     pub(super) weighted: Buffer,
-    /// The transform of each row of `weighted`.
-    pub(super) spectra: Buffer,
+    pub(super) is_transformed: bool,
     pub(super) echoes: Vec<Echo>,
     /// The strongest crossing for each range zone and ambiguity number.
     pub(super) peaks: Vec<Peak>,
@@ -32,11 +40,16 @@ impl Cpi {
         let most = plan.settings.detector.max_echoes;
         Self {
             index: 0,
+            is_first: true,
+            is_thorough: true,
+            is_settling: false,
+            is_disturbed: false,
+            trains: true,
             samples: Buffer::new(plan.cube()),
             valid: vec![0; plan.radar.pulses],
             metric: None,
             weighted: Buffer::new(plan.cube()),
-            spectra: Buffer::new(plan.cube()),
+            is_transformed: false,
             echoes: Vec::with_capacity(most),
             peaks: vec![Peak::default(); plan.beams.zones * plan.beams.ambiguities],
             report: Report { detections: Vec::with_capacity(most), ..Report::default() },

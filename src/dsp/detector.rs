@@ -18,11 +18,14 @@ use crate::math::to_db;
 /// Searches for new echoes in one CPI. Echoes carry over, so a larger crowd is found in the next few.
 const MAX_PASSES: usize = 8;
 /// A peak under another ambiguity number is a rival if it has this share of the best one's power.
-const RIVAL_SHARE: f32 = 0.3;
+const RIVAL_SHARE: f32 = 0.4;
 /// The log-likelihood that a later ambiguity must gain over the first.
 const LATE_PENALTY: f64 = 2.0;
 /// A receiver that does not null an echo's neighbours needs it this far above their sidelobes.
 const OVER_SIDELOBES: f64 = 2.0;
+
+/// Earlier CPIs in which an echo must have been seen, while the weights against clutter settle.
+const CONFIRMATIONS: u8 = 3;
 
 pub(crate) struct Detector {
     plan: Arc<Plan>,
@@ -57,13 +60,16 @@ impl Detector {
     /// Completes the CPI's report, and leaves its samples without the detected echoes.
     pub fn process(&mut self, cpi: &mut Cpi) {
         self.acquire(cpi);
+        self.report(cpi);
         if let Some(position) = self.plan.settings.probe {
+            self.bank.undo(cpi);
             let adapted = self.readout.adapted(cpi, position);
             cpi.report.probe.get_or_insert_default().adapted = adapted;
         }
-        self.report(cpi);
         let setting = Setting { cpi: cpi.index, valid: &cpi.valid, metric: &self.identity };
-        for (slot, echo) in cpi.echoes.iter().enumerate().filter(|(slot, _)| self.passed[*slot]) {
+        for (slot, echo) in
+            cpi.echoes.iter().enumerate().filter(|(slot, _)| cpi.trains && self.passed[*slot])
+        {
             self.nuller.model.add(slot, setting, echo, -1.0, &mut cpi.samples);
         }
         let mut passed = self.passed.iter();
@@ -72,27 +78,32 @@ impl Detector {
 
     fn acquire(&mut self, cpi: &mut Cpi) {
         self.closed.clear();
-        if !self.collect(cpi) {
+        self.nuller.begin(cpi);
+        if cpi.is_disturbed || !self.collect(cpi) {
             return;
         }
-        // A peak may be the sidelobe of a strong echo from outside the lit sector, or be displaced
-        // by a receiver that has one replica for all beams.
-        if self.plan.settings.receiver.kind == ReceiverKind::MfmMmf {
+        // A peak may be the sidelobe of a strong echo from outside the lit sector, the ghost of a
+        // late one, or displaced by a receiver that has one replica for all beams.
+        if self.plan.settings.receiver.kind == ReceiverKind::MfmMmf
+            || self.plan.beams.ambiguities > 1
+        {
             self.search_everywhere(cpi);
         } else {
-            self.beamformer.search(cpi, ReceiverKind::ElementBank, |beam| !beam.lit);
+            self.beamformer.search(cpi, ReceiverKind::ElementBank, |beam, _| !beam.lit);
         }
         let most = self.plan.settings.detector.max_echoes;
-        let passes = if cpi.index == 0 { most.max(MAX_PASSES) } else { MAX_PASSES };
+        let passes = if cpi.is_first { most.max(MAX_PASSES) } else { MAX_PASSES };
         for _ in 0..passes {
-            if !self.collect(cpi) {
+            if !self.collect(cpi) || self.nuller.is_spent() {
                 return;
             }
+            self.bank.undo(cpi);
             // A peak that a stronger one overlaps may be its sidelobe, and waits for the next pass.
             for place in 0..self.peaks.len() {
                 let (peak, layout) = (self.peaks[place], &self.plan.layout);
                 let overlaps = |other: &Peak| layout.overlap(other.cell.delay, peak.cell.delay);
-                if !self.peaks[..place].iter().any(overlaps) && !self.admit(cpi, place) {
+                let waits = self.peaks[..place].iter().any(overlaps) || self.nuller.is_spent();
+                if !waits && !self.admit(cpi, place) {
                     self.closed.push(peak.cell.delay);
                 }
             }
@@ -103,7 +114,7 @@ impl Detector {
 
     fn search_everywhere(&mut self, cpi: &mut Cpi) {
         cpi.peaks.fill(Peak::default());
-        self.beamformer.search(cpi, ReceiverKind::ElementBank, |_| true);
+        self.beamformer.search(cpi, ReceiverKind::ElementBank, |_, _| true);
     }
 
     /// Lists the peaks that are worth a fit, and says whether there are any.
@@ -114,7 +125,10 @@ impl Detector {
         for peak in cpi.peaks.iter().filter(|peak| peak.power > 0.0) {
             let closed =
                 self.closed.iter().any(|&delay| self.plan.layout.overlap(delay, peak.cell.delay));
-            if closed || self.nuller.is_drowned(&cpi.echoes, peak.cell, peak.power.into()) {
+            if closed
+                || f64::from(peak.power) < 0.8 * least(&self.plan, peak.cell)
+                || self.nuller.is_drowned(&cpi.echoes, peak.cell, peak.power.into())
+            {
                 continue;
             }
             cpi.report.conditions.crowded |= full;
@@ -123,6 +137,18 @@ impl Detector {
             }
         }
         self.peaks.sort_unstable_by(|a, b| b.power.total_cmp(&a.power));
+        // A peak that is the ground goes, and with it the weaker ones that may be its sidelobes.
+        let mut place = 0;
+        while let Some(&peak) = self.peaks.get(place) {
+            if self.plan.nadir.covers(peak.cell) {
+                let layout = &self.plan.layout;
+                self.peaks.retain(|other| {
+                    other.power > peak.power || !layout.overlap(other.cell.delay, peak.cell.delay)
+                });
+            } else {
+                place += 1;
+            }
+        }
         !self.peaks.is_empty()
     }
 
@@ -141,7 +167,9 @@ impl Detector {
         }
         let cell =
             if self.plan.beams.ambiguities > 1 { self.resolve(cpi, place) } else { peak.cell };
-        self.nuller.admit(cpi, cell)
+        let kept = self.nuller.admit(cpi, cell);
+        tracing::debug!(cpi = cpi.index, position = ?self.plan.position(cell), power = peak.power, kept, "new peak");
+        kept
     }
 
     /// Chooses among the ambiguity numbers. They can differ by less than the grid's scalloping,
@@ -175,9 +203,13 @@ impl Detector {
             let (echo, significance) = (&cpi.echoes[index], cpi.echoes[index].significance);
             let cell = echo.cell.folded(plan.layout.gates, ambiguities);
             let around = self.beamformer.surroundings(cpi, cell);
-            let (threshold, noise) = (f64::from(around.threshold), f64::from(around.mean));
-            self.passed.push(significance > threshold);
-            if significance <= threshold || self.is_static(cpi, cell, significance / noise) {
+            let (threshold, noise) =
+                (f64::from(around.threshold).max(least(plan, cell)), f64::from(around.mean));
+            let passed = significance > threshold && !plan.nadir.covers(cell);
+            self.passed.push(passed);
+            // Clutter that is not yet learnt comes and goes; a target stays.
+            let unconfirmed = cpi.is_settling && echo.age < CONFIRMATIONS;
+            if !passed || unconfirmed || self.is_static(cpi, cell, significance / noise) {
                 continue;
             }
             let sinr = if plan.nulls_echoes() {
@@ -217,4 +249,9 @@ impl Detector {
             && pulses > 1.0
             && cell.doppler.abs() * pulses < doubt
     }
+}
+
+/// The power that an echo needs whatever its training cells say.
+fn least(plan: &Plan, cell: Cell) -> f64 {
+    plan.nadir.margin(cell.delay) * f64::from(plan.beams.beams[0].cfar.typical)
 }

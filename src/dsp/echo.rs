@@ -61,8 +61,12 @@ pub(crate) struct Echo {
     pub removed: bool,
     /// Whether its model includes channel errors.
     pub distorted: bool,
+    /// How many times running it has been found to need them.
+    pub proofs: u8,
     /// Fits left before it is checked again for being a neighbour's distortion.
     pub trust: u8,
+    /// How often it has been carried over from an earlier CPI.
+    pub age: u8,
     /// Marks the echo that is being tried.
     pub on_trial: bool,
 }
@@ -77,7 +81,9 @@ impl Echo {
             significance: 0.0,
             removed: false,
             distorted: false,
+            proofs: 0,
             trust: 0,
+            age: 0,
             on_trial: false,
         }
     }

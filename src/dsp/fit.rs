@@ -52,6 +52,8 @@ pub(crate) struct Fit {
     hessian: Vec<f64>,
     steps: Vec<f64>,
     solver: Solver,
+    /// Pairs of echoes that may still be compared in this CPI. With none left, a fit takes one step.
+    pub allowance: usize,
 }
 
 impl Fit {
@@ -74,6 +76,7 @@ impl Fit {
             hessian: vec![0.0; (AXES * most).pow(2)],
             steps: vec![0.0; AXES * most],
             solver: Solver::new(linear.max(AXES * most)),
+            allowance: 0,
         }
     }
 
@@ -100,14 +103,15 @@ impl Fit {
                 return;
             }
             self.solve_steps(unknowns);
-            if self.advance(model, unknowns, echoes, members) {
+            if self.advance(model, unknowns, echoes, members) || self.allowance == 0 {
                 return;
             }
         }
     }
 
-    /// The significance of member `which` with the members held at their anchors.
-    pub fn significance(
+    /// With the members held where they are: the significance of member `which`, and the energy
+    /// that they explain together.
+    pub fn weigh(
         &mut self,
         model: &mut Model,
         setting: Setting,
@@ -115,12 +119,16 @@ impl Fit {
         echoes: &[Echo],
         members: &[Member],
         which: usize,
-    ) -> f64 {
+    ) -> (f64, f64) {
         let unknowns = self.assemble(model, setting, windows, echoes, members);
         if !self.solve_linear(model, unknowns, echoes, members) {
-            return 0.0;
+            return (0.0, 0.0);
         }
-        self.solved[which].norm_sqr() / self.variance(unknowns, which)
+        let explained = self.solved[..unknowns.linear]
+            .iter()
+            .zip(&self.correlations)
+            .map(|(x, b)| (x.conj() * b).re);
+        (self.solved[which].norm_sqr() / self.variance(unknowns, which), explained.sum())
     }
 
     fn variance(&self, Unknowns { echoes, linear, .. }: Unknowns, member: usize) -> f64 {
@@ -136,7 +144,7 @@ impl Fit {
         }
     }
 
-    /// Builds the normal equations at the members' anchors.
+    /// Builds the normal equations at the members' cells.
     fn assemble(
         &mut self,
         model: &mut Model,
@@ -148,12 +156,13 @@ impl Fit {
         let mut linear = members.len();
         self.offsets.clear();
         for &Member { index, distorted } in members {
-            let order = Order { distorted, ..Order::point(setting.cpi, echoes[index].anchor) };
+            let order = Order { distorted, ..Order::point(setting.cpi, echoes[index].cell) };
             model.make(index, setting.valid, order);
             self.offsets.push(linear);
             linear += model.atoms[index].count(distorted) - POINT_ATOMS;
         }
         let all = linear + AXES * members.len();
+        self.allowance = self.allowance.saturating_sub(2 + (all / (AXES + 1)).pow(2) / 2);
         let unknowns = Unknowns { echoes: members.len(), linear, all };
         let unknown = |member, atom| Self::unknown(&self.offsets, unknowns, member, atom);
         let leading = |member: &Member| {
@@ -172,10 +181,10 @@ impl Fit {
             for (b, second) in members.iter().enumerate().skip(a) {
                 model.products.gram(
                     setting.metric,
-                    leading(first),
                     leading(second),
+                    leading(first),
                     |i, j, value| {
-                        let (row, column) = (unknown(a, i), unknown(b, j));
+                        let (row, column) = (unknown(b, i), unknown(a, j));
                         self.gram[column * all + row] += value;
                         if a != b {
                             self.gram[row * all + column] += value.conj();

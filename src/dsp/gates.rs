@@ -3,8 +3,8 @@
 use super::Plan;
 use super::cpi::Cpi;
 use super::mixer::Baseband;
-use crate::kernels::{Buffer, Rows, RowsMut, combine};
-use crate::math::{C32, narrow, turn};
+use crate::kernels::{Buffer, deinterleave};
+use crate::math::{narrow, turn};
 
 /// Collects gates until a CPI is whole. Windows overlap by an echo's length, so an echo that
 /// straddles a PRI, a CPI or a block is whole in one of them.
@@ -28,7 +28,7 @@ impl Gates {
     /// For a stream that starts with CPI `first_cpi`, in runs of up to `longest_run` gates.
     pub fn new(plan: &Plan, first_cpi: u64, longest_run: usize) -> Self {
         let (radar, layout) = (&plan.radar, &plan.layout);
-        let capacity = 2 * longest_run + radar.pulses * layout.gates + layout.width;
+        let capacity = longest_run + radar.pulses * layout.gates + layout.width;
         Self {
             stream: Buffer::new(capacity * radar.rx),
             capacity,
@@ -70,16 +70,12 @@ impl Gates {
         }
         if self.len + run.len > self.capacity {
             let kept = self.available().clamp(0, self.len as i64) as usize;
-            for row in self.stream.chunks_exact_mut(self.capacity) {
-                row.copy_within(self.len - kept..self.len, 0);
-            }
+            self.stream.copy_within((self.len - kept) * self.channels..self.len * self.channels, 0);
             self.first += (self.len - kept) as i64;
             self.len = kept;
         }
-        let rows = self.stream.chunks_exact_mut(self.capacity);
-        for (row, new) in rows.zip(run.samples.chunks_exact(run.capacity)) {
-            row[self.len..][..run.len].copy_from_slice(&new[..run.len]);
-        }
+        let new = &run.samples[..run.len * self.channels];
+        self.stream[self.len * self.channels..][..new.len()].copy_from_slice(new);
         self.len += run.len;
     }
 
@@ -98,13 +94,14 @@ impl Gates {
         for (pulse, (window, valid)) in windows.zip(&mut cpi.valid).enumerate() {
             let start = start + pulse * self.gates;
             let number = self.next_cpi * self.pulses as u64 + pulse as u64;
-            let phasor = [narrow(turn(-self.pulse_turns * number as f64))];
             *valid = self.width.min(self.len - start);
-            let rows = window.chunks_exact_mut(self.width);
-            for (row, stream) in rows.zip(self.stream.chunks_exact(self.capacity)) {
-                combine(RowsMut(row, 0), &phasor, 1, Rows(&stream[start..], 0), *valid);
-                row[*valid..].fill(C32::ZERO);
-            }
+            let frames = &self.stream[start * self.channels..][..*valid * self.channels];
+            deinterleave(
+                window,
+                self.width,
+                frames,
+                narrow(turn(-self.pulse_turns * number as f64)),
+            );
         }
         self.next_cpi += 1;
     }

@@ -3,12 +3,15 @@
 //! The mixer resamples to a whole number of *gates* per PRI, whatever the input rate. Each pulse
 //! then has a window of `width` columns, one gate apart, that holds every delay up to a PRI whole.
 
+use super::decimator::OVERLAP;
 use crate::error::{Result, bail};
 use crate::math::LowPass;
 use crate::radar::Radar;
 
 /// The most samples in a CPI's windows, over all channels.
 const MAX_CPI_SAMPLES: usize = 1 << 26;
+
+const MAX_DECIMATION: usize = 1 << 16;
 
 /// Empty columns on each side of a modelled pulse, so that it can be shifted in place.
 pub(crate) const MARGIN: usize = 3;
@@ -50,10 +53,17 @@ impl Layout {
         let stop = nyquist.min(1.6 * wanted);
         let pass = wanted.min(0.88 * stop);
 
-        let decimation = cheapest_decimation(rate, pass, stop);
+        // The coarse filter's length is fixed, which sets how close it may come to the band. Below
+        // a factor of 4 the fine filter alone is cheaper.
+        let transition = LowPass::TAPS_BY_WIDTH / OVERLAP as f64;
+        let most = (rate * (1.0 - transition) / (2.0 * stop)) as usize;
+        let most = if most < 4 { 1 } else { most.min(MAX_DECIMATION) };
+        // A factor that divides the PRI lets the fine filter's taps repeat.
+        let divides = |&factor: &usize| radar.pri_samples() % factor as f64 == 0.0;
+        let decimation = (most - most / 4..=most).rfind(divides).unwrap_or(most);
         let coarse_rate = rate / decimation as f64;
-        let coarse_filter =
-            (decimation > 1).then(|| LowPass::new(stop / rate, (coarse_rate - stop) / rate));
+        let coarse_filter = (decimation > 1)
+            .then(|| LowPass::with_length(0.5 / decimation as f64, OVERLAP * decimation / 2));
         let fine_filter = LowPass::new(pass / coarse_rate, stop / coarse_rate);
         let tail_s = fine_filter.half_length as f64 / coarse_rate
             + coarse_filter.map_or(0.0, |filter| filter.half_length as f64 / rate);
@@ -111,20 +121,9 @@ impl Layout {
     }
 }
 
-/// The coarse factor that takes the fewest multiplications over both filters.
-fn cheapest_decimation(rate: f64, pass: f64, stop: f64) -> usize {
-    let cost = |factor: usize| {
-        let coarse_rate = rate / factor as f64;
-        // A fine tap counts double, because it has to be interpolated first.
-        let fine = 2.0 * coarse_rate * (pass + stop) / (stop - pass);
-        if factor == 1 { fine } else { fine + rate * coarse_rate / (coarse_rate - 2.0 * stop) }
-    };
-    let most = ((rate / (3.0 * stop)) as usize).clamp(1, 1 << 16);
-    (1..=most).min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or(1)
-}
-
-/// The first length from `least` on that is a multiple of 16 and quick to transform.
+/// The length from `least` on, a multiple of 16, that is quickest to transform and work on.
 pub(crate) fn fast_length(least: usize) -> usize {
     let doubled = |odd: usize| odd * least.div_ceil(odd).next_power_of_two().max(16);
-    [1, 3, 5, 9].into_iter().map(doubled).min().unwrap_or(least)
+    let cost = |length: &usize| length * if length.is_power_of_two() { 4 } else { 5 };
+    [1, 3, 5, 9].into_iter().map(doubled).min_by_key(cost).unwrap_or(least)
 }

@@ -1,25 +1,32 @@
 //! Notices when the converter is clipping.
 
+use crate::radar::Radar;
 use crate::samples::Samples;
 
-/// One run of this many frames is examined in every `PERIOD` frames. The period is prime, so the
-/// run drifts through the PRI.
+/// One run of this many frames is examined about this often.
 const RUN: u64 = 512;
-const PERIOD: u64 = 32_749;
+const PERIOD_S: f64 = 0.02;
 /// Samples that must sit on the rail.
-const FEWEST: usize = 6;
+const FEWEST: usize = 16;
 
 /// Looks for samples piled up at the largest value, so it need not know the converter's full scale.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct ClipWatch {
+    period: u64,
     /// The level of the rail, once one is found.
     pub rail: Option<f32>,
 }
 
 impl ClipWatch {
+    pub fn new(radar: &Radar) -> Self {
+        // Each run falls a golden share of a PRI after the last, so together they cover all ranges.
+        let pris = (PERIOD_S / radar.pri_s).round() + 0.618;
+        Self { period: ((pris * radar.pri_samples()) as u64).max(RUN), rail: None }
+    }
+
     pub fn watch(&mut self, first: u64, samples: Samples, channels: usize) {
         let end = first + (samples.len() / channels) as u64;
-        let starts = (first / PERIOD..end.div_ceil(PERIOD)).map(|run| run * PERIOD);
+        let starts = (first / self.period..end.div_ceil(self.period)).map(|run| run * self.period);
         for start in starts.filter(|start| start + RUN > first) {
             let index = |frame: u64| (frame.clamp(first, end) - first) as usize * channels;
             self.rail = self.rail.or_else(|| rail(samples.slice(index(start)..index(start + RUN))));
@@ -46,7 +53,7 @@ mod tests {
     use crate::testing::noise;
 
     fn finds_rail(samples: &[C32]) -> Option<f32> {
-        let mut watch = ClipWatch::default();
+        let mut watch = ClipWatch::new(&Radar::table_i());
         watch.watch(0, Samples::F32(samples), 4);
         watch.rail
     }

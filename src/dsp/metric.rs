@@ -137,39 +137,47 @@ impl Metric {
         }
     }
 
-    /// Adds `R⁻¹·(spatial ⊗ temporal)` to `out`. `temporal` has one row for each pulse, and
-    /// `scratch` holds [`scratch_len`](Self::scratch_len) samples.
+    /// The segments that hold any of `columns`, each with its index and its share of them.
+    fn crossed(&self, columns: Range<isize>) -> impl Iterator<Item = (usize, Range<isize>)> {
+        let part = move |segment: &Range<usize>| {
+            shared(segment.start as isize..segment.end as isize, columns.clone())
+        };
+        self.tiling.segments.iter().map(part).enumerate().filter(|(_, part)| !part.is_empty())
+    }
+
+    /// Prepares for [`add_product`](Self::add_product) with this vector over the channels.
+    pub fn steer(&self, spatial: &[C32], columns: Range<isize>, steered: &mut Steered) {
+        let (channels, group, order) =
+            (self.tiling.channels, self.tiling.group, self.tiling.order());
+        steered.conjugate.iter_mut().zip(spatial).for_each(|(out, a)| *out = a.conj());
+        for (index, _) in self.crossed(columns) {
+            // One column for each pulse, from the rows of the Hermitian R⁻¹.
+            for pulse in 0..group {
+                let rows = Rows(&self.inverse(index)[pulse * channels * order..], order);
+                combine(RowsMut(&mut steered.row, 0), &steered.conjugate, channels, rows, order);
+                let column =
+                    steered.products[index * order * group + pulse..].iter_mut().step_by(group);
+                column.zip(&steered.row).for_each(|(out, entry)| *out = entry.conj());
+            }
+        }
+    }
+
+    /// Adds `R⁻¹·(spatial ⊗ temporal)` to `out`. `temporal` has one row for each pulse.
     pub fn add_product(
         &self,
         out: &mut Sheet<&mut [C32]>,
-        spatial: &[C32],
+        spatial: &Steered,
         temporal: &Sheet<&[C32]>,
-        scratch: &mut [C32],
     ) {
-        let Tiling { channels, group, starts, segments, .. } = &self.tiling;
-        let order = self.tiling.order();
-        let (conjugate, scratch) = scratch.split_at_mut(*channels);
-        let (row, product) = scratch.split_at_mut(order);
-        conjugate.iter_mut().zip(spatial).for_each(|(out, a)| *out = a.conj());
-        for (index, segment) in segments.iter().enumerate() {
-            let segment = segment.start as isize..segment.end as isize;
-            let columns = shared(segment, shared(out.columns(), temporal.columns()));
-            if columns.is_empty() {
-                continue;
-            }
-            // R⁻¹·(spatial ⊗ I), one column for each pulse, from the rows of the Hermitian R⁻¹.
-            for pulse in 0..*group {
-                let rows = Rows(&self.inverse(index)[pulse * channels * order..], order);
-                combine(RowsMut(row, 0), conjugate, *channels, rows, order);
-                let column = product[pulse..].iter_mut().step_by(*group);
-                column.zip(&*row).for_each(|(out, entry)| *out = entry.conj());
-            }
+        let Tiling { channels, group, starts, .. } = &self.tiling;
+        let size = self.tiling.order() * group;
+        for (index, columns) in self.crossed(shared(out.columns(), temporal.columns())) {
             for start in starts {
                 let to = start * channels * out.width + (columns.start - out.first) as usize;
                 let from = start * temporal.width + (columns.start - temporal.first) as usize;
                 accumulate(
                     RowsMut(&mut out.samples[to..], out.width),
-                    &product[..order * group],
+                    &spatial.products[index * size..][..size],
                     *group,
                     Rows(&temporal.samples[from..], temporal.width),
                     columns.len(),
@@ -177,8 +185,21 @@ impl Metric {
             }
         }
     }
+}
 
-    pub fn scratch_len(tiling: &Tiling) -> usize {
-        tiling.channels + tiling.order() * (tiling.group + 1)
+/// `R⁻¹·(spatial ⊗ I)` in the segments that an echo crosses.
+pub(crate) struct Steered {
+    products: Vec<C32>,
+    conjugate: Vec<C32>,
+    row: Vec<C32>,
+}
+
+impl Steered {
+    pub fn new(tiling: &Tiling) -> Self {
+        Self {
+            products: vec![C32::ZERO; tiling.segments.len() * tiling.order() * tiling.group],
+            conjugate: vec![C32::ZERO; tiling.channels],
+            row: vec![C32::ZERO; tiling.order()],
+        }
     }
 }

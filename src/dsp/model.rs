@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Plan;
 use super::atoms::{Atoms, Order, Synthesiser};
 use super::echo::Echo;
-use super::metric::{Metric, Sheet, shared};
+use super::metric::{Metric, Sheet, Steered, shared};
 use crate::kernels::{Buffer, Rows, RowsMut, combine, dot};
 use crate::math::{C32, C64, widen};
 
@@ -16,7 +16,11 @@ pub(crate) type Leading<'a> = (&'a Atoms, usize);
 pub(crate) struct Products {
     /// The windows summed over channels with each of a set's vectors.
     summed: Buffer,
+    /// Each atom of one set times a space-time inverse covariance, and which atoms those are.
     dense: Buffer,
+    prepared: Option<(Order, usize)>,
+    vector: Vec<C32>,
+    steered: Steered,
     scratch: Vec<C32>,
     /// Vectors × vectors, and waveforms × waveforms.
     across: Vec<C32>,
@@ -28,13 +32,14 @@ impl Products {
     pub fn new(plan: &Plan) -> Self {
         let atoms = Atoms::new(plan);
         let (vectors, waveforms) = atoms.extent(atoms.count(true));
+        let dense_atoms = if plan.tiling.is_spatial() { 0 } else { atoms.count(true) };
         Self {
             summed: Buffer::new(vectors * atoms.size()),
-            dense: Buffer::new(atoms.channels * atoms.size()),
-            scratch: vec![
-                C32::ZERO;
-                Metric::scratch_len(&plan.tiling).max(vectors * atoms.channels)
-            ],
+            dense: Buffer::new(dense_atoms * atoms.channels * atoms.size()),
+            prepared: None,
+            steered: Steered::new(&plan.tiling),
+            vector: vec![C32::ZERO; atoms.channels],
+            scratch: vec![C32::ZERO; vectors * atoms.channels],
             across: vec![C32::ZERO; vectors * vectors],
             along: vec![C32::ZERO; waveforms * waveforms],
             column: vec![C64::ZERO; atoms.count(true)],
@@ -48,6 +53,7 @@ impl Products {
     }
 
     /// Calls `put(i, j, aᵢᴴ·R⁻¹·bⱼ)` for each pair of atoms, or not at all if they share no columns.
+    /// Calls in a row with the same `b` are the cheapest.
     pub fn gram(
         &mut self,
         metric: &Metric,
@@ -60,18 +66,21 @@ impl Products {
             return;
         }
         if !metric.tiling.is_spatial() {
-            for j in 0..b.1 {
-                let (vector, waveform) = b.0.parts(j);
-                self.dense.fill(C32::ZERO);
-                let mut dense =
-                    Sheet { samples: &mut *self.dense, first: b.0.origin, width: b.0.span };
-                metric.add_product(
-                    &mut dense,
-                    b.0.vector(vector),
-                    &b.0.waveform(waveform),
-                    &mut self.scratch,
-                );
-                let dense = Sheet { samples: &*self.dense, first: b.0.origin, width: b.0.span };
+            let size = b.0.channels * b.0.size();
+            let wanted = b.0.order.map(|order| (order, b.1));
+            let stale = std::mem::replace(&mut self.prepared, wanted) != wanted;
+            for (j, samples) in self.dense.chunks_exact_mut(size).take(b.1).enumerate() {
+                let mut dense = Sheet { samples, first: b.0.origin, width: b.0.span };
+                if stale {
+                    let (vector, waveform) = b.0.parts(j);
+                    dense.samples.fill(C32::ZERO);
+                    if j == 0 || vector != b.0.parts(j - 1).0 {
+                        metric.steer(b.0.vector(vector), dense.columns(), &mut self.steered);
+                    }
+                    metric.add_product(&mut dense, &self.steered, &b.0.waveform(waveform));
+                }
+                let dense =
+                    Sheet { samples: &*dense.samples, first: dense.first, width: dense.width };
                 correlate(a, &dense, &mut self.summed, &mut self.column);
                 (0..a.1).for_each(|i| put(i, j, self.column[i]));
             }
@@ -166,15 +175,17 @@ impl Products {
             size,
         );
         let summed = Sheet { samples: &*self.summed, first: atoms.origin, width: atoms.span };
-        metric.add_product(out, atoms.vector(0), &summed, &mut self.scratch);
+        metric.steer(atoms.vector(0), summed.columns(), &mut self.steered);
+        metric.add_product(out, &self.steered, &summed);
         combine(
-            RowsMut(&mut self.dense, 0),
+            RowsMut(&mut self.vector, 0),
             on_vectors,
             vectors,
             Rows(&atoms.vectors, channels),
             channels,
         );
-        metric.add_product(out, &self.dense[..channels], &atoms.waveform(0), &mut self.scratch);
+        metric.steer(&self.vector, summed.columns(), &mut self.steered);
+        metric.add_product(out, &self.steered, &atoms.waveform(0));
     }
 }
 

@@ -20,6 +20,13 @@ const MUCH_WEAKER: f64 = 0.1;
 /// A distorted echo's model leaves out products of errors, which reach about this share of it.
 const DISTORTED_FLOOR: f64 = 1e-4;
 
+/// An echo that explains this many times what the distortions add to it stands on its own.
+const CLEAN: f64 = 8.0;
+/// Pairs of echoes that one stage may compare in a CPI, over all the steps of all its fits. This
+/// bounds the work. The first CPI has nothing carried over, and gets more; a pair costs more
+/// under space-time weights, which get fewer.
+const ALLOWANCE: usize = 2000;
+
 pub(crate) struct Nuller {
     pub model: Model,
     fit: Fit,
@@ -44,8 +51,23 @@ impl Nuller {
         }
     }
 
+    /// Starts on a CPI.
+    pub fn begin(&mut self, cpi: &Cpi) {
+        self.fit.allowance = match (self.model.plan.tiling.is_spatial(), cpi.is_first) {
+            (true, true) => 10 * ALLOWANCE,
+            (true, false) => ALLOWANCE,
+            (false, _) => ALLOWANCE / 8,
+        };
+    }
+
+    /// Whether this CPI has had all the work that it may.
+    pub fn is_spent(&self) -> bool {
+        self.fit.allowance == 0
+    }
+
     /// Fits and subtracts the echoes carried over from an earlier CPI, strongest first.
     pub fn refit(&mut self, cpi: &mut Cpi) {
+        self.begin(cpi);
         loop {
             let waiting = cpi.echoes.iter().enumerate().filter(|(_, echo)| !echo.removed);
             let Some((index, _)) = waiting.max_by(|a, b| a.1.power.total_cmp(&b.1.power)) else {
@@ -110,7 +132,7 @@ impl Nuller {
         let layout = &self.model.plan.layout;
         let delays = || cpi.echoes.iter().map(|echo| echo.cell.delay);
         let (near, far) = (delays().fold(f64::MAX, f64::min), delays().fold(f64::MIN, f64::max));
-        if far - near >= layout.span as f64 && layout.overlap(near, far) {
+        if far - near >= layout.span as f64 && layout.overlap(near, far) && !self.is_spent() {
             for end in [near, far, near] {
                 let apart = |index: &usize| (cpi.echoes[*index].cell.delay - end).abs();
                 if let Some(index) =
@@ -131,7 +153,10 @@ impl Nuller {
             self.set_removed(cpi, index, false);
             let echo = &mut cpi.echoes[index];
             echo.trust = if newcomer { 0 } else { echo.trust.saturating_sub(1) };
-            // A distortion has to prove itself again from time to time.
+            // A distortion has to prove itself again: soon at first, in case it was a glitch.
+            if !echo.distorted && !newcomer {
+                echo.proofs = 0;
+            }
             echo.distorted &= newcomer || echo.trust > 0;
         }
         let metric = cpi.metric();
@@ -218,7 +243,7 @@ impl Nuller {
             .sort_unstable_by(|a, b| echoes[b.index].power.total_cmp(&echoes[a.index].power));
         for place in (0..self.members.len()).rev() {
             let index = self.members[place].index;
-            if echoes[index].trust > 0 {
+            if echoes[index].trust > 0 || self.is_spent() {
                 continue;
             }
             self.trial.clone_from(&self.members);
@@ -228,37 +253,59 @@ impl Nuller {
                     && may_explain(&self.model.plan, &echoes[other.index], &echoes[index])
             });
             let tried = suspects.take(room.min(2)).map(|other| other.distorted = true).count();
-            if tried > 0 {
-                let left = self.fit.significance(
-                    &mut self.model,
-                    setting,
-                    windows,
-                    echoes,
-                    &self.trial,
-                    place,
-                );
-                if left < self.threshold.min(0.5 * echoes[index].significance) {
-                    for member in self.trial.iter().filter(|member| member.distorted) {
-                        (echoes[member.index].distorted, echoes[member.index].trust) =
-                            (true, TRUST);
-                    }
-                    return Some(place);
+            if tried > 0 && self.is_distortion(setting, windows, echoes, place) {
+                for member in self.trial.iter().filter(|member| member.distorted) {
+                    let echo = &mut echoes[member.index];
+                    (echo.distorted, echo.proofs) = (true, (echo.proofs + 1).min(TRUST));
                 }
+                return Some(place);
             }
-            echoes[index].trust = TRUST;
+            echoes[index].trust =
+                if echoes[index].distorted { echoes[index].proofs } else { TRUST };
         }
         None
+    }
+
+    /// Whether the distortions in `trial` account for the member at `place`.
+    fn is_distortion(
+        &mut self,
+        setting: Setting,
+        windows: &[C32],
+        echoes: &[Echo],
+        place: usize,
+    ) -> bool {
+        let echo = &echoes[self.members[place].index];
+        let (left, with) =
+            self.fit.weigh(&mut self.model, setting, windows, echoes, &self.trial, place);
+        if left >= self.threshold.min(0.5 * echo.significance) {
+            return false;
+        }
+        // Errors in many channels would not all line up into one clean echo, though an uneven
+        // response can make one close by.
+        let plan = self.model.plan.clone();
+        let close = |other: &Member| is_adjacent(&plan, &echoes[other.index], echo);
+        if plan.radar.tx + plan.radar.rx < 8 || self.members[..place].iter().any(close) {
+            return true;
+        }
+        let (_, without) =
+            self.fit.weigh(&mut self.model, setting, windows, echoes, &self.members, place);
+        echo.significance < CLEAN * (with - without).max(self.threshold)
     }
 }
 
 /// Whether the errors of the channels could turn part of `strong` into `weak`.
 fn may_explain(plan: &Plan, strong: &Echo, weak: &Echo) -> bool {
+    let much_weaker = weak.power < MUCH_WEAKER * strong.power;
+    is_adjacent(plan, strong, weak)
+        || much_weaker && plan.layout.overlap(strong.cell.delay, weak.cell.delay)
+}
+
+/// Whether two echoes are within about a resolution cell on every axis.
+fn is_adjacent(plan: &Plan, a: &Echo, b: &Echo) -> bool {
     let cells = [
-        (strong.cell.delay - weak.cell.delay) / plan.beams.beams[0].resolution,
-        wrap(strong.cell.doppler - weak.cell.doppler) * plan.radar.pulses as f64,
-        wrap(strong.cell.spatial - weak.cell.spatial) * plan.beams.aperture as f64,
+        (a.cell.delay - b.cell.delay) / plan.beams.beams[0].resolution,
+        wrap(a.cell.doppler - b.cell.doppler) * plan.radar.pulses as f64,
+        wrap(a.cell.spatial - b.cell.spatial) * plan.beams.aperture as f64,
     ];
-    let adjacent = cells.iter().all(|cells| cells.abs() < 0.9);
-    plan.layout.overlap(strong.cell.delay, weak.cell.delay)
-        && (adjacent || weak.power < MUCH_WEAKER * strong.power)
+    a.cell.late == b.cell.late && cells.iter().all(|cells| cells.abs() < 0.9)
 }

@@ -6,13 +6,14 @@ use super::beams::Beams;
 use super::echo::Cell;
 use super::layout::Layout;
 use super::metric::Tiling;
+use super::nadir::Nadir;
 use super::pulse::PulseTable;
 use super::settings::{ReceiverKind, Settings};
 use crate::error::Result;
 use crate::radar::{Position, Radar};
 
 /// The most CPIs that may be under way at once, and the memory that they may take between them.
-const MAX_DEPTH: usize = 8;
+const MAX_DEPTH: usize = 5;
 const DEPTH_BYTES: usize = 64 << 20;
 
 pub(crate) struct Plan {
@@ -22,6 +23,7 @@ pub(crate) struct Plan {
     pub(super) pulses: PulseTable,
     pub(super) tiling: Tiling,
     pub(super) beams: Beams,
+    pub(super) nadir: Nadir,
 }
 
 impl Plan {
@@ -34,7 +36,16 @@ impl Plan {
             Tiling::spatial(radar, &layout)
         };
         let beams = Beams::new(radar, &layout, &pulses, &tiling, &settings.detector);
-        Ok(Self { radar: radar.clone(), settings: settings.clone(), layout, pulses, tiling, beams })
+        let nadir = Nadir::new(radar, &layout, &tiling, beams.beams[0].resolution);
+        Ok(Self {
+            radar: radar.clone(),
+            settings: settings.clone(),
+            layout,
+            pulses,
+            tiling,
+            beams,
+            nadir,
+        })
     }
 
     /// Samples in one CPI's windows.
@@ -45,7 +56,7 @@ impl Plan {
     /// How many CPIs may be under way at once. The canceller learns from CPIs this far back, so
     /// it follows from the config alone: results must not depend on the machine.
     pub fn depth(&self) -> usize {
-        (DEPTH_BYTES / (3 * 8 * self.cube())).clamp(2, MAX_DEPTH)
+        (DEPTH_BYTES / (2 * 8 * self.cube())).clamp(2, MAX_DEPTH)
     }
 
     /// The input frames that some CPIs are made from. Windows and filters reach past both ends.

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, bail, within, within_if_set};
-use crate::radar::Position;
+use crate::radar::{Position, Radar};
 
 pub(crate) const MAX_ECHOES: usize = 128;
 pub(crate) const MAX_TRAINING_CELLS: usize = 256;
@@ -53,7 +53,7 @@ pub(crate) enum ReceiverKind {
 #[serde(deny_unknown_fields, default)]
 pub(crate) struct Adapt {
     pub enabled: bool,
-    /// The covariance's time constant; by default [`Self::MEMORY_CPIS`] CPIs.
+    /// The covariance's time constant; by default 32 CPIs, or 64 on a moving platform.
     pub forgetting_s: Option<f64>,
     /// Diagonal loading, relative to the noise.
     pub loading_db: f64,
@@ -72,16 +72,15 @@ impl Default for Adapt {
 }
 
 impl Adapt {
-    const MEMORY_CPIS: f64 = 32.0;
-
     pub fn check(&self) -> Result<()> {
         within_if_set("adapt.forgetting_s", self.forgetting_s, 1e-6..=1e6)?;
         within("adapt.loading_db", self.loading_db, -40.0..=60.0)
     }
 
     /// The forgetting time in CPIs.
-    pub fn memory_cpis(&self, cpi_s: f64) -> f64 {
-        self.forgetting_s.map_or(Self::MEMORY_CPIS, |seconds| seconds / cpi_s)
+    pub fn memory_cpis(&self, radar: &Radar) -> f64 {
+        let usual = if radar.platform.is_some() { 64.0 } else { 32.0 };
+        self.forgetting_s.map_or(usual, |seconds| seconds / radar.cpi_s())
     }
 }
 
@@ -118,7 +117,7 @@ impl Default for Detect {
     fn default() -> Self {
         Self {
             cfar: CfarKind::OrderedStatistic,
-            false_alarm_rate: 1e-7,
+            false_alarm_rate: 1e-8,
             training_cells: 32,
             guard_cells: 1,
             max_echoes: 32,

@@ -9,24 +9,27 @@ use std::sync::Arc;
 use super::Plan;
 use super::covariance::{Covariances, Inverter, loading_floor, lower_quartile};
 use super::cpi::Cpi;
+use super::gains::GainTable;
 use super::metric::{Metric, Tiling};
 use super::report::Conditions;
-use crate::math::{C32, C64, from_db, narrow, ramp};
+use crate::math::{C32, from_db, narrow};
 
 /// CPIs at the start in which the space-time covariance forgets fast, to flush out the start-up
 /// transient and the echoes that were not yet fitted.
 const SETTLING_CPIS: u64 = 20;
+/// Snapshots for each weight in one forgetting time that keep the loss to under 0.2 dB.
+const PLENTY: usize = 12;
+/// The most CPIs from one that is learnt from to the next.
+const MAX_INTERVAL: u64 = 8;
 /// A channel with less than this share of the median channel's power is left out.
 const DEAD_SHARE: f64 = 0.01;
-/// Clutter whose Doppler moves by more than this share of a cell across the guard and training
-/// cells cannot be learnt from them.
-const DRIFT_CELLS: f64 = 0.2;
 
 pub(crate) struct Training {
     plan: Arc<Plan>,
     running: Covariances,
-    /// CPIs learnt from since the last start.
+    /// CPIs since the last start, and the last that was learnt from.
     age: u64,
+    last_cpi: u64,
     /// For each segment, the segments beyond its guard cells, and whether it trains on itself.
     sources: Vec<(Vec<usize>, bool)>,
     stretches: Covariances,
@@ -45,6 +48,7 @@ impl Training {
             plan: plan.clone(),
             running: Covariances::new(&plan.tiling),
             age: 0,
+            last_cpi: 0,
             sources: (0..plan.tiling.segments.len()).map(|index| sources(plan, index)).collect(),
             stretches: Covariances::new(&stretches),
             quiet: vec![true; count],
@@ -68,14 +72,27 @@ impl Training {
         self.age < if self.plan.tiling.is_spatial() { 2 } else { SETTLING_CPIS + 4 }
     }
 
+    pub fn memory_cpis(&self) -> f64 {
+        self.plan.settings.adapt.memory_cpis(&self.plan.radar)
+    }
+
+    /// In steady interference, one CPI in so many gives the covariance all the snapshots it can use.
+    pub fn interval(&self) -> u64 {
+        let (tiling, memory) = (&self.plan.tiling, self.memory_cpis().min(self.age as f64));
+        let snapshots = (tiling.starts.len() * tiling.segments[0].len()) as f64 * memory;
+        ((snapshots / (PLENTY * tiling.order()) as f64).min(memory / 4.0) as u64)
+            .clamp(1, MAX_INTERVAL)
+    }
+
     /// Adds a CPI whose echoes have been subtracted.
-    pub fn learn(&mut self, cpi: &Cpi, weight: f64) {
-        let memory = self.plan.settings.adapt.memory_cpis(self.plan.radar.cpi_s());
+    pub fn learn(&mut self, cpi: &Cpi) {
+        let elapsed = cpi.index.saturating_sub(self.last_cpi).clamp(1, self.interval());
         let flushing = !self.plan.tiling.is_spatial() && self.age < SETTLING_CPIS;
-        let kept = (-1.0 / memory).exp().min(if flushing { 0.5 } else { 1.0 });
+        let kept =
+            (-(elapsed as f64) / self.memory_cpis()).exp().min(if flushing { 0.5 } else { 1.0 });
         self.running.forget(if self.age == 0 { 0.0 } else { kept });
-        self.running.add(&cpi.samples, &cpi.valid, weight);
-        self.age += 1;
+        self.running.add(&cpi.samples, &cpi.valid);
+        (self.age, self.last_cpi) = (self.age + elapsed, cpi.index);
     }
 
     /// Writes the weights for `cpi`, whose samples have the mean `power`. Returns the mean of
@@ -95,7 +112,7 @@ impl Training {
             self.censor(cpi, floor);
         } else if self.age == 0 {
             self.running.forget(0.0);
-            self.running.add(&cpi.samples, &cpi.valid, 1.0);
+            self.running.add(&cpi.samples, &cpi.valid);
         }
 
         // The harmonic mean of the eigenvalues over all ranges is close to the noise.
@@ -159,7 +176,7 @@ impl Training {
     /// Marks as quiet the stretches of range that hold no more than the interference common to all.
     fn censor(&mut self, cpi: &Cpi, floor: f64) {
         self.stretches.forget(0.0);
-        self.stretches.add(&cpi.samples, &cpi.valid, 1.0);
+        self.stretches.add(&cpi.samples, &cpi.valid);
         self.quiet.fill(true);
         let channels = self.plan.radar.rx as f64;
         // Each round uncovers the skirts of what the last one left out.
@@ -197,82 +214,11 @@ impl Training {
 /// Training in the element windows needs no secondary range dependence compensation: the
 /// range-dependent phase of the elements enters only with the replica, which is made for each gate.
 fn sources(plan: &Plan, index: usize) -> (Vec<usize>, bool) {
-    let (radar, layout, segments) = (&plan.radar, &plan.layout, &plan.tiling.segments);
+    let (layout, segments) = (&plan.layout, &plan.tiling.segments);
     let length = layout.width as f64 / segments.len() as f64;
     let centre = |index: usize| (segments[index].start + segments[index].end) as f64 / 2.0;
     let apart = |other: usize| layout.distance(centre(index), centre(other)) / length;
     let beyond = (0..segments.len()).filter(|&other| (1.6..2.8).contains(&apart(other))).collect();
-    let Some(platform) = radar.platform else {
-        return (beyond, true);
-    };
-    let pri_m = radar.unambiguous_range_m();
-    let gate_m = pri_m / layout.gates as f64;
-    let range_m = (centre(index) - layout.lead as f64 - layout.pulse as f64 / 2.0) * gate_m;
-    let reach_m = 2.0 * length * gate_m;
-    let along = radar.doppler(platform.speed_mps) * platform.yaw_deg.to_radians().sin().abs();
-    let drift = |late: i32| {
-        let range_m = range_m + f64::from(late) * pri_m;
-        (platform.level(range_m + reach_m) - platform.level(range_m - reach_m)) * along
-    };
-    let nadir = (platform.height_m / pri_m) as i32;
-    let worst = (nadir - 1..=nadir + 2).map(drift).fold(0.0, f64::max);
-    (beyond, worst * plan.tiling.group as f64 > DRIFT_CELLS)
-}
-
-/// Works out `vᴴR⁻¹v` on the search grid. Steering vectors are phase ramps, so it depends only on
-/// the sums of R⁻¹ along its diagonals in channel and in pulse.
-struct GainTable {
-    /// For each beam its ramp over channel lags, and for each Doppler bin over pulse lags.
-    beams: Vec<C64>,
-    dopplers: Vec<C64>,
-    lags: Vec<C64>,
-    steered: Vec<C64>,
-    pulses: usize,
-}
-
-impl GainTable {
-    fn new(plan: &Plan) -> Self {
-        let (grid, tiling) = (&plan.beams, &plan.tiling);
-        let lags =
-            |step: f64, size: usize| ramp(-step * (size - 1) as f64, step).take(2 * size - 1);
-        let bins = 0..grid.gain_bins(tiling);
-        Self {
-            beams: grid.beams.iter().flat_map(|beam| lags(beam.spatial, tiling.channels)).collect(),
-            dopplers: bins
-                .flat_map(|bin| lags(bin as f64 / grid.dopplers as f64, tiling.group))
-                .collect(),
-            lags: vec![C64::ZERO; (2 * tiling.group - 1) * (2 * tiling.channels - 1)],
-            steered: vec![C64::ZERO; 2 * tiling.group - 1],
-            pulses: plan.radar.pulses,
-        }
-    }
-
-    fn fill(&mut self, metric: &mut Metric) {
-        let Metric { tiling, inverses, gains } = metric;
-        let (channels, group, order) = (tiling.channels, tiling.group, tiling.order());
-        let (across, along) = (2 * channels - 1, 2 * group - 1);
-        let per_pulse = tiling.starts.len() as f64 / self.pulses as f64;
-        let product = |a: &[C64], b: &[C64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<C64>();
-        for (segment, inverse) in inverses.chunks_exact(order * order).enumerate() {
-            self.lags.fill(C64::ZERO);
-            for (row, entries) in inverse.chunks_exact(order).enumerate() {
-                let corner = (group - 1 - row / channels) * across + channels - 1 - row % channels;
-                for (lags, entries) in
-                    self.lags[corner..].chunks_mut(across).zip(entries.chunks(channels))
-                {
-                    lags.iter_mut()
-                        .zip(entries)
-                        .for_each(|(lag, &x)| *lag += crate::math::widen(x));
-                }
-            }
-            let mut out = gains[segment..].iter_mut().step_by(tiling.segments.len());
-            for beam in self.beams.chunks_exact(across) {
-                let rows = self.steered.iter_mut().zip(self.lags.chunks_exact(across));
-                rows.for_each(|(out, lags)| *out = product(lags, beam));
-                for (doppler, out) in self.dopplers.chunks_exact(along).zip(&mut out) {
-                    *out = (product(&self.steered, doppler).re * per_pulse) as f32;
-                }
-            }
-        }
-    }
+    let delay = centre(index) - layout.lead as f64 - layout.pulse as f64 / 2.0;
+    (beyond, plan.nadir.ranges_m(delay).next().is_some())
 }

@@ -25,14 +25,14 @@ use ring::{Receiver, Sender, pool, ring};
 use stages::{Link, Source, Stamped};
 
 use crate::backend::Backend;
-use crate::dsp::{Bank, Baseband, Beamformer, Canceller, Cpi, Detector, Gates, Mixer, Plan};
+use crate::dsp::{Bank, Baseband, Beamformer, Canceller, Cpi, Detector, Gates, Plan};
 use crate::error::{Context, Error, Result};
 use crate::samples::Block;
 
 /// The most samples in a block, over all channels: a block should stay in the second-level cache.
-const BLOCK_SAMPLES: usize = 1 << 17;
+const BLOCK_SAMPLES: usize = 1 << 16;
 /// The longest that a block may take to fill, which bounds the latency.
-const BLOCK_S: f64 = 0.002;
+const BLOCK_S: f64 = 0.001;
 /// Blocks in the pools of samples and of gates.
 const BLOCKS: usize = 4;
 /// A live source gets enough blocks to ride out a stall this long.
@@ -86,7 +86,7 @@ impl Pipeline {
         let buffered = (LIVE_BUFFER_S * plan.radar.sample_rate_hz) as usize;
         let buffered = buffered.min(MAX_LIVE_BYTES / (8 * channels)) / frames;
         let block_count = if self.backend.is_live() { buffered.max(BLOCKS) } else { BLOCKS };
-        let cpi_count = plan.depth() + if plan.depth() > 2 { 2 } else { 0 };
+        let cpi_count = plan.depth() + usize::from(plan.depth() > 2);
 
         std::thread::scope(|scope| {
             let mut crew = Crew { scope, health, threads: Vec::new() };
@@ -108,9 +108,9 @@ impl Pipeline {
 
             let (spent, from) = pool(BLOCKS, || Stamped::new(Baseband::new(plan, frames)));
             let (to, runs) = ring(BLOCKS);
-            let (mixer, blocks) = (Mixer::new(plan), Link { from: blocks, to: recycle });
+            let blocks = Link { from: blocks, to: recycle };
             crew.spawn("mixer", move |meter| {
-                stages::mix(mixer, channels, blocks, Link { from, to }, meter, health)
+                stages::mix(plan, blocks, Link { from, to }, meter, health)
             })?;
 
             let (learnt, from) = pool(cpi_count, || Stamped::new(Cpi::new(plan)));

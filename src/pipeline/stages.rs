@@ -7,7 +7,7 @@ use std::time::Instant;
 use super::health::{Health, Meter};
 use super::ring::{Receiver, Sender};
 use crate::backend::Backend;
-use crate::dsp::{Baseband, Canceller, ClipWatch, Cpi, Gates, Mixer, is_usable};
+use crate::dsp::{Baseband, Canceller, ClipWatch, Cpi, Gates, Mixer, Plan, is_usable};
 use crate::error::{Result, bail};
 use crate::samples::Block;
 
@@ -103,14 +103,14 @@ pub(super) fn in_place<T>(
 
 /// Frames with an unusable sample become gaps. The rest is processed, and the run then fails.
 pub(super) fn mix(
-    mut mixer: Mixer,
-    channels: usize,
+    plan: &Plan,
     mut blocks: Link<Block>,
     mut runs: Link<Baseband>,
     mut meter: Meter,
     health: &Health,
 ) -> Result<()> {
-    let (mut clipping, mut first_unusable) = (ClipWatch::default(), None);
+    let (mut mixer, channels) = (Mixer::new(plan), plan.radar.rx);
+    let (mut clipping, mut first_unusable) = (ClipWatch::new(&plan.radar), None);
     'stream: while let Some(input) = meter.receive(&mut blocks.from) {
         let (first, samples) = (input.block.first, input.block.samples());
         if clipping.rail.is_none() {

@@ -10,6 +10,7 @@ pub(crate) mod settings;
 mod tests;
 
 pub(crate) use echoes::PointEcho;
+pub(crate) use ground::Rings;
 pub(crate) use settings::Scene;
 
 use crate::error::Result;

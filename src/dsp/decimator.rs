@@ -1,0 +1,122 @@
+//! The mixer's coarse stage: a short filter that decimates by a whole factor.
+//!
+//! It is the only code that touches every input sample. Each frame is loaded once, straight from
+//! 16 bits where it can be, and added into the few outputs whose filters cover it.
+
+use pulp::Simd;
+
+use crate::kernels::{Buffer, FRAME_SLACK};
+use crate::math::{C32, LowPass};
+
+/// The filter is this many output samples long.
+pub(crate) const OVERLAP: usize = 6;
+
+pub(crate) struct Decimator {
+    /// For each input of a group, its weight in the outputs under way, oldest first.
+    taps: Vec<[f32; OVERLAP]>,
+    channels: usize,
+    /// The outputs under way, each with room for whole vectors.
+    sums: Buffer,
+    /// The place of the next input in its group.
+    phase: usize,
+    /// Outputs still to discard, because they lack inputs from before a gap.
+    partial: usize,
+}
+
+impl Decimator {
+    pub fn new(filter: LowPass, factor: usize, channels: usize) -> Self {
+        let tap = |phase: usize, output: usize| {
+            filter.at((output as f64 + 1.0 - OVERLAP as f64 / 2.0) * factor as f64 - phase as f64)
+                as f32
+        };
+        Self {
+            taps: (0..factor)
+                .map(|phase| std::array::from_fn(|output| tap(phase, output)))
+                .collect(),
+            channels,
+            sums: Buffer::new(OVERLAP * channels.next_multiple_of(FRAME_SLACK)),
+            phase: 0,
+            partial: 0,
+        }
+    }
+
+    /// Starts over at input frame `first`, and returns the index of the next output. Output i is
+    /// centred on input i × factor. Before frame 0 there is silence; before any other, a gap.
+    pub fn restart(&mut self, first: u64) -> i64 {
+        let factor = self.taps.len() as u64;
+        self.sums.fill(C32::ZERO);
+        self.phase = (first % factor) as usize;
+        self.partial = if first == 0 { 0 } else { OVERLAP };
+        (first / factor + self.partial as u64) as i64 + 1 - OVERLAP as i64 / 2
+    }
+
+    /// Filters whole frames of real and imaginary `parts` into `out`, times `scale`, and returns the
+    /// frames written. Unless a frame is whole vectors, both need [`FRAME_SLACK`] samples to spare.
+    #[inline(always)]
+    pub fn process<S: Simd, T: Copy + Into<f32>>(
+        &mut self,
+        simd: S,
+        parts: &[T],
+        frames: usize,
+        scale: f32,
+        out: &mut [C32],
+    ) -> usize {
+        let (width, lanes, factor) = (2 * self.channels, S::F32_LANES, self.taps.len());
+        let out: &mut [f32] = bytemuck::cast_slice_mut(out);
+        let stored = S::as_mut_simd_f32s(bytemuck::cast_slice_mut(&mut self.sums))
+            .0
+            .as_chunks_mut::<OVERLAP>()
+            .0;
+        // Last vector first: its spare lanes spill onto the next frame's first, written later.
+        for (vector, stored) in stored.iter_mut().enumerate().take(width.div_ceil(lanes)).rev() {
+            let (mut sums, mut phase, mut frame, mut finished) = (*stored, self.phase, 0, 0_usize);
+            while frame < frames {
+                let run = (factor - phase).min(frames - frame);
+                let (taps, parts) =
+                    (&self.taps[phase..phase + run], &parts[frame * width + vector * lanes..]);
+                if width == lanes {
+                    for (taps, parts) in taps.iter().zip(parts.chunks_exact(lanes)) {
+                        add(simd, &mut sums, taps, parts);
+                    }
+                } else {
+                    for (index, taps) in taps.iter().enumerate() {
+                        add(simd, &mut sums, taps, &parts[index * width..][..lanes]);
+                    }
+                }
+                (frame, phase) = (frame + run, phase + run);
+                if phase == factor {
+                    if let Some(place) = finished.checked_sub(self.partial) {
+                        let out = &mut out[place * width + vector * lanes..][..lanes];
+                        S::as_mut_simd_f32s(out).0[0] =
+                            simd.mul_f32s(sums[0], simd.splat_f32s(scale));
+                    }
+                    let zero = simd.splat_f32s(0.0);
+                    sums = std::array::from_fn(|index| {
+                        if index + 1 < OVERLAP { sums[index + 1] } else { zero }
+                    });
+                    (phase, finished) = (0, finished + 1);
+                }
+            }
+            *stored = sums;
+        }
+        let finished = (self.phase + frames) / factor;
+        let discarded = finished.min(self.partial);
+        (self.phase, self.partial) = ((self.phase + frames) % factor, self.partial - discarded);
+        finished - discarded
+    }
+}
+
+#[inline(always)]
+fn add<S: Simd, T: Copy + Into<f32>>(
+    simd: S,
+    sums: &mut [S::f32s; OVERLAP],
+    taps: &[f32; OVERLAP],
+    parts: &[T],
+) {
+    let mut vector = [simd.splat_f32s(0.0)];
+    let lanes: &mut [f32] = bytemuck::cast_slice_mut(&mut vector);
+    lanes.iter_mut().zip(parts).for_each(|(lane, &part)| *lane = part.into());
+    for (sum, &tap) in sums.iter_mut().zip(taps) {
+        *sum = simd.mul_add_e_f32s(simd.splat_f32s(tap), vector[0], *sum);
+    }
+}
