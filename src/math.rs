@@ -55,10 +55,10 @@ pub(crate) struct LowPass {
 }
 
 impl LowPass {
-    /// Kaiser's β for a stop band 70 dB down.
-    const BETA: f64 = 6.76;
+    /// Kaiser's β for a stop band 67 dB down.
+    const BETA: f64 = 7.0;
     /// Taps times transition width for that stop band.
-    pub const TAPS_BY_WIDTH: f64 = 4.33;
+    pub const TAPS_BY_WIDTH: f64 = 4.5;
 
     /// The shortest filter that is flat up to `pass` and stops from `stop`, in cycles per sample.
     pub fn new(pass: f64, stop: f64) -> Self {

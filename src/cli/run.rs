@@ -29,6 +29,13 @@ struct ProbeRow {
 
 pub(super) fn run(job: Job, arguments: &Stream) -> Result<Ending> {
     let Job { config, radar, mut backend, inputs, frames, truth } = job;
+    if radar.beam_drifts() {
+        tracing::warn!(
+            "radar.offset_hz × radar.pri_s = {} is nearly whole, so the beam drifts and leaves the look direction dark in some CPIs; an offset of {} Hz holds it still",
+            radar.offset_hz * radar.pri_s,
+            (radar.offset_hz * radar.pri_s).round() / radar.pri_s
+        );
+    }
     let table = &config.tables.backend;
     let paced = arguments.paced || table.paced;
     let endless = truth.is_some() && !paced;

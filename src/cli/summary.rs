@@ -10,7 +10,7 @@ use crate::pipeline::Health;
 use crate::radar::Position;
 use crate::scene::PointEcho;
 
-const MAX_ROWS: usize = 12;
+const MAX_ROWS: usize = 20;
 
 pub(super) struct Summary<'a> {
     pub plan: &'a Plan,

@@ -2,7 +2,7 @@
 //!
 //! Each *atom* is a vector over the channels times a waveform over pulses and columns. The first
 //! [`POINT_ATOMS`] are a point echo and its slopes. The rest span what imperfect hardware does to
-//! it: a drift over the CPI, a response that is not flat, and a gain error in each element.
+//! it: a drift or a range walk, a response that is not flat, and a gain error in each element.
 
 use std::f64::consts::TAU;
 
@@ -17,6 +17,9 @@ use crate::math::{C32, C64, narrow, ramp, turn};
 const POINT_WAVEFORMS: usize = 4;
 /// The delays of the copies that stand for an uneven response, in gates.
 const SHIFTS: [isize; 2 * MARGIN] = [-1, 1, -2, 2, -3, 3];
+
+/// The range walk over a CPI that counts as much as a gain error of 1.
+const WALK_GATES: f64 = 4.0;
 
 /// How a filter weights the elements, where that differs from the echo it looks for.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -76,7 +79,7 @@ impl Atoms {
             conjugates: vectors.clone(),
             vectors,
             waveforms: Buffer::new(
-                (POINT_WAVEFORMS + SHIFTS.len() + radar.tx) * radar.pulses * span,
+                (POINT_WAVEFORMS + SHIFTS.len() + 1 + radar.tx) * radar.pulses * span,
             ),
         }
     }
@@ -108,7 +111,7 @@ impl Atoms {
         match atoms {
             1 => (1, 1),
             POINT_ATOMS => (2, POINT_WAVEFORMS),
-            _ => (2 + self.channels, POINT_WAVEFORMS + SHIFTS.len() + self.tx),
+            _ => (2 + self.channels, POINT_WAVEFORMS + SHIFTS.len() + 1 + self.tx),
         }
     }
 
@@ -116,7 +119,8 @@ impl Atoms {
     pub fn prior(&self, atom: usize) -> f64 {
         match atom - POINT_ATOMS {
             0 => 12.0 / (TAU * self.pulses as f64).powi(2),
-            copy @ 1..RESPONSE_ATOMS => 0.25_f64.powi(SHIFTS[copy - 1].abs() as i32 - 1),
+            copy @ 1..=6 => 0.25_f64.powi(SHIFTS[copy - 1].abs() as i32 - 1),
+            7 => (WALK_GATES / (TAU * self.pulses as f64)).powi(2),
             _ => 1.0,
         }
     }
@@ -195,7 +199,8 @@ impl Synthesiser {
         conj_multiply(&mut rest[size..2 * size], &self.times, echo);
         combine(RowsMut(&mut rest[2 * size..], span), &self.slopes, tx, Rows(pulses, span), span);
         if order.distorted {
-            self.distort(tx, span, echo, &mut rest[(POINT_WAVEFORMS - 1) * size..]);
+            let (slopes, out) = rest.split_at_mut((POINT_WAVEFORMS - 1) * size);
+            self.distort(tx, span, echo, slopes, out);
         }
 
         // 3. Nothing is modelled where nothing was received.
@@ -277,11 +282,13 @@ impl Synthesiser {
         }
     }
 
-    /// The delayed copies and the single elements, each less its part along the echo: a change in
+    /// The delayed copies, the walk and the single elements, each less its part along the echo: a change in
     /// overall gain belongs to the echo's amplitude.
-    fn distort(&self, tx: usize, span: usize, echo: &[C32], out: &mut [C32]) {
+    fn distort(&self, tx: usize, span: usize, echo: &[C32], by_delay: &[C32], out: &mut [C32]) {
         let (size, whole) = (echo.len(), Rows(echo, 0));
-        let (copies, singles) = out.split_at_mut(SHIFTS.len() * size);
+        let (copies, rest) = out.split_at_mut(SHIFTS.len() * size);
+        let (walk, singles) = rest.split_at_mut(size);
+        conj_multiply(walk, &self.times, by_delay);
         for (copy, shift) in copies.chunks_exact_mut(size).zip(SHIFTS) {
             // The margins are empty, so rows may spill into each other.
             copy.copy_from_slice(echo);

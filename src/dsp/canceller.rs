@@ -103,7 +103,8 @@ impl Canceller {
         self.dropped_for_review = review && cpi.echoes.iter().any(|echo| echo.power <= SURE_POWER);
         self.known.clear();
         for echo in cpi.echoes.iter().filter(|echo| !review || echo.power > SURE_POWER) {
-            let (cell, age) = (echo.cell.folded(gates, ambiguities), echo.age.saturating_add(1));
+            let (cell, age) =
+                (echo.cell.folded(gates, ambiguities, 0.25), echo.age.saturating_add(1));
             self.known.push(Echo { cell, age, removed: false, ..*echo });
         }
         if cpi.trains && cpi.index >= self.valid_from {
@@ -199,7 +200,7 @@ impl Canceller {
         rose
     }
 
-    fn refresh(&mut self, cpi: &Cpi, power: f64) {
+    fn refresh(&mut self, cpi: &mut Cpi, power: f64) {
         self.has_news = false;
         self.current = self.free_metric();
         let metric = writable(&mut self.metrics[self.current]);

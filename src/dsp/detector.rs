@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::echo::{Cell, Peak};
+use super::echo::{Cell, Echo, Peak};
 use super::metric::Metric;
 use super::model::Setting;
 use super::nuller::Nuller;
@@ -13,7 +13,7 @@ use super::readout::Readout;
 use super::report::Detection;
 use super::settings::ReceiverKind;
 use super::{Bank, Beamformer, Cpi, Plan};
-use crate::math::to_db;
+use crate::math::{to_db, wrap};
 
 /// Searches for new echoes in one CPI. Echoes carry over, so a larger crowd is found in the next few.
 const MAX_PASSES: usize = 8;
@@ -126,7 +126,7 @@ impl Detector {
             let closed =
                 self.closed.iter().any(|&delay| self.plan.layout.overlap(delay, peak.cell.delay));
             if closed
-                || f64::from(peak.power) < 0.8 * least(&self.plan, peak.cell)
+                || f64::from(peak.power) < 0.8 * least(&self.plan, peak.cell, peak.power.into())
                 || self.nuller.is_drowned(&cpi.echoes, peak.cell, peak.power.into())
             {
                 continue;
@@ -201,15 +201,22 @@ impl Detector {
         cpi.report.detections.clear();
         for index in 0..cpi.echoes.len() {
             let (echo, significance) = (&cpi.echoes[index], cpi.echoes[index].significance);
-            let cell = echo.cell.folded(plan.layout.gates, ambiguities);
+            let doubt = 1.5 * plan.beams.beams[0].resolution / significance.sqrt();
+            let cell = echo.cell.folded(plan.layout.gates, ambiguities, doubt.min(0.25));
             let around = self.beamformer.surroundings(cpi, cell);
-            let (threshold, noise) =
-                (f64::from(around.threshold).max(least(plan, cell)), f64::from(around.mean));
+            let (threshold, noise) = (
+                f64::from(around.threshold).max(least(plan, cell, significance)),
+                f64::from(around.mean),
+            );
             let passed = significance > threshold && !plan.nadir.covers(cell);
             self.passed.push(passed);
             // Clutter that is not yet learnt comes and goes; a target stays.
             let unconfirmed = cpi.is_settling && echo.age < CONFIRMATIONS;
-            if !passed || unconfirmed || self.is_static(cpi, cell, significance / noise) {
+            if !passed
+                || unconfirmed
+                || self.is_doppler_spread(cpi, index)
+                || self.is_static(cpi, cell, significance / noise)
+            {
                 continue;
             }
             let sinr = if plan.nulls_echoes() {
@@ -240,6 +247,19 @@ impl Detector {
         cpi.report.detections.sort_unstable_by(|a, b| a.range_m.total_cmp(&b.range_m));
     }
 
+    /// Whether an echo is a lesser part of one that fluctuates from pulse to pulse. That fills the
+    /// Doppler bins at one range and angle, and is reported once.
+    fn is_doppler_spread(&self, cpi: &Cpi, index: usize) -> bool {
+        let (grid, echo) = (&self.plan.beams, &cpi.echoes[index]);
+        let together = |other: &&Echo| {
+            other.cell.late == echo.cell.late
+                && (other.cell.delay - echo.cell.delay).abs() < 0.3 * grid.beams[0].resolution
+                && wrap(other.cell.spatial - echo.cell.spatial).abs() * (grid.aperture as f64) < 0.3
+        };
+        let parts = || cpi.echoes.iter().filter(together);
+        parts().count() >= 3 && parts().any(|other| other.significance > echo.significance)
+    }
+
     /// Whether an echo is a remnant of cancelled clutter: at rest, to within three standard
     /// deviations of its Doppler estimate.
     fn is_static(&self, cpi: &Cpi, cell: Cell, sinr: f64) -> bool {
@@ -251,7 +271,8 @@ impl Detector {
     }
 }
 
-/// The power that an echo needs whatever its training cells say.
-fn least(plan: &Plan, cell: Cell) -> f64 {
-    plan.nadir.margin(cell.delay) * f64::from(plan.beams.beams[0].cfar.typical)
+/// The power that an echo needs whatever its training cells say; a strong one skips the geometry.
+fn least(plan: &Plan, cell: Cell, power: f64) -> f64 {
+    let threshold = f64::from(plan.beams.beams[0].cfar.typical);
+    if power > 10.0 * threshold { 0.0 } else { plan.nadir.margin(cell) * threshold }
 }

@@ -6,8 +6,8 @@ use crate::radar::MAX_ELEMENTS;
 /// Atoms that describe a point echo: its shape, and its slopes by delay, Doppler, transmit phase
 /// and receive phase.
 pub(crate) const POINT_ATOMS: usize = 5;
-/// Atoms for distortion besides one for each element: a drift, and six delayed copies.
-pub(crate) const RESPONSE_ATOMS: usize = 7;
+/// Atoms for distortion besides one for each element: a drift, six delayed copies, a range walk.
+pub(crate) const RESPONSE_ATOMS: usize = 8;
 const MAX_ATOMS: usize = POINT_ATOMS + RESPONSE_ATOMS + 2 * MAX_ELEMENTS;
 
 /// A position in the receiver's own units.
@@ -25,9 +25,9 @@ pub(crate) struct Cell {
 
 impl Cell {
     /// The same echo with its delay inside one PRI of `gates`, and its ambiguity number among the
-    /// `ambiguities` that can be told apart. An echo at no range may read slightly early.
-    pub fn folded(self, gates: usize, ambiguities: usize) -> Self {
-        let pris = ((self.delay + 0.25) / gates as f64).floor();
+    /// `ambiguities` that can be told apart. Up to `doubt` gates early counts as no range.
+    pub fn folded(self, gates: usize, ambiguities: usize, doubt: f64) -> Self {
+        let pris = ((self.delay + doubt) / gates as f64).floor();
         Self {
             delay: self.delay - pris * gates as f64,
             late: (self.late + pris as i32).rem_euclid(ambiguities as i32),

@@ -9,6 +9,7 @@ mod background;
 mod bank;
 mod beamformer;
 mod beams;
+mod bootstrap;
 mod canceller;
 mod cfar;
 mod chain;

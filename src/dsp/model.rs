@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Plan;
 use super::atoms::{Atoms, Order, Synthesiser};
 use super::echo::Echo;
+use super::layout::MARGIN;
 use super::metric::{Metric, Sheet, Steered, shared};
 use crate::kernels::{Buffer, Rows, RowsMut, combine, dot};
 use crate::math::{C32, C64, widen};
@@ -265,7 +266,7 @@ impl Model {
         self.atoms[slot].count(echo.distorted)
     }
 
-    /// Adds `sign` times an echo, weighted by the setting's metric, to all of a CPI's windows.
+    /// Adds `sign` times an echo, weighted by the setting's metric, to a CPI's windows.
     pub fn add(
         &mut self,
         slot: usize,
@@ -274,13 +275,33 @@ impl Model {
         sign: f32,
         windows: &mut [C32],
     ) {
+        self.add_own(slot, setting, echo, sign, windows);
+        self.add_wrapped(setting, echo, sign, windows);
+    }
+
+    /// The part of that which each pulse leaves in its own window.
+    pub fn add_own(
+        &mut self,
+        slot: usize,
+        setting: Setting,
+        echo: &Echo,
+        sign: f32,
+        windows: &mut [C32],
+    ) {
         let weights = &echo.weights[..self.make_echo(slot, setting, echo)];
-        let layout = &self.plan.layout;
-        let mut windows = Sheet::whole(windows, layout.width);
+        let mut windows = Sheet::whole(windows, self.plan.layout.width);
         self.products.add(setting.metric, &mut windows, &self.atoms[slot], weights, sign);
+    }
+
+    /// The part which it leaves at the far end of the window before, or the near end of the next.
+    pub fn add_wrapped(&mut self, setting: Setting, echo: &Echo, sign: f32, windows: &mut [C32]) {
+        let (layout, weights) =
+            (&self.plan.layout, &echo.weights[..self.wrapped.count(echo.distorted)]);
+        let mut windows = Sheet::whole(windows, layout.width);
         for wrap in [-1, 1] {
-            let origin = self.atoms[slot].origin - wrap as isize * layout.gates as isize;
-            if !shared(origin..origin + layout.span as isize, windows.columns()).is_empty() {
+            let origin = echo.anchor.delay.floor() as isize - wrap as isize * layout.gates as isize;
+            let columns = origin + MARGIN as isize..origin + (layout.span - MARGIN) as isize;
+            if !shared(columns, windows.columns()).is_empty() {
                 let order = Order {
                     wrap,
                     distorted: echo.distorted,

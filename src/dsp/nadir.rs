@@ -17,7 +17,8 @@ use crate::radar::{Platform, Radar};
 const DRIFT_CELLS: f64 = 0.2;
 /// A peak within this many resolution cells of the ground, in angle and Doppler, is taken for it.
 const GROUND_CELLS: f64 = 0.6;
-const NADIR_MARGIN: f64 = 3.0;
+/// Thresholds that an echo must reach where what is left of the ground may stand out.
+const GROUND_MARGIN: f64 = 3.0;
 
 pub(crate) struct Nadir {
     /// None unless space-time weights are in use.
@@ -57,16 +58,21 @@ impl Nadir {
         })
     }
 
-    /// The least power that an echo at this delay needs under space-time weights, in thresholds.
-    /// The weights' own level is a floor, and the nadir return is too short for them to follow.
-    pub fn margin(&self, delay: f64) -> f64 {
+    /// The least power that an echo at this cell needs under space-time weights, in thresholds.
+    /// The weights' own level is a floor, and the nadir and the ground's ridge leave more than that.
+    pub fn margin(&self, cell: Cell) -> f64 {
         let Some((radar, platform)) = self.geometry() else { return 0.0 };
         let past_m = |range_m: f64| range_m - platform.height_m;
         let half_pulse_m = radar.unambiguous_range_m() * radar.pulse_s / radar.pri_s / 2.0;
         let at_nadir = self
-            .ranges_m(delay)
+            .ranges_m(cell.delay)
             .any(|range_m| (-self.resolution_m..half_pulse_m).contains(&past_m(range_m)));
-        if at_nadir { NADIR_MARGIN } else { 0.9 }
+        let pri_m = radar.unambiguous_range_m();
+        let folded = (0..4).map(|late| {
+            cell.delay * self.gate_m
+                + ((platform.height_m / pri_m).floor() + f64::from(late)) * pri_m
+        });
+        if at_nadir || self.is_ground(cell, folded) { GROUND_MARGIN } else { 0.9 }
     }
 
     fn geometry(&self) -> Option<(&Radar, Platform)> {
@@ -75,6 +81,10 @@ impl Nadir {
 
     /// Whether near ground has this cell's range, angle and Doppler.
     pub fn covers(&self, cell: Cell) -> bool {
+        self.is_ground(cell, self.ranges_m(cell.delay))
+    }
+
+    fn is_ground(&self, cell: Cell, ranges_m: impl Iterator<Item = f64>) -> bool {
         let Some((radar, platform)) = self.geometry() else {
             return false;
         };
@@ -86,13 +96,12 @@ impl Nadir {
             let along = wrap(radar.doppler(closing_mps) - cell.doppler) * self.group as f64;
             across * across + along * along < GROUND_CELLS * GROUND_CELLS
         };
+        // Only near the nadir does the ground change within a resolution cell.
         let rings = |range_m: f64| {
-            (-4..=4).map(move |step| range_m + f64::from(step) * self.resolution_m / 4.0)
+            let steps = if range_m < 1.5 * platform.height_m + self.resolution_m { 4 } else { 0 };
+            (-steps..=steps).map(move |step| range_m + f64::from(step) * self.resolution_m / 4.0)
         };
-        let mut rings = self
-            .ranges_m(cell.delay)
-            .flat_map(rings)
-            .filter(|&range_m| range_m >= platform.height_m);
+        let mut rings = ranges_m.flat_map(rings).filter(|&range_m| range_m >= platform.height_m);
         rings.any(|range_m| (0..=azimuths).any(|azimuth| is_at(range_m, azimuth)))
     }
 }

@@ -11,6 +11,7 @@ use super::fit::{Fit, MAX_DISTORTED, Member};
 use super::model::{Model, Setting};
 use super::settings::MAX_ECHOES;
 use super::{Cpi, Plan};
+use crate::kernels::{Rows, dot};
 use crate::math::{C32, from_db, wrap};
 
 /// Fits from one check of an echo against its neighbours' distortion to the next.
@@ -26,6 +27,8 @@ const CLEAN: f64 = 8.0;
 /// bounds the work. The first CPI has nothing carried over, and gets more; a pair costs more
 /// under space-time weights, which get fewer.
 const ALLOWANCE: usize = 2000;
+/// Each round gains some 20 dB on the parts of echoes that wrap round the PRI.
+const SEAM_ROUNDS: usize = 3;
 
 pub(crate) struct Nuller {
     pub model: Model,
@@ -33,6 +36,8 @@ pub(crate) struct Nuller {
     /// The echoes being fitted together, and the same with some distortions tried.
     members: Vec<Member>,
     trial: Vec<Member>,
+    /// The members as they were last subtracted.
+    earlier: Vec<Echo>,
     /// The significance that an echo needs.
     threshold: f64,
 }
@@ -47,6 +52,7 @@ impl Nuller {
             model,
             members: Vec::with_capacity(most),
             trial: Vec::with_capacity(most),
+            earlier: Vec::with_capacity(most),
             threshold: -plan.settings.detector.false_alarm_rate.ln(),
         }
     }
@@ -94,16 +100,49 @@ impl Nuller {
         let before = distorted(cpi);
         cpi.echoes.push(Echo { on_trial: true, ..Echo::at(cell) });
         self.settle(cpi, cpi.echoes.len() - 1);
-        let kept = cpi.echoes.iter().any(|echo| echo.on_trial);
+        let mut place = cpi.echoes.iter().position(|echo| echo.on_trial);
+        if let Some(index) = place.take_if(|index| self.is_impulse(cpi, *index)) {
+            self.dismiss(cpi, index);
+        }
         cpi.echoes.iter_mut().for_each(|echo| echo.on_trial = false);
         self.mend_seam(cpi);
-        kept || distorted(cpi) > before
+        place.is_some() || distorted(cpi) > before
+    }
+
+    /// Whether a new echo is only the luckiest match to a burst, as clipping makes. A burst fills
+    /// every beam and Doppler bin at its range, so most of it is left when the echo is subtracted.
+    fn is_impulse(&self, cpi: &Cpi, index: usize) -> bool {
+        let (plan, waveform) = (&self.model.plan, self.model.atoms[index].waveform(0));
+        let (width, channels) = (plan.layout.width, plan.radar.rx);
+        let (mut left, mut weights) = (0.0, 0.0);
+        for (window, row) in cpi
+            .weighted
+            .chunks_exact(channels * width)
+            .zip(waveform.samples.chunks_exact(waveform.width))
+        {
+            for (column, weight) in (waveform.first..).zip(row).filter(|(_, x)| **x != C32::ZERO) {
+                let power: f32 =
+                    window[column as usize..].iter().step_by(width).map(|x| x.norm_sqr()).sum();
+                (left, weights) = (
+                    left + f64::from(weight.norm_sqr() * power),
+                    weights + f64::from(weight.norm_sqr()),
+                );
+            }
+        }
+        let whole = Rows(&cpi.weighted, width);
+        let usual = f64::from(dot(whole, whole, cpi.valid.len() * channels, width).re)
+            / (cpi.valid.len() * width) as f64;
+        let excess = left / (weights * usual);
+        plan.tiling.is_spatial()
+            && excess > 2.0
+            && cpi.echoes[index].significance < self.threshold * excess
     }
 
     /// Takes an echo off the list and puts it back into the windows.
     pub fn dismiss(&mut self, cpi: &mut Cpi, index: usize) {
-        self.set_removed(cpi, index, false);
-        cpi.echoes.remove(index);
+        let (metric, echo) = (cpi.metric(), cpi.echoes.remove(index));
+        let setting = Setting { cpi: cpi.index, valid: &cpi.valid, metric: &metric };
+        self.model.add(index, setting, &echo, 1.0, &mut cpi.weighted);
     }
 
     /// Whether an echo of this power at `cell` is too far below a neighbour to be believed.
@@ -116,30 +155,20 @@ impl Nuller {
         })
     }
 
-    fn set_removed(&mut self, cpi: &mut Cpi, index: usize, removed: bool) {
-        if cpi.echoes[index].removed != removed {
-            let metric = cpi.metric();
-            let setting = Setting { cpi: cpi.index, valid: &cpi.valid, metric: &metric };
-            let sign = if removed { -1.0 } else { 1.0 };
-            self.model.add(index, setting, &cpi.echoes[index], sign, &mut cpi.weighted);
-            cpi.echoes[index].removed = removed;
-        }
-    }
-
     /// Echoes at the two ends of the PRI overlap too, but lie in different columns and are fitted
     /// in turn. A second round lets each see the other gone.
     fn mend_seam(&mut self, cpi: &mut Cpi) {
-        let layout = &self.model.plan.layout;
-        let delays = || cpi.echoes.iter().map(|echo| echo.cell.delay);
-        let (near, far) = (delays().fold(f64::MAX, f64::min), delays().fold(f64::MIN, f64::max));
-        if far - near >= layout.span as f64 && layout.overlap(near, far) && !self.is_spent() {
-            for end in [near, far, near] {
-                let apart = |index: &usize| (cpi.echoes[*index].cell.delay - end).abs();
-                if let Some(index) =
-                    (0..cpi.echoes.len()).min_by(|a, b| apart(a).total_cmp(&apart(b)))
-                {
-                    self.settle(cpi, index);
-                }
+        let ends = seam(&self.model.plan, cpi.echoes.iter().map(|echo| echo.cell.delay));
+        let Some((near, far)) = ends.filter(|_| !self.is_spent()) else { return };
+        for end in [near, far, near] {
+            let apart = |index: &usize| (cpi.echoes[*index].cell.delay - end).abs();
+            let Some(index) = (0..cpi.echoes.len()).min_by(|a, b| apart(a).total_cmp(&apart(b)))
+            else {
+                return;
+            };
+            self.gather(&cpi.echoes, index);
+            if self.members.len() < cpi.echoes.len() {
+                self.settle(cpi, index);
             }
         }
     }
@@ -148,10 +177,16 @@ impl Nuller {
     fn settle(&mut self, cpi: &mut Cpi, first: usize) {
         self.gather(&cpi.echoes, first);
         let newcomer = cpi.echoes[first].on_trial;
-        for place in 0..self.members.len() {
-            let index = self.members[place].index;
-            self.set_removed(cpi, index, false);
+        let metric = cpi.metric();
+        let setting = Setting { cpi: cpi.index, valid: &cpi.valid, metric: &metric };
+        // What the members leave in neighbouring windows stays subtracted while they are fitted.
+        self.earlier.clear();
+        for &Member { index, .. } in &self.members {
             let echo = &mut cpi.echoes[index];
+            if echo.removed {
+                self.model.add_own(index, setting, echo, 1.0, &mut cpi.weighted);
+                self.earlier.push(*echo);
+            }
             echo.trust = if newcomer { 0 } else { echo.trust.saturating_sub(1) };
             // A distortion has to prove itself again: soon at first, in case it was a glitch.
             if !echo.distorted && !newcomer {
@@ -159,11 +194,16 @@ impl Nuller {
             }
             echo.distorted &= newcomer || echo.trust > 0;
         }
-        let metric = cpi.metric();
-        let setting = Setting { cpi: cpi.index, valid: &cpi.valid, metric: &metric };
         while !self.members.is_empty() {
             self.choose_distorted(&mut cpi.echoes);
             self.refine(setting, &cpi.weighted, &mut cpi.echoes);
+            // Members that reach right round the PRI overlap each other's wrapped parts too.
+            let delays = self.members.iter().map(|member| cpi.echoes[member.index].cell.delay);
+            let rounds = if seam(&self.model.plan, delays).is_some() { SEAM_ROUNDS } else { 0 };
+            for _ in 0..rounds {
+                self.renew_wrapped(setting, &mut cpi.weighted, &cpi.echoes);
+                self.refine(setting, &cpi.weighted, &mut cpi.echoes);
+            }
             let unneeded = self
                 .faintest(&cpi.echoes)
                 .or_else(|| self.screen(setting, &cpi.weighted, &mut cpi.echoes));
@@ -175,9 +215,20 @@ impl Nuller {
                 .filter(|member| member.index > index)
                 .for_each(|member| member.index -= 1);
         }
-        for place in 0..self.members.len() {
-            self.set_removed(cpi, self.members[place].index, true);
+        self.renew_wrapped(setting, &mut cpi.weighted, &cpi.echoes);
+        for &Member { index, .. } in &self.members {
+            self.model.add_own(index, setting, &cpi.echoes[index], -1.0, &mut cpi.weighted);
+            cpi.echoes[index].removed = true;
         }
+    }
+
+    /// Replaces the wrapped parts that are subtracted by those of the members as they are now.
+    fn renew_wrapped(&mut self, setting: Setting, windows: &mut [C32], echoes: &[Echo]) {
+        self.earlier
+            .drain(..)
+            .for_each(|echo| self.model.add_wrapped(setting, &echo, 1.0, windows));
+        self.earlier.extend(self.members.iter().map(|member| echoes[member.index]));
+        self.earlier.iter().for_each(|echo| self.model.add_wrapped(setting, echo, -1.0, windows));
     }
 
     fn refine(&mut self, setting: Setting, windows: &[C32], echoes: &mut [Echo]) {
@@ -291,6 +342,14 @@ impl Nuller {
             self.fit.weigh(&mut self.model, setting, windows, echoes, &self.members, place);
         echo.significance < CLEAN * (with - without).max(self.threshold)
     }
+}
+
+/// The least and the greatest of some delays, if they overlap round the end of the PRI.
+fn seam(plan: &Plan, delays: impl Iterator<Item = f64>) -> Option<(f64, f64)> {
+    let (near, far) =
+        delays.fold((f64::MAX, f64::MIN), |(near, far), delay| (near.min(delay), far.max(delay)));
+    (far > near && near + plan.layout.gates as f64 - far < plan.layout.reach())
+        .then_some((near, far))
 }
 
 /// Whether the errors of the channels could turn part of `strong` into `weak`.

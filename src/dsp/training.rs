@@ -2,15 +2,16 @@
 //!
 //! It is trained on what is left of earlier CPIs once the fitted echoes are subtracted, so a strong
 //! target cannot null itself. The very first CPI has to train on itself: against jammers it leaves
-//! out the ranges that stand out, and against clutter it keeps guard cells round every range.
+//! out what looks like echoes, and against clutter it keeps guard cells round every range.
 
 use std::sync::Arc;
 
 use super::Plan;
-use super::covariance::{Covariances, Inverter, loading_floor, lower_quartile};
+use super::bootstrap::Bootstrap;
+use super::covariance::{Covariances, Inverter, loading_floor};
 use super::cpi::Cpi;
 use super::gains::GainTable;
-use super::metric::{Metric, Tiling};
+use super::metric::Metric;
 use super::report::Conditions;
 use crate::math::{C32, from_db, narrow};
 
@@ -32,9 +33,7 @@ pub(crate) struct Training {
     last_cpi: u64,
     /// For each segment, the segments beyond its guard cells, and whether it trains on itself.
     sources: Vec<(Vec<usize>, bool)>,
-    stretches: Covariances,
-    quiet: Vec<bool>,
-    levels: Vec<f64>,
+    bootstrap: Bootstrap,
     sorted: Vec<f64>,
     inverter: Inverter,
     gains: GainTable,
@@ -42,18 +41,14 @@ pub(crate) struct Training {
 
 impl Training {
     pub fn new(plan: &Arc<Plan>) -> Self {
-        let stretches = Tiling::stretches(&plan.radar, &plan.layout);
-        let count = stretches.segments.len();
         Self {
             plan: plan.clone(),
             running: Covariances::new(&plan.tiling),
             age: 0,
             last_cpi: 0,
             sources: (0..plan.tiling.segments.len()).map(|index| sources(plan, index)).collect(),
-            stretches: Covariances::new(&stretches),
-            quiet: vec![true; count],
-            levels: vec![0.0; count],
-            sorted: Vec::with_capacity(count.max(plan.radar.rx)),
+            bootstrap: Bootstrap::new(plan),
+            sorted: Vec::with_capacity(plan.radar.rx),
             inverter: Inverter::new(plan.tiling.order()),
             gains: GainTable::new(plan),
         }
@@ -99,7 +94,7 @@ impl Training {
     /// `xᴴR⁻¹x` per sample that they should give.
     pub fn weigh(
         &mut self,
-        cpi: &Cpi,
+        cpi: &mut Cpi,
         power: f64,
         metric: &mut Metric,
         conditions: &mut Conditions,
@@ -109,7 +104,7 @@ impl Training {
         let floor = loading_floor(power);
         let censoring = self.age == 0 && tiling.is_spatial();
         if censoring {
-            self.censor(cpi, floor);
+            self.bootstrap.train(cpi, &mut self.inverter, floor);
         } else if self.age == 0 {
             self.running.forget(0.0);
             self.running.add(&cpi.samples, &cpi.valid);
@@ -162,37 +157,12 @@ impl Training {
     fn pool(&mut self, censoring: bool, segment: Option<usize>) -> f64 {
         let out = &mut self.inverter.covariance;
         match segment.map(|index| (index, &self.sources[index])) {
-            _ if censoring => {
-                self.stretches.pool((0..self.quiet.len()).filter(|&i| self.quiet[i]), out)
-            }
+            _ if censoring => self.bootstrap.pool(out),
             None => self.running.pool(0..self.sources.len(), out),
             Some((index, (beyond, own))) if beyond.is_empty() || *own && self.age > 0 => {
                 self.running.pool(index..index + 1, out)
             }
             Some((_, (beyond, _))) => self.running.pool(beyond.iter().copied(), out),
-        }
-    }
-
-    /// Marks as quiet the stretches of range that hold no more than the interference common to all.
-    fn censor(&mut self, cpi: &Cpi, floor: f64) {
-        self.stretches.forget(0.0);
-        self.stretches.add(&cpi.samples, &cpi.valid);
-        self.quiet.fill(true);
-        let channels = self.plan.radar.rx as f64;
-        // Each round uncovers the skirts of what the last one left out.
-        for _ in 0..4 {
-            self.pool(true, None);
-            self.inverter.invert(&self.stretches.tiling, floor, 0);
-            for (index, level) in self.levels.iter_mut().enumerate() {
-                *level = self.stretches.whitened_power(index, &self.inverter.inverse);
-            }
-            self.sorted.clear();
-            self.sorted.extend(self.levels.iter().filter(|&&level| level > 0.0));
-            let usual = lower_quartile(&mut self.sorted);
-            for (index, quiet) in self.quiet.iter_mut().enumerate() {
-                let spread = (channels * self.stretches.count(index).max(1.0)).sqrt().recip();
-                *quiet = self.levels[index] <= usual * (1.0 + 4.0 * spread);
-            }
         }
     }
 

@@ -17,6 +17,8 @@ pub(crate) struct Health {
     pub faults: Arc<Faults>,
     /// Frames that the source has passed on.
     pub frames: AtomicU64,
+    /// One past the last frame that the backend gave.
+    pub reached: AtomicU64,
     /// Frames thrown away because the pipeline could not keep up with a live source.
     pub overload_samples: AtomicU64,
     /// Frames that held something other than a usable number.

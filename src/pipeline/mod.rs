@@ -118,7 +118,15 @@ impl Pipeline {
             let gates = Gates::new(plan, self.cpis.start, Baseband::new(plan, frames).capacity);
             let (wanted, runs) = (self.cpis.clone(), Link { from: runs, to: spent });
             crew.spawn("gates", move |meter| {
-                stages::cut(gates, wanted, runs, Link { from, to }, meter, health);
+                stages::cut(
+                    gates,
+                    plan.radar.cpi_samples(),
+                    wanted,
+                    runs,
+                    Link { from, to },
+                    meter,
+                    health,
+                );
                 Ok(())
             })?;
 

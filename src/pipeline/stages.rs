@@ -71,6 +71,7 @@ impl Source<'_> {
                 self.health.faults.lost_samples.fetch_add(block.first - next, Relaxed);
             }
             next = Some(block.first + block.frames() as u64);
+            self.health.reached.store(block.first + block.frames() as u64, Relaxed);
             block.truncate(self.end.saturating_sub(block.first).min(usize::MAX as u64) as usize);
             let frames = block.frames() as u64;
             let Some(Stamped { block, .. }) = held.take() else {
@@ -159,6 +160,7 @@ pub(super) fn mix(
 
 pub(super) fn cut(
     mut gates: Gates,
+    cpi_samples: f64,
     wanted: Range<u64>,
     mut runs: Link<Baseband>,
     mut cpis: Link<Cpi>,
@@ -187,6 +189,11 @@ pub(super) fn cut(
             return;
         }
     }
+    // The stream may have ended inside a gap, which no later run has shown.
+    let reached = (health.reached.load(Relaxed) as f64 / cpi_samples) as u64;
+    health
+        .dropped_cpis
+        .fetch_add(reached.min(wanted.end).saturating_sub(gates.next_cpi()), Relaxed);
 }
 
 /// Deals CPIs to the lanes in turn, and learns from them as they come back from the output.

@@ -192,6 +192,13 @@ impl Radar {
         (1..MAX_AMBIGUITIES).find(alike).unwrap_or(MAX_AMBIGUITIES)
     }
 
+    /// Whether the beam wanders off the look direction for whole CPIs: Δf·T is nearly but not quite
+    /// whole, and the beam does not sweep every angle within a pulse.
+    pub fn beam_drifts(&self) -> bool {
+        let per_cpi = self.pulse_step().abs() * self.pulses as f64;
+        per_cpi > 0.0 && per_cpi + (self.offset_hz * self.pulse_s).abs() < 0.9
+    }
+
     /// u, the turns of phase from one element to the next.
     pub fn spatial(&self, angle_deg: f64) -> f64 {
         self.spacing_m / self.wavelength_m() * angle_deg.to_radians().sin()
