@@ -1,21 +1,30 @@
-//! The config file: its tables, and reading them with errors that name the key.
+//! The config file: its tables, and the checks that span them.
 
 use std::path::{Path, PathBuf};
 
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use toml::Value;
 
-use crate::capture::Hints;
+use crate::backend::settings::{BackendKind, BackendTable, Soapy, Timing};
+use crate::calibration::CalibrationTable;
+use crate::capture::{Capture, Datatype, Hints};
 use crate::dsp::Settings;
 use crate::dsp::settings::{Adapt, Detect, Receiver};
-use crate::error::{Context, Error, Result, bail, within_if_set};
+use crate::error::{Context, Result, bail, within, within_if_set};
+use crate::math::C64;
 use crate::radar::{Array, Look, Platform, Position, Pulses, Radar, occupied_band_hz};
 use crate::scene::Scene;
+use crate::tables::{check_version, deserialize, parse_toml};
 use crate::text;
 
 /// The version of the config format that this release writes, and the newest that it reads.
 const VERSION: u32 = 1;
+/// The tables that a recording carries.
+const CARRIED: [&str; 10] = [
+    "version", "radar", "array", "look", "platform", "receiver", "adapt", "detector", "replica",
+    "timing",
+];
+const MAX_REPLICA_SAMPLES: u64 = 1 << 20;
 const MAX_CONFIG_BYTES: u64 = 4 << 20;
 pub(crate) const DURATIONS_S: std::ops::RangeInclusive<f64> = 1e-9..=1e8;
 
@@ -41,7 +50,19 @@ pub(crate) struct Tables {
     pub backend: BackendTable,
     #[serde(default)]
     pub capture: Hints,
+    #[serde(default)]
+    pub timing: Timing,
+    pub replica: Option<Replica>,
+    #[serde(default)]
+    pub soapy: Soapy,
+    #[serde(default)]
+    pub calibration: CalibrationTable,
+    #[serde(default)]
+    pub emulation: Emulation,
     pub scene: Option<Scene>,
+    /// The files that it was read from.
+    #[serde(skip)]
+    pub files: Vec<PathBuf>,
 }
 
 fn first_version() -> u32 {
@@ -56,24 +77,67 @@ pub(crate) struct Sampling {
     pub tuned_hz: Option<f64>,
 }
 
-/// `[backend]`: what `cfda run` runs.
+/// `[replica]`: a pulse to match in place of the chirp, sampled at the capture's rate.
 #[derive(Debug, Clone, Default, Deserialize, Serialize)]
 #[serde(deny_unknown_fields, default)]
-pub(crate) struct BackendTable {
-    pub kind: BackendKind,
-    pub duration_s: Option<f64>,
-    /// Hold a simulation or a replay back to real time.
-    pub paced: bool,
-    /// The capture to replay: one name, or one file for each channel.
-    pub files: Vec<PathBuf>,
+pub(crate) struct Replica {
+    pub file: Option<PathBuf>,
+    /// Of a headerless file; by default `cf32_le`.
+    pub format: Option<Datatype>,
+    /// The pulse itself, as [I, Q] pairs. A recording carries it this way.
+    pub samples: Vec<[f64; 2]>,
+}
+
+impl Replica {
+    /// Reads `file`, if there is one, into `samples`. Returns the files that were read.
+    pub fn load(&mut self) -> Result<Vec<PathBuf>> {
+        let Some(file) = self.file.take() else { return Ok(Vec::new()) };
+        let describes_itself =
+            file.extension().is_some_and(|name| name.as_encoded_bytes().starts_with(b"sigmf"));
+        let format = self.format.take().or((!describes_itself).then_some(Datatype::CF32));
+        let capture =
+            Capture::open(&[file], &Hints { format, channels: Some(1), ..Hints::default() }, None)?;
+        if let Some(warning) = capture.warnings.first() {
+            bail!("{warning}");
+        }
+        self.samples = capture
+            .read_whole(MAX_REPLICA_SAMPLES)?
+            .iter()
+            .map(|x| [x.re.into(), x.im.into()])
+            .collect();
+        self.pulse().in_file(&capture.name)?;
+        Ok(capture.files)
+    }
+
+    /// The samples, scaled to a mean power of 1.
+    pub fn pulse(&self) -> Result<Vec<C64>> {
+        let power = self.samples.as_flattened().iter().map(|part| part * part).sum::<f64>()
+            / self.samples.len() as f64;
+        if !power.is_normal() {
+            bail!("the replica must hold finite samples that are not all zero");
+        }
+        Ok(self.samples.iter().map(|&[re, im]| C64::new(re, im) / power.sqrt()).collect())
+    }
+}
+
+/// `[emulation]`: the scene's targets and jammers in a live or replayed stream.
+#[derive(Debug, Clone, Default, Deserialize, Serialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct Emulation {
+    pub mode: EmulationMode,
+    /// The device's spare transmit channel.
+    pub channel: Option<usize>,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum BackendKind {
+pub(crate) enum EmulationMode {
     #[default]
-    Simulator,
-    Replay,
+    Off,
+    /// Added to the received samples.
+    Digital,
+    /// Sent from a spare transmit channel.
+    Transmit,
 }
 
 impl Tables {
@@ -81,9 +145,14 @@ impl Tables {
     pub fn load(path: &Path) -> Result<Self> {
         let mut tables = Self::parse(&text::read(path, MAX_CONFIG_BYTES)?).in_file(path)?;
         let folder = path.parent().unwrap_or(Path::new(""));
-        for file in tables.backend.files.iter_mut().filter(|file| *file != Path::new("-")) {
-            *file = folder.join(&*file);
+        let replica = tables.replica.iter_mut().flat_map(|replica| &mut replica.file);
+        let named =
+            tables.backend.files.iter_mut().chain(&mut tables.calibration.file).chain(replica);
+        named.filter(|file| *file != Path::new("-")).for_each(|file| *file = folder.join(&*file));
+        if let Some(replica) = &mut tables.replica {
+            tables.files = replica.load().context("replica.file").in_file(path)?;
         }
+        tables.files.push(path.to_owned());
         Ok(tables)
     }
 
@@ -93,15 +162,27 @@ impl Tables {
 
     /// Reads the config that a recording carries.
     pub fn from_json(json: &serde_json::Value) -> Result<Self> {
-        Self::from_value(Value::try_from(json).context("is not a config")?)
+        let mut value = Value::try_from(json).context("is not a config")?;
+        // A recording from elsewhere may describe a receiver, but not name files or a device.
+        value
+            .as_table_mut()
+            .into_iter()
+            .for_each(|table| table.retain(|name, _| CARRIED.contains(&name)));
+        Self::from_value(value)
     }
 
     /// The radar and its receiver, for a recording to carry. Where the samples came from is left
     /// out, and so is the scene, which no receiver may see.
     pub fn to_json(&self) -> Result<serde_json::Value> {
-        let kept = Self { version: VERSION, scene: None, ..self.clone() };
+        // The recording starts on a pulse, and fills in what a gated capture left out.
+        let timing = Timing {
+            window_start: self.timing.window_start,
+            window_samples: self.timing.window_samples,
+            ..Timing::default()
+        };
+        let kept = Self { version: VERSION, scene: None, timing, ..self.clone() };
         let mut table = toml::Table::try_from(kept).context("the config cannot be stored")?;
-        table.retain(|name, _| !["backend", "capture", "sampling"].contains(&name));
+        table.retain(|name, _| CARRIED.contains(&name));
         serde_json::to_value(table).context("the config cannot be stored")
     }
 
@@ -127,6 +208,21 @@ impl Tables {
             bail!("backend.kind = \"replay\" and backend.files must be given together");
         }
         self.capture.check()?;
+        self.timing.check()?;
+        self.calibration.check()?;
+        if self.backend.kind == BackendKind::Soapy {
+            self.soapy.check(self.array.tx, self.array.rx, self.emulation.channel)?;
+        }
+        if (self.emulation.mode == EmulationMode::Transmit) != self.emulation.channel.is_some() {
+            bail!("emulation.mode = \"transmit\" and emulation.channel must be given together");
+        }
+        if let Some(replica) = &self.replica {
+            within(
+                "the number of replica.file and replica.samples given",
+                usize::from(replica.file.is_some()) + usize::from(!replica.samples.is_empty()),
+                1..=1,
+            )?;
+        }
         self.scene.as_ref().map_or(Ok(()), |scene| scene.check(self.array.rx))
     }
 
@@ -146,7 +242,16 @@ impl Tables {
     /// The radar as sampled at this rate and tuning; with no tuning, at the configured one.
     pub fn radar(&self, sample_rate_hz: f64, tuned_hz: Option<f64>) -> Result<Radar> {
         let tuned_hz = tuned_hz.or(self.sampling.tuned_hz);
-        Radar::new(&self.radar, &self.array, &self.look, self.platform, sample_rate_hz, tuned_hz)
+        let replica = self.replica.as_ref().map(Replica::pulse).transpose()?;
+        Radar::new(
+            &self.radar,
+            &self.array,
+            &self.look,
+            self.platform,
+            replica,
+            sample_rate_hz,
+            tuned_hz,
+        )
     }
 
     pub fn settings(&self, probe: Option<Position>) -> Settings {
@@ -155,79 +260,9 @@ impl Tables {
             adapt: self.adapt.clone(),
             detector: self.detector.clone(),
             probe,
+            window: self.timing.window(),
+            ..Settings::default()
         }
-    }
-}
-
-pub(crate) fn parse_toml(text: &str) -> Result<Value> {
-    let text = text.trim_start_matches('\u{feff}');
-    text.parse().map(Value::Table).map_err(|error: toml::de::Error| {
-        let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or("");
-        let number = before.matches('\n').count();
-        let line: String = text.lines().nth(number).unwrap_or("").trim().chars().take(80).collect();
-        Error::new(format_args!(
-            "line {}, `{line}`: {}",
-            number + 1,
-            error.message().trim().replace('\n', "; ")
-        ))
-    })
-}
-
-/// Refuses a file from a later release before any of its new keys can be called unknown.
-pub(crate) fn check_version(value: &Value, newest: u32) -> Result<()> {
-    match value.get("version").and_then(Value::as_integer) {
-        Some(version) if !(1..=newest.into()).contains(&version) => {
-            bail!("version = {version} is not one that this release reads, which are 1 to {newest}")
-        }
-        _ => Ok(()),
-    }
-}
-
-/// Reads `value` into a table type. A number may be written with or without a decimal point.
-pub(crate) fn deserialize<T: DeserializeOwned>(mut value: Value) -> Result<T> {
-    make_whole(&mut value);
-    serde_path_to_error::deserialize(value).map_err(|error| {
-        let (key, message) =
-            (error.path().to_string(), error.inner().message().trim().replace('\n', " "));
-        // serde quotes the offending name first, and then those that it would have taken.
-        let mut names = message.split('`').skip(1).step_by(2);
-        let given = names.next().unwrap_or("");
-        let choices: Vec<&str> = names.collect();
-        let likeness = |choice: &&str| strsim::jaro_winkler(&given.to_lowercase(), choice);
-        let hint = match choices.iter().copied().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-        {
-            Some(best) if likeness(&best) > 0.8 => format!("did you mean `{best}`?"),
-            _ => format!("it must be one of: {}", choices.join(", ")),
-        };
-        Error::new(match message.split(' ').take(2).collect::<Vec<_>>()[..] {
-            ["unknown", "field"] => format!("`{key}` is not a known key; {hint}"),
-            ["unknown", "variant"] => format!("{key} = \"{given}\" is not a known value; {hint}"),
-            ["missing", "field"] if key == "." => format!("`{given}` is missing"),
-            ["missing", "field"] => format!("{key}.{given} is missing"),
-            _ => {
-                let plain = [
-                    ("f64", "a number"),
-                    ("usize", "a whole number, 0 or more"),
-                    ("u64", "a whole number, 0 or more"),
-                    ("u32", "a whole number"),
-                ];
-                format!(
-                    "{key}: {}",
-                    plain.into_iter().fold(message, |text, (from, to)| text.replace(from, to))
-                )
-            }
-        })
-    })
-}
-
-fn make_whole(value: &mut Value) {
-    match value {
-        Value::Float(number) if number.fract() == 0.0 && number.abs() < 1e15 => {
-            *value = Value::Integer(*number as i64)
-        }
-        Value::Array(values) => values.iter_mut().for_each(make_whole),
-        Value::Table(table) => table.iter_mut().for_each(|(_, value)| make_whole(value)),
-        _ => {}
     }
 }
 

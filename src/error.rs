@@ -3,6 +3,7 @@
 use std::fmt::{self, Display};
 use std::ops::RangeInclusive;
 use std::path::Path;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// Why a config, a capture or a run was refused or stopped. The text names the cause.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -65,4 +66,9 @@ where
     T: PartialOrd + fmt::Debug,
 {
     value.map_or(Ok(()), |value| within(key, value, limits))
+}
+
+/// Locks a mutex even if a thread crashed while holding it: that crash is reported where it happened.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -38,6 +38,7 @@
 
 mod analysis;
 mod backend;
+mod calibration;
 mod capture;
 mod cli;
 mod config;
@@ -51,6 +52,8 @@ mod processor;
 mod radar;
 mod samples;
 mod scene;
+mod tables;
+mod taps;
 #[cfg(test)]
 mod testing;
 mod text;

@@ -46,8 +46,19 @@ impl Processor {
     /// default to the middle of the band.
     ///
     /// # Errors
-    /// If the band does not fit the rate, or a CPI would be too large.
+    /// If the band does not fit the rate, a CPI would be too large, or the config asks for
+    /// `[timing]` or a `[calibration]`, which the caller must apply.
     pub fn new(config: &Config, sample_rate_hz: f64) -> Result<Self, Error> {
+        let Tables { timing, calibration, .. } = &config.0;
+        if timing.direct_path
+            || timing.start_sample.is_some()
+            || timing.window().is_some()
+            || calibration.file.is_some()
+        {
+            bail!(
+                "[timing] and [calibration] are for the cfda command; push samples that are aligned and calibrated"
+            );
+        }
         let radar = config.0.radar(sample_rate_hz, None)?;
         let plan = Arc::new(Plan::new(&radar, &config.0.settings(None))?);
         Ok(Self { chain: Chain::new(&plan), channels: radar.rx, next: 0 })

@@ -30,6 +30,10 @@ impl Samples<'_> {
         }
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = C32> {
+        (0..self.len()).map(|index| self.get(index))
+    }
+
     pub fn get(&self, index: usize) -> C32 {
         match *self {
             Self::I16(pairs, scale) => {
@@ -81,6 +85,47 @@ impl Block {
     pub fn write_i16(&mut self, first: u64, frames: usize, scale: f32) -> &mut [[i16; 2]] {
         (self.first, self.frames, self.count_scale) = (first, frames, Some(scale));
         &mut bytemuck::cast_slice_mut(&mut self.storage)[..frames * self.channels]
+    }
+
+    /// The samples as floats, to change in place.
+    pub fn floats(&mut self) -> &mut [C32] {
+        let len = self.frames * self.channels;
+        if let Some(scale) = self.count_scale.take() {
+            // From the end, so that each count is read before a float is written over it.
+            for index in (0..len).rev() {
+                self.storage[index] =
+                    Samples::I16(bytemuck::cast_slice(&self.storage), scale).get(index);
+            }
+        }
+        &mut self.storage[..len]
+    }
+
+    /// Drops up to `frames` frames from the start, and leaves the rest their indices.
+    pub fn skip(&mut self, frames: usize) {
+        let frames = frames.min(self.frames);
+        let width = self.channels * if self.count_scale.is_some() { 1 } else { 2 };
+        if frames > 0 {
+            bytemuck::cast_slice_mut::<C32, u32>(&mut self.storage)
+                .copy_within(frames * width..self.frames * width, 0);
+        }
+        (self.first, self.frames) = (self.first + frames as u64, self.frames - frames);
+    }
+
+    /// Takes as many frames as it can hold from the start of `other`.
+    pub fn take_from(&mut self, other: &mut Self) {
+        let frames = other.frames.min(self.capacity());
+        match other.samples().slice(0..frames * self.channels) {
+            Samples::I16(pairs, scale) => {
+                self.write_i16(other.first, frames, scale).copy_from_slice(pairs)
+            }
+            Samples::F32(values) => self.write_f32(other.first, frames).copy_from_slice(values),
+        }
+        other.skip(frames);
+    }
+
+    /// One past the index of the last frame.
+    pub fn end(&self) -> u64 {
+        self.first + self.frames as u64
     }
 
     pub fn samples(&self) -> Samples<'_> {

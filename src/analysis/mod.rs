@@ -2,6 +2,7 @@
 
 mod optimum;
 mod sinr;
+pub(crate) mod sounding;
 mod trial;
 
 pub(crate) use optimum::{Span, optimum_db};

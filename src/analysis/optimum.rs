@@ -86,7 +86,25 @@ fn add_outer_products(covariance: &mut Mat<C64>, snapshots: &[Vec<C64>]) {
     );
 }
 
-fn inner(a: &[C64], b: &[C64]) -> C64 {
+/// An orthonormal basis for `waveforms`, leaving out those with less than `least` of their energy new.
+pub(super) fn orthonormal(waveforms: impl Iterator<Item = Vec<C64>>, least: f64) -> Vec<Vec<C64>> {
+    let mut basis: Vec<Vec<C64>> = Vec::new();
+    for mut waveform in waveforms {
+        let whole = inner(&waveform, &waveform).re;
+        // The second round removes what rounding left of the first.
+        for known in basis.iter().chain(&basis) {
+            let along = inner(known, &waveform);
+            waveform.iter_mut().zip(known).for_each(|(x, known)| *x -= along * known);
+        }
+        let energy = inner(&waveform, &waveform).re;
+        if energy > least * whole {
+            basis.push(waveform.iter().map(|x| x / energy.sqrt()).collect());
+        }
+    }
+    basis
+}
+
+pub(super) fn inner(a: &[C64], b: &[C64]) -> C64 {
     a.iter().zip(b).map(|(a, b)| a.conj() * b).sum()
 }
 
@@ -161,17 +179,7 @@ impl<'a> Gate<'a> {
                 others.iter().for_each(|echo| waveforms.extend(self.pulses(self.delay_of(echo)).1))
             }
         }
-        for mut waveform in waveforms {
-            // The second round removes what rounding left of the first.
-            for known in self.basis.iter().chain(&self.basis) {
-                let along = inner(known, &waveform);
-                waveform.iter_mut().zip(known).for_each(|(x, known)| *x -= along * known);
-            }
-            let energy = inner(&waveform, &waveform).re;
-            if energy > NEW_ENERGY {
-                self.basis.push(waveform.iter().map(|x| x / energy.sqrt()).collect());
-            }
-        }
+        self.basis = orthonormal(waveforms.into_iter(), NEW_ENERGY);
     }
 
     /// The cross-ambiguities: each element's pulse at `delay` along each waveform of the basis.

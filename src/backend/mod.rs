@@ -1,13 +1,19 @@
 //! Sources of samples behind one trait.
 
+mod playback;
 mod replay;
+pub(crate) mod settings;
 mod simulator;
+#[cfg(feature = "soapy")]
+pub(crate) mod soapy;
+mod survey;
 
 use std::sync::atomic::AtomicU64;
-use std::time::{Duration, Instant};
 
+pub(crate) use playback::{Paced, Playback};
 pub(crate) use replay::Replay;
 pub(crate) use simulator::Simulator;
+pub(crate) use survey::Surveyed;
 
 use crate::error::Result;
 use crate::samples::Block;
@@ -25,6 +31,9 @@ pub(crate) trait Backend: Send {
         false
     }
 
+    /// Skips ahead to about this frame, if it can do so without reading.
+    fn seek(&mut self, _frame: u64) {}
+
     /// Called once after the last read, however the run ends.
     fn finish(&mut self) -> Result<()> {
         Ok(())
@@ -36,39 +45,9 @@ pub(crate) trait Backend: Send {
 pub(crate) struct Faults {
     pub gaps: AtomicU64,
     pub lost_samples: AtomicU64,
-}
-
-/// Holds a backend back to real time.
-pub(crate) struct Paced {
-    backend: Box<dyn Backend>,
-    sample_rate_hz: f64,
-    /// When the frames read so far are due.
-    due: Option<Instant>,
-}
-
-impl Paced {
-    /// Time lost beyond this, to a pause or to a slow machine, is not made up for.
-    const SLACK: Duration = Duration::from_millis(100);
-
-    pub fn new(backend: Box<dyn Backend>, sample_rate_hz: f64) -> Self {
-        Self { backend, sample_rate_hz, due: None }
-    }
-}
-
-impl Backend for Paced {
-    fn read(&mut self, block: &mut Block) -> Result<bool> {
-        let now = Instant::now();
-        let start = self.due.filter(|&due| due + Self::SLACK > now).unwrap_or(now);
-        let more = self.backend.read(block)?;
-        if more {
-            let due = start + Duration::from_secs_f64(block.frames() as f64 / self.sample_rate_hz);
-            std::thread::sleep(due.saturating_duration_since(Instant::now()));
-            self.due = Some(due);
-        }
-        Ok(more)
-    }
-
-    fn finish(&mut self) -> Result<()> {
-        self.backend.finish()
-    }
+    /// What a radio has reported.
+    pub overflows: AtomicU64,
+    pub timeouts: AtomicU64,
+    pub late_transmits: AtomicU64,
+    pub underflows: AtomicU64,
 }

@@ -1,10 +1,12 @@
 //! The simulator as a backend.
 
+use std::sync::Arc;
+
 use super::Backend;
 use crate::error::Result;
 use crate::radar::Radar;
 use crate::samples::Block;
-use crate::scene::{Renderer, Scene};
+use crate::scene::{LiveScene, Renderer, Scene};
 
 /// An endless stream of a scene's samples, as fast as they are asked for.
 pub(crate) struct Simulator {
@@ -15,6 +17,11 @@ pub(crate) struct Simulator {
 impl Simulator {
     pub fn new(radar: &Radar, scene: &Scene) -> Result<Self> {
         Ok(Self { renderer: Renderer::new(radar, scene)?, next: 0 })
+    }
+
+    pub fn following(mut self, live: &Arc<LiveScene>) -> Self {
+        self.renderer.follow(live);
+        self
     }
 }
 

@@ -6,6 +6,7 @@
 mod datatype;
 mod folder;
 mod headerless;
+mod levels;
 mod metadata;
 pub(crate) mod npy;
 mod plausible;
@@ -20,6 +21,7 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use datatype::Datatype;
 pub(crate) use headerless::Arrangement;
+pub(crate) use levels::Level;
 pub(crate) use reader::Reader;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};

@@ -8,7 +8,7 @@ use bytemuck::cast_slice_mut;
 use sha2::{Digest, Sha512};
 
 use super::{Capture, Datatype, Extent, Stream, plausible};
-use crate::error::{Context, Result, bail};
+use crate::error::{Context, Result, bail, within};
 use crate::math::C32;
 use crate::samples::Block;
 
@@ -237,6 +237,21 @@ impl Reader {
             out.iter_mut().for_each(|sample| *sample = C32::new(sample.im, sample.re));
         }
         Ok(frames)
+    }
+}
+
+impl Capture {
+    /// All its frames at once, for a short file of at most `most`.
+    pub fn read_whole(&self, most: u64) -> Result<Vec<C32>> {
+        let frames = self.frames().unwrap_or(u64::MAX);
+        within("its length in samples", frames, 1..=most).in_file(&self.name)?;
+        let (mut reader, mut block) =
+            (Reader::new(self)?, Block::new(self.channels(), frames as usize));
+        let mut samples = Vec::new();
+        while reader.read(&mut block, frames)? {
+            samples.extend(block.samples().iter());
+        }
+        Ok(samples)
     }
 }
 

@@ -27,6 +27,7 @@ pub(crate) struct Annotation {
     pub fields: Map<String, Value>,
 }
 
+#[derive(Debug, Clone)]
 pub(crate) struct Header {
     pub channels: usize,
     pub sample_rate_hz: f64,
@@ -138,13 +139,13 @@ impl Writer {
             );
         }
         self.written += block.frames() as u64;
-        self.next = Some(block.first + block.frames() as u64);
+        self.next = Some(block.end());
         Ok(())
     }
 
     fn encode(&mut self, samples: Samples, datatype: Datatype) {
         self.bytes.clear();
-        for part in (0..samples.len()).map(|index| samples.get(index)).flat_map(|x| [x.re, x.im]) {
+        for part in samples.iter().flat_map(|x| [x.re, x.im]) {
             if datatype == Datatype::CI16 {
                 let count = (part / self.scale).round();
                 self.clipped += u64::from(!(-32768.0..=32767.0).contains(&count));

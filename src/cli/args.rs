@@ -1,10 +1,11 @@
 //! The commands and their flags.
 
+use std::ops::Range;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
-use crate::capture::{Arrangement, Datatype, Hints};
+use super::captures::{CaptureFiles, PulseFlags};
 use crate::config::DURATIONS_S;
 use crate::error::{Context, Result, bail, within};
 use crate::radar::Position;
@@ -29,6 +30,14 @@ pub(super) enum Command {
     Run(Run),
     /// Run the radar on a capture
     Replay(Replay),
+    /// Show a capture's format, length, gaps, levels and clipping
+    Info(super::info::Arguments),
+    /// Write a capture's compressed range profile
+    Profile(super::profile::Arguments),
+    /// List the radios that are attached, and what they can do
+    Devices(Devices),
+    /// Measure a radio's channels through a cable or from a reference
+    Calibrate(Calibrate),
     /// Save the scene in CONFIG as a SigMF capture, with the truth as annotations
     Simulate(Simulate),
 }
@@ -37,6 +46,12 @@ pub(super) enum Command {
 pub(super) struct Run {
     /// A TOML config; see configs/ for examples
     pub config: Option<PathBuf>,
+    /// Allow the radio to transmit
+    #[arg(long)]
+    pub transmit: bool,
+    /// Calibrate the radio at the start of the run
+    #[arg(long, conflicts_with = "calibration")]
+    pub calibrate: bool,
     #[command(flatten)]
     pub stream: Stream,
 }
@@ -55,76 +70,78 @@ pub(super) struct Replay {
 /// What `run` and `replay` share.
 #[derive(Debug, Args)]
 pub(super) struct Stream {
-    /// Write detections as JSON Lines; - is standard output
+    /// Stop after this many seconds of signal
+    #[arg(long, value_name = "SECONDS", value_parser = duration, allow_negative_numbers = true)]
+    pub duration: Option<f64>,
+    /// Report only CPIs A up to, but not including, B; those just before A warm the adaptation up
+    #[arg(long, value_name = "A..B", value_parser = cpis)]
+    pub cpis: Option<Range<u64>>,
+    /// Hold a simulation or a replay back to real time
+    #[arg(long)]
+    pub paced: bool,
+    /// Start a replay again at its end
+    #[arg(long = "loop")]
+    pub looped: bool,
+    /// CPIs searched at once; it does not change the results [default: one a core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    pub lanes: Option<u16>,
+    /// Apply this saved calibration
+    #[arg(long, value_name = "FILE")]
+    pub calibration: Option<PathBuf>,
+    /// Record the samples as STEM.sigmf-meta and STEM.sigmf-data
+    #[arg(long, value_name = "STEM")]
+    pub record: Option<PathBuf>,
+    /// Replace a recording of that name
+    #[arg(long, requires = "record")]
+    pub overwrite: bool,
+    #[command(flatten)]
+    pub results: Results,
+    #[command(flatten)]
+    pub pulse: PulseFlags,
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Results")]
+pub(super) struct Results {
+    /// Write detections as JSON Lines, or as CSV if the name ends in .csv; - is standard output
     #[arg(long, value_name = "FILE")]
     pub detections: Option<PathBuf>,
+    /// Write detections as CSV, whatever the name
+    #[arg(long, requires = "detections")]
+    pub csv: bool,
     /// Read the beamformer's unit-gain output at this cell in every CPI
     #[arg(long, value_name = "RANGE_M,ANGLE_DEG,VELOCITY_MPS", value_parser = position, allow_hyphen_values = true)]
     pub probe: Option<Position>,
     /// Write the probe's readings as JSON Lines; - is standard output
     #[arg(long, value_name = "FILE", requires = "probe")]
     pub probe_out: Option<PathBuf>,
-    /// Stop after this many seconds of signal
-    #[arg(long, value_name = "SECONDS", value_parser = duration, allow_negative_numbers = true)]
-    pub duration: Option<f64>,
-    /// Hold a simulation or a replay back to real time
-    #[arg(long)]
-    pub paced: bool,
-    /// CPIs searched at once; it does not change the results [default: one a core]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
-    pub lanes: Option<u16>,
+    /// Write each CPI's range-Doppler map in the look direction as a .npy array
+    #[arg(long, value_name = "FILE")]
+    pub range_doppler: Option<PathBuf>,
+    /// Write each CPI's element bank outputs at every gate as a .npy array
+    #[arg(long, value_name = "FILE")]
+    pub gate_cube: Option<PathBuf>,
 }
 
-/// A capture, and what it does not say of itself.
-#[derive(Debug, Default, Args)]
-#[command(next_help_heading = "Reading the capture")]
-pub(super) struct CaptureFiles {
-    /// Any name of a SigMF recording, a .npy array, a headerless file, one file a channel, or - for standard input
-    #[arg(value_name = "CAPTURE", required = true, help_heading = None::<&str>)]
-    pub files: Vec<PathBuf>,
-    /// The sample format, such as ci16_le, cf32_le or cu8
+#[derive(Debug, Args)]
+pub(super) struct Calibrate {
+    /// A TOML config with the soapy backend
+    pub config: PathBuf,
+    /// Allow the radio to transmit
     #[arg(long)]
-    pub format: Option<Datatype>,
-    /// The sample rate
-    #[arg(long, value_name = "HZ", value_parser = hertz)]
-    pub rate: Option<f64>,
-    /// The frequency that the radio was tuned to [default: the middle of the band]
-    #[arg(long, value_name = "HZ", value_parser = hertz)]
-    pub frequency: Option<f64>,
-    /// Channels in all the files together [default: the config's array.rx]
-    #[arg(long, value_name = "N")]
-    pub channels: Option<usize>,
-    /// How the channels of a headerless file follow each other
+    pub transmit: bool,
+    /// Where to save it [default: the config's calibration.file, or calibration.toml]
+    #[arg(long, value_name = "FILE")]
+    pub out: Option<PathBuf>,
+    /// Replace a file of that name
     #[arg(long)]
-    pub arrangement: Option<Arrangement>,
-    /// Bytes to skip at the start of a headerless file
-    #[arg(long, value_name = "N")]
-    pub header_bytes: Option<u64>,
-    /// The count that stands for full scale, such as 2048 for a bladeRF
-    #[arg(long, value_name = "COUNT")]
-    pub full_scale: Option<f64>,
-    /// Exchange I and Q
-    #[arg(long)]
-    pub swap_iq: bool,
-    /// Read the samples even if they do not look like their format
-    #[arg(long)]
-    pub trust_format: bool,
+    pub overwrite: bool,
 }
 
-impl CaptureFiles {
-    /// The config's `[capture]`, with the flags over it.
-    pub fn hints(&self, configured: &Hints) -> Result<Hints> {
-        let hints = Hints {
-            format: self.format.or(configured.format),
-            channels: self.channels.or(configured.channels),
-            arrangement: self.arrangement.unwrap_or(configured.arrangement),
-            header_bytes: self.header_bytes.unwrap_or(configured.header_bytes),
-            full_scale: self.full_scale.or(configured.full_scale),
-            swap_iq: self.swap_iq || configured.swap_iq,
-            trust_format: self.trust_format || configured.trust_format,
-        };
-        hints.check().map(|()| hints)
-    }
+#[derive(Debug, Args)]
+pub(super) struct Devices {
+    /// SoapySDR arguments that a device must match, such as driver=uhd
+    pub filter: Option<String>,
 }
 
 #[derive(Debug, Args)]
@@ -154,9 +171,22 @@ fn duration(text: &str) -> Result<f64> {
     within("the duration", seconds, DURATIONS_S).map(|()| seconds)
 }
 
-fn hertz(text: &str) -> Result<f64> {
+pub(super) fn hertz(text: &str) -> Result<f64> {
     let hertz = number(text)?;
     within("the value", hertz, 0.0..=1e13).map(|()| hertz)
+}
+
+fn cpis(text: &str) -> Result<Range<u64>> {
+    let bound = |text: &str, open: u64| {
+        if text.is_empty() { Some(open) } else { text.parse().ok().filter(|&cpi| cpi < 1 << 40) }
+    };
+    match text
+        .split_once("..")
+        .and_then(|(start, end)| Some(bound(start, 0)?..bound(end, u64::MAX)?))
+    {
+        Some(range) if !range.is_empty() => Ok(range),
+        _ => bail!("it must be A..B, A.. or ..B, with whole numbers and A less than B"),
+    }
 }
 
 fn position(text: &str) -> Result<Position> {

@@ -1,14 +1,21 @@
 //! Turns arguments and a config into a radar and a source of samples.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
-use super::args::{CaptureFiles, Replay as ReplayArguments, Run};
-use crate::backend::{Backend, Replay, Simulator};
-use crate::capture::Capture;
-use crate::config::{BackendKind, Tables};
+use super::args::{Replay, Run, Stream};
+use super::captures::CaptureFiles;
+use super::notices::warn_of_sweep;
+use super::{radio, replay};
+use crate::analysis::sounding::{self, Excerpt};
+use crate::backend::settings::BackendKind;
+use crate::backend::{Backend, Faults, Playback, Simulator, Surveyed};
+use crate::calibration::Calibration;
+use crate::config::{EmulationMode, Tables};
 use crate::error::{Context, Result, bail};
 use crate::radar::Radar;
-use crate::scene::Scene;
+use crate::scene::{LiveScene, Scene};
 
 const BUILT_IN: &str = include_str!("../../configs/built-in.toml");
 /// How long a simulation that runs flat out lasts, unless told.
@@ -23,11 +30,12 @@ pub(super) struct Configured {
 }
 
 impl Configured {
-    pub fn load(path: &PathBuf) -> Result<Self> {
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
         Ok(Self {
             tables: Tables::load(path)?,
             origin: path.display().to_string(),
-            path: Some(path.clone()),
+            path: Some(path.to_owned()),
         })
     }
 
@@ -35,21 +43,73 @@ impl Configured {
     pub fn radar(&self) -> Result<Radar> {
         self.tables.radar(self.tables.own_rate_hz(), None).context(&self.origin)
     }
+
+    /// The scene to emulate in a stream that is not simulated.
+    pub fn emulated(&self, radar: &Radar) -> Result<Option<Arc<LiveScene>>> {
+        match (self.tables.emulation.mode, &self.tables.scene) {
+            (EmulationMode::Off, _) => Ok(None),
+            (_, None) => {
+                bail!("{}: emulation.mode is set, but there is no [scene] to emulate", self.origin)
+            }
+            (_, Some(scene)) => {
+                if scene.ground.is_some() || scene.hardware != Default::default() {
+                    tracing::warn!(
+                        "scene.ground and scene.hardware are only simulated, not emulated"
+                    );
+                }
+                Ok(Some(LiveScene::new(radar, scene)))
+            }
+        }
+    }
+
+    /// The saved calibration that the flag or the config names, checked against the radar.
+    pub fn calibration(
+        &mut self,
+        flag: Option<&PathBuf>,
+        radar: &Radar,
+    ) -> Result<Option<Calibration>> {
+        let Some(path) = flag.or(self.tables.calibration.file.as_ref()).cloned() else {
+            return Ok(None);
+        };
+        let calibration = Calibration::load(&path)?;
+        calibration.check(radar).in_file(&path)?;
+        self.tables.files.push(path);
+        Ok(Some(calibration))
+    }
+}
+
+/// The switches of a run, which exist before its source does.
+#[derive(Default)]
+pub(super) struct Switches {
+    pub stop: Arc<AtomicBool>,
+    pub interrupted: Arc<AtomicBool>,
+    pub playback: Arc<Playback>,
+    pub faults: Arc<Faults>,
+}
+
+impl Switches {
+    /// With Ctrl-C wired to them.
+    pub fn new() -> Result<Self> {
+        let switches = Self::default();
+        super::terminal::on_interrupt(&[&switches.interrupted, &switches.stop])?;
+        Ok(switches)
+    }
 }
 
 pub(super) struct Job {
     pub config: Configured,
+    pub kind: BackendKind,
     pub radar: Radar,
     pub backend: Box<dyn Backend>,
-    /// Files that the run reads, and so must not write.
-    pub inputs: Vec<PathBuf>,
-    /// The length of the stream, if it has an end that is known.
-    pub frames: Option<u64>,
-    /// What the simulator was told. It goes to the summary, never to the receiver.
-    pub truth: Option<Scene>,
+    pub calibration: Calibration,
+    /// The backend's first frame, and its end if it has one that is known.
+    pub start: u64,
+    pub end: Option<u64>,
+    /// What is simulated or emulated. It goes to the summary, never to the receiver.
+    pub scene: Option<Arc<LiveScene>>,
 }
 
-pub(super) fn for_run(arguments: &Run) -> Result<Job> {
+pub(super) fn for_run(arguments: &Run, switches: &Switches) -> Result<Job> {
     let config = match &arguments.config {
         Some(path) => Configured::load(path)?,
         None => Configured {
@@ -59,112 +119,79 @@ pub(super) fn for_run(arguments: &Run) -> Result<Job> {
         },
     };
     match config.tables.backend.kind {
-        BackendKind::Simulator => simulated(config),
+        BackendKind::Simulator => simulated(config, &arguments.stream),
         BackendKind::Replay => {
             let files = CaptureFiles {
                 files: config.tables.backend.files.clone(),
                 ..CaptureFiles::default()
             };
-            replayed(&files, Some(config))
+            replay::job(&files, Some(config), &arguments.stream, switches)
         }
+        BackendKind::Soapy => radio::job(config, arguments, switches),
     }
 }
 
-pub(super) fn for_replay(arguments: &ReplayArguments) -> Result<Job> {
+pub(super) fn for_replay(arguments: &Replay, switches: &Switches) -> Result<Job> {
     let mut config = arguments.config.as_ref().map(Configured::load).transpose()?;
     if let Some(config) = &mut config {
         // That table is for `run`; a replay takes the whole capture unless a flag says otherwise.
         config.tables.backend = Default::default();
     }
-    replayed(&arguments.capture, config)
+    replay::job(&arguments.capture, config, &arguments.stream, switches)
 }
 
-fn simulated(config: Configured) -> Result<Job> {
+fn simulated(mut config: Configured, arguments: &Stream) -> Result<Job> {
     let radar = config.radar()?;
     let scene = config.tables.scene.clone().unwrap_or_else(|| {
         tracing::info!("{} has no [scene], so the simulator makes noise alone", config.origin);
         Scene::default()
     });
-    let backend = Box::new(Simulator::new(&radar, &scene).context(&config.origin)?);
+    let live = LiveScene::new(&radar, &scene);
+    let backend =
+        Box::new(Simulator::new(&radar, &scene).context(&config.origin)?.following(&live));
+    let calibration = config
+        .calibration(arguments.calibration.as_ref(), &radar)?
+        .unwrap_or_else(|| Calibration::none(&radar));
+    (config.tables.emulation, config.tables.timing) = Default::default();
     Ok(Job {
-        inputs: config.path.iter().cloned().collect(),
         config,
+        kind: BackendKind::Simulator,
         radar,
         backend,
-        frames: None,
-        truth: Some(scene),
+        calibration,
+        start: 0,
+        end: None,
+        scene: Some(live),
     })
 }
 
-/// Opens a capture, logs what is wrong with it, and settles its rate and tuning: a flag wins over
-/// the capture's own metadata, and that over the config.
-pub(super) fn open_capture(files: &CaptureFiles, config: Option<&Configured>) -> Result<Capture> {
-    let tables = config.map(|config| &config.tables);
-    let hints = files.hints(&tables.map(|tables| tables.capture.clone()).unwrap_or_default())?;
-    let mut capture = Capture::open(&files.files, &hints, tables.map(|tables| tables.array.rx))?;
-    capture.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-    let sampling = tables.map(|tables| tables.sampling.clone()).unwrap_or_default();
-    for (key, flag, own, configured) in [
-        ("sampling.rate_hz", files.rate, &mut capture.sample_rate_hz, sampling.rate_hz),
-        ("sampling.tuned_hz", files.frequency, &mut capture.tuned_hz, sampling.tuned_hz),
-    ] {
-        if let (None, Some(own), Some(configured)) = (flag, *own, configured)
-            && own != configured
-        {
-            tracing::warn!("{key} = {configured} is set aside: the capture gives {own} Hz");
+impl Job {
+    /// Looks at the first few PRIs for the pulses' timing, if that is asked for, and for a sweep of
+    /// the wrong sign.
+    pub fn survey(mut self, switches: &Switches) -> Result<Self> {
+        let (radar, timing) = (&self.radar, &self.config.tables.timing);
+        let surveyed =
+            Surveyed::new(self.backend, radar.rx, sounding::frames_wanted(radar), &switches.stop)?;
+        let excerpt =
+            Excerpt { samples: &surveyed.samples, channels: radar.rx, first: surveyed.first };
+        warn_of_sweep(sounding::opposite_sweep_db(radar, excerpt));
+        let mut pulse = timing.start_sample.map(|start| (start, timing.first_pulse));
+        if timing.direct_path && !switches.stop.load(std::sync::atomic::Ordering::Relaxed) {
+            let Some(found) = sounding::direct_path(radar, excerpt) else {
+                bail!(
+                    "no direct path stands out of the first {} samples, so the pulse timing is unknown",
+                    surveyed.samples.len() / radar.rx
+                );
+            };
+            tracing::info!("the direct path starts at sample {:.2}", found.0);
+            pulse = Some(found);
         }
-        *own = flag.or(*own).or(configured);
+        if let Some((start, number)) = pulse {
+            self.calibration.latency_s =
+                (start - f64::from(number) * radar.pri_samples()) / radar.sample_rate_hz;
+        }
+        self.start = surveyed.start;
+        self.backend = Box::new(surveyed);
+        Ok(self)
     }
-    Ok(capture)
-}
-
-pub(super) fn sample_rate(capture: &Capture) -> Result<f64> {
-    match capture.sample_rate_hz {
-        Some(rate) => Ok(rate),
-        None => bail!(
-            "{}: gives no sample rate; give --rate, or sampling.rate_hz in the config",
-            capture.name.display()
-        ),
-    }
-}
-
-/// The config that a recording carries, if it has one.
-pub(super) fn carried_config(capture: &Capture) -> Result<Option<Configured>> {
-    let origin = format!("the config in {}", capture.name.display());
-    let tables =
-        capture.global.get("cfda:config").map(Tables::from_json).transpose().context(&origin)?;
-    Ok(tables.map(|tables| Configured { tables, origin, path: None }))
-}
-
-fn replayed(files: &CaptureFiles, config: Option<Configured>) -> Result<Job> {
-    let capture = open_capture(files, config.as_ref())?;
-    let name = capture.name.display();
-    let backend = Box::new(Replay::new(&capture)?);
-    let config = match config {
-        Some(config) => config,
-        None => match carried_config(&capture)? {
-            Some(config) => config,
-            None => bail!("{name}: does not say what radar made it; give --config"),
-        },
-    };
-    if capture.channels() != config.tables.array.rx {
-        bail!(
-            "{}: array.rx = {}, but {name} has {} channels",
-            config.origin,
-            config.tables.array.rx,
-            capture.channels()
-        );
-    }
-    let radar = config.tables.radar(sample_rate(&capture)?, capture.tuned_hz);
-    let radar = radar.context(format_args!("{} with {name}", config.origin))?;
-    let frames = capture.frames().map(|_| capture.end());
-    if let Some(frames) = frames.filter(|&frames| (frames as f64) < radar.cpi_samples().floor()) {
-        bail!(
-            "{name}: holds {frames} samples a channel, but one CPI of radar.pulses = {} needs {}",
-            radar.pulses,
-            radar.cpi_samples().floor()
-        );
-    }
-    let inputs = capture.files.iter().chain(&config.path).cloned().collect();
-    Ok(Job { config, radar, backend, inputs, frames, truth: None })
 }

@@ -1,13 +1,22 @@
 //! The command line: arguments, messages and exit codes.
 
 mod args;
+mod captures;
 mod findings;
+mod info;
 mod job;
+mod notices;
 mod outputs;
+mod profile;
+#[cfg_attr(not(feature = "soapy"), path = "no_radio.rs")]
+mod radio;
+mod replay;
+mod results;
 mod run;
 mod simulate;
 mod summary;
 mod terminal;
+mod watch;
 
 use std::process::ExitCode;
 
@@ -40,8 +49,18 @@ pub fn main() -> ExitCode {
 
 fn dispatch(command: Command) -> Result<Ending> {
     match command {
-        Command::Run(arguments) => run::run(job::for_run(&arguments)?, &arguments.stream),
-        Command::Replay(arguments) => run::run(job::for_replay(&arguments)?, &arguments.stream),
+        Command::Run(arguments) => {
+            let switches = job::Switches::new()?;
+            run::run(job::for_run(&arguments, &switches)?, &arguments.stream, &switches)
+        }
+        Command::Replay(arguments) => {
+            let switches = job::Switches::new()?;
+            run::run(job::for_replay(&arguments, &switches)?, &arguments.stream, &switches)
+        }
+        Command::Info(arguments) => info::run(&arguments),
+        Command::Profile(arguments) => profile::run(&arguments),
+        Command::Devices(arguments) => radio::devices(&arguments),
+        Command::Calibrate(arguments) => radio::calibrate(&arguments),
         Command::Simulate(arguments) => simulate::simulate(&arguments),
     }
 }

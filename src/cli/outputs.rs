@@ -84,6 +84,11 @@ impl Lines {
         Ok(())
     }
 
+    pub fn text(&mut self, line: std::fmt::Arguments) {
+        // Writing to memory cannot fail.
+        let _ = writeln!(self.waiting, "{line}");
+    }
+
     /// Writes the waiting lines if there are many, or if they have waited long.
     pub fn keep_up(&mut self) -> Result<()> {
         if self.waiting.len() >= BATCH_BYTES || self.last_write.elapsed() >= BATCH_TIME {

@@ -32,7 +32,7 @@ pub(super) fn simulate(arguments: &Simulate) -> Result<Ending> {
     let mut simulator = Simulator::new(&radar, &scene).context(&config.origin)?;
 
     let [meta, data] = Writer::paths(&arguments.out);
-    check_distinct(&[&meta, &data], std::slice::from_ref(&arguments.config))?;
+    check_distinct(&[&meta, &data], &config.tables.files)?;
     // A simulation can be made again; a recording cannot.
     let earlier = Capture::open(std::slice::from_ref(&meta), &Hints::default(), None);
     let replaces = earlier.is_ok_and(|earlier| earlier.global.contains_key(SIMULATED_KEY));
@@ -88,7 +88,7 @@ fn truth(radar: &Radar, scene: &Scene, frames: u64) -> Vec<Annotation> {
         let (start, end) = (frame(spell.start_s), spell.stop_s.map_or(frames, frame));
         truth.as_object_mut()?.retain(|_, value| !value.is_null());
         let fields = Map::from_iter([("cfda:truth".to_owned(), truth)]);
-        (start < end).then(|| Annotation {
+        (spell.on && start < end).then(|| Annotation {
             start,
             count: Some(end - start),
             label: label.to_owned(),
@@ -108,7 +108,7 @@ fn truth(radar: &Radar, scene: &Scene, frames: u64) -> Vec<Annotation> {
     });
     let jammers =
         scene.jammers.iter().map(|jammer| annotation("jammer", jammer.spell(), json!(jammer)));
-    let always = Spell { start_s: 0.0, stop_s: None };
-    let ground = scene.ground.iter().map(|ground| annotation("ground", always, json!(ground)));
+    let ground =
+        scene.ground.iter().map(|ground| annotation("ground", Spell::ALWAYS, json!(ground)));
     echoes.chain(jammers).chain(ground).flatten().collect()
 }

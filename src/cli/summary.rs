@@ -21,6 +21,8 @@ pub(super) struct Summary<'a> {
     pub wall_s: f64,
     /// Samples at the end of the stream that made no whole CPI.
     pub leftover: u64,
+    /// Whether the samples came from a radio, for which latency matters.
+    pub live: bool,
 }
 
 /// A frequency with its SI prefix, to six figures.
@@ -69,6 +71,13 @@ impl Display for Summary<'_> {
                 f,
                 "Load    % of a core at real time: {}",
                 load.collect::<Vec<_>>().join(", ")
+            )?;
+        }
+        if self.live {
+            let [half, most] = [0.5, 0.99].map(|share| 1e3 * self.health.latency.quantile_s(share));
+            writeln!(
+                f,
+                "Latency {half:.1} ms from a CPI's last block to its results; 99 % within {most:.1} ms"
             )?;
         }
         self.losses(f)
@@ -165,6 +174,10 @@ impl Summary<'_> {
     fn losses(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let (health, count) = (self.health, |counter: &AtomicU64| counter.load(Relaxed));
         let losses = [
+            (count(&health.faults.overflows), "overflows"),
+            (count(&health.faults.timeouts), "timeouts"),
+            (count(&health.faults.late_transmits), "late transmits"),
+            (count(&health.faults.underflows), "transmit underflows"),
             (count(&health.faults.gaps), "gaps"),
             (count(&health.faults.lost_samples), "samples lost in gaps"),
             (count(&health.overload_samples), "samples dropped under overload"),

@@ -77,7 +77,11 @@ impl Drop for Progress {
 /// Sets each of `flags` on Ctrl-C or a termination signal. If the first is already set, the signal
 /// ends the process at once, so that a source which never returns cannot hold it.
 pub(super) fn on_interrupt(flags: &[&Arc<AtomicBool>]) -> Result<()> {
-    for signal in [SIGINT, SIGTERM] {
+    #[cfg(unix)]
+    let signals = [SIGINT, SIGTERM, signal_hook::consts::SIGHUP, signal_hook::consts::SIGQUIT];
+    #[cfg(not(unix))]
+    let signals = [SIGINT, SIGTERM];
+    for signal in signals {
         signal_hook::flag::register_conditional_shutdown(signal, 130, flags[0].clone())
             .context("cannot catch Ctrl-C")?;
         for &flag in flags {

@@ -41,11 +41,13 @@ pub(crate) struct Order {
     pub wrap: i32,
     pub replica: Replica,
     pub distorted: bool,
+    /// Whether it is a filter, which has the receiver's taper.
+    pub tapered: bool,
 }
 
 impl Order {
     pub fn point(cpi: u64, cell: Cell) -> Self {
-        Self { cpi, cell, wrap: 0, replica: Replica::Matched, distorted: false }
+        Self { cpi, cell, wrap: 0, replica: Replica::Matched, distorted: false, tapered: false }
     }
 }
 
@@ -181,7 +183,8 @@ impl Synthesiser {
         self.phase(plan, order);
 
         // 1. Each element's pulse, delayed and shifted by the Doppler within the pulse.
-        plan.pulses.delayed(delay - delay.floor(), &mut self.elements);
+        let table = plan.tapered.as_ref().filter(|_| order.tapered).unwrap_or(&plan.pulses);
+        table.delayed(delay - delay.floor(), &mut self.elements);
         let matched = order.replica == Replica::Matched;
         let step = if matched { order.cell.doppler / plan.layout.gates as f64 } else { 0.0 };
         let shifts = ramp(step * plan.pulses.centre, -step);
@@ -204,14 +207,16 @@ impl Synthesiser {
         }
 
         // 3. Nothing is modelled where nothing was received.
-        let end = atoms.origin + span as isize;
-        if atoms.origin < 0 || valid.last().is_some_and(|&valid| end > valid as isize) {
+        let (end, heard) = (atoms.origin + span as isize, &plan.layout.heard);
+        if atoms.origin < heard.start as isize
+            || valid.last().is_some_and(|&valid| end > valid.min(heard.end) as isize)
+        {
             let rows = atoms.extent(atoms.count(order.distorted)).1 * atoms.pulses;
             let inside = |column: isize| (column - atoms.origin).clamp(0, span as isize) as usize;
             let rows = atoms.waveforms.chunks_exact_mut(span).take(rows);
             for (row, &valid) in rows.zip(valid.iter().cycle()) {
-                row[..inside(0)].fill(C32::ZERO);
-                row[inside(valid as isize)..].fill(C32::ZERO);
+                row[..inside(heard.start as isize)].fill(C32::ZERO);
+                row[inside(valid.min(heard.end) as isize)..].fill(C32::ZERO);
             }
         }
     }

@@ -52,7 +52,7 @@ impl Background {
         let (radar, layout, adapt) = (&plan.radar, &plan.layout, &plan.settings.adapt);
         let tone = |element: usize| radar.pulse_step() * element as f64;
         let distinct = (1..radar.tx).find(|&m| wrap(tone(m)).abs() < 1e-9).unwrap_or(radar.tx);
-        let mode = if adapt.enabled { adapt.static_clutter } else { StaticClutter::Keep };
+        let mode = adapt.static_clutter;
         let row = radar.rx * layout.width;
         Self {
             mode,

@@ -105,7 +105,11 @@ impl Beamformer {
         let index = plan.beams.nearest_beam(cell.spatial);
         let (beam, bin) = (&plan.beams.beams[index], plan.beams.nearest_doppler(cell.doppler));
         let line = self.line(cpi, ReceiverKind::ElementBank, index, cell.late as usize, bin);
-        beam.cfar.around(line, (cell.delay / beam.step).round() as usize % beam.points)
+        beam.cfar.around(
+            line,
+            ((cell.delay / beam.step).round() as usize).saturating_sub(beam.first_point)
+                % beam.points,
+        )
     }
 
     /// Powers over the expected noise along range, for one beam, ambiguity number and Doppler bin.
@@ -219,7 +223,7 @@ impl Beamformer {
                     shares.for_each(|(scale, share)| *scale = scale_for(gain + share * change));
                 }
             }
-            let (sum, most) = power(powers, line, scale);
+            let (sum, most) = power(powers, &line[beam.first_point..], scale);
             self.summaries[row] = (sum / beam.points as f32, most);
         }
     }
@@ -255,7 +259,7 @@ impl Beamformer {
                 let bend = 2.0 * power - before - after;
                 let offset = if bend > 0.0 { 0.5 * (after - before) / bend } else { 0.0 };
                 let cell = Cell {
-                    delay: (point as f64 + f64::from(offset)) * beam.step,
+                    delay: ((beam.first_point + point) as f64 + f64::from(offset)) * beam.step,
                     late: late as i32,
                     spatial: beam.spatial,
                     doppler: wrap(bin as f64 / grid.dopplers as f64),

@@ -33,7 +33,8 @@ pub(crate) struct Beam {
     /// The FFT bins that hold its replica, in two runs because they may wrap round.
     pub band: [Range<usize>; 2],
     pub inverse: Arc<dyn Fft<f32>>,
-    /// The outputs of `inverse` that lie within one PRI, and the gates from one to the next.
+    /// The outputs of `inverse` that are searched, and the gates from one to the next.
+    pub first_point: usize,
     pub points: usize,
     pub step: f64,
     /// Gates to a resolution cell.
@@ -156,11 +157,13 @@ impl Designer<'_> {
         let noise_bins = total * total / spectrum.iter().map(|power| power * power).sum::<f64>();
         let length = fast_length(bins.max((RANGE_OVERSAMPLING * noise_bins) as usize));
         let step = layout.width as f64 / length as f64;
-        let points = (layout.gates as f64 / step).ceil() as usize;
+        let [first_point, end] = [layout.delays().start, layout.delays().end]
+            .map(|delay| (delay as f64 / step).ceil() as usize);
+        let points = (end - first_point).max(1);
         let envelope = self.mean_power(self.pulses.undelayed(), layout.span, off_look);
         let stride = (length as f64 / noise_bins).ceil() as usize;
         let end = layout.width.min(first + bins);
-        let places = self.segments(&envelope, points, step);
+        let places = self.segments(&envelope, first_point..first_point + points, step);
         let start = |segment: usize| places.partition_point(|place| place.0 < segment);
         let stretches =
             (1..self.tiling.segments.len()).map(|next| (start(next - 1)..start(next), next - 1));
@@ -171,6 +174,7 @@ impl Designer<'_> {
             transmit: ramp(0.0, off_look).take(radar.tx).map(narrow).collect(),
             band: [first..end, 0..first + bins - end],
             inverse: planner.plan_fft_inverse(length),
+            first_point,
             points,
             step,
             resolution: layout.width as f64 / noise_bins,
@@ -196,7 +200,7 @@ impl Designer<'_> {
         power
     }
 
-    fn segments(&self, envelope: &[f64], points: usize, step: f64) -> Vec<(usize, f32)> {
+    fn segments(&self, envelope: &[f64], points: Range<usize>, step: f64) -> Vec<(usize, f32)> {
         let segments = &self.tiling.segments;
         if segments.len() == 1 {
             return Vec::new();
@@ -212,7 +216,7 @@ impl Designer<'_> {
             let boundary = segments[index].end.saturating_sub(origin).min(envelope.len());
             (index, (after[boundary] / after[0]) as f32)
         };
-        (0..points).map(place).collect()
+        points.map(place).collect()
     }
 }
 

@@ -12,6 +12,7 @@ use super::metric::{Metric, Tiling};
 use super::nuller::Nuller;
 use super::readout::Readout;
 use super::report::{Conditions, ProbeReading};
+use super::settings::Knobs;
 use super::training::Training;
 use super::{Cpi, Plan};
 use crate::kernels::{Rows, dot};
@@ -34,6 +35,7 @@ const REVIEW_ROUNDS: u64 = 8;
 
 pub(crate) struct Canceller {
     plan: Arc<Plan>,
+    knobs: Knobs,
     background: Background,
     training: Training,
     nuller: Nuller,
@@ -66,6 +68,7 @@ impl Canceller {
         let stretches = Tiling::stretches(&plan.radar, &plan.layout);
         Self {
             plan: plan.clone(),
+            knobs: plan.settings.knobs(),
             background: Background::new(plan),
             training: Training::new(plan),
             nuller: Nuller::new(plan),
@@ -91,8 +94,17 @@ impl Canceller {
     /// hands the older ones to [`learn`](Self::learn) first, in order, and no others: that keeps
     /// the results independent of timing.
     pub fn may_be_out(&self) -> usize {
-        let settling = self.plan.settings.adapt.enabled && self.training.is_settling();
+        let settling = self.knobs.adapt && self.training.is_settling();
         if settling || self.alert > 0 || self.processed < 2 { 0 } else { self.plan.depth() - 1 }
+    }
+
+    /// Applies from the next CPI on.
+    pub fn turn(&mut self, knobs: Knobs) {
+        if knobs.adapt != self.knobs.adapt {
+            self.training.restart();
+            self.alert = 0;
+        }
+        self.knobs = knobs;
     }
 
     /// Takes in a CPI that the detector has finished with.
@@ -117,9 +129,16 @@ impl Canceller {
         let plan = self.plan.clone();
         let power = self.power(cpi);
         cpi.is_transformed = false;
-        let plain = plan.settings.probe.map(|probe| self.readout.plain(cpi, probe));
+        let plain = self.knobs.probe.map(|probe| self.readout.plain(cpi, probe));
 
-        let cancelling = self.background.process(cpi, power);
+        cpi.knobs = self.knobs;
+        cpi.is_kept =
+            self.knobs.keep_every > 0 && self.processed.is_multiple_of(self.knobs.keep_every);
+        if cpi.is_kept {
+            cpi.received.copy_from_slice(&cpi.samples);
+        }
+
+        let cancelling = self.knobs.adapt && self.background.process(cpi, power);
         if cancelling != self.conditions.cancelling_static {
             self.conditions.cancelling_static = cancelling;
             self.restart(cpi.index);
@@ -130,7 +149,8 @@ impl Canceller {
         let rose = self.weigh(cpi, power);
         cpi.metric = Some(self.metrics[self.current].clone());
         cpi.is_first = self.processed == 0;
-        cpi.is_settling = !plan.tiling.is_spatial() && self.training.is_settling();
+        cpi.is_settling =
+            self.knobs.adapt && !plan.tiling.is_spatial() && self.training.is_settling();
         cpi.is_thorough = cpi.is_first || self.dropped_for_review;
         // One bad CPI would spoil a space-time covariance for long, so a first rise is sat out.
         let calm = |last: u64| (cpi.index - last) as f64 > self.training.memory_cpis();
@@ -140,7 +160,7 @@ impl Canceller {
             && self.last_rise.is_none_or(calm);
         self.last_rise = if rose { Some(cpi.index) } else { self.last_rise };
         let due = self.alert > 0 || self.processed.is_multiple_of(self.training.interval());
-        cpi.trains = plan.settings.adapt.enabled && due && !cpi.is_disturbed;
+        cpi.trains = self.knobs.adapt && due && !cpi.is_disturbed;
         cpi.echoes.clone_from(&self.known);
         self.nuller.refit(cpi);
 
@@ -169,7 +189,7 @@ impl Canceller {
 
     /// Chooses the weights, applies them, and says whether the interference has risen.
     fn weigh(&mut self, cpi: &mut Cpi, power: f64) -> bool {
-        if !self.plan.settings.adapt.enabled {
+        if !self.knobs.adapt {
             let noise = self.levels(cpi, &cpi.samples).0 + loading_floor(power);
             self.current = self.free_metric();
             self.training.weigh_evenly(noise, writable(&mut self.metrics[self.current]));

@@ -6,6 +6,7 @@ use super::Plan;
 use super::echo::{Echo, Peak};
 use super::metric::Metric;
 use super::report::Report;
+use super::settings::Knobs;
 use crate::kernels::Buffer;
 
 /// Each cube is pulses × channels × columns, with columns adjacent in memory.
@@ -32,6 +33,11 @@ pub(crate) struct Cpi {
     pub(super) echoes: Vec<Echo>,
     /// The strongest crossing for each range zone and ambiguity number.
     pub(super) peaks: Vec<Peak>,
+    /// The settings that it was processed with.
+    pub knobs: Knobs,
+    /// The windows as received, if `is_kept`.
+    pub(super) received: Buffer,
+    pub is_kept: bool,
     pub report: Report,
 }
 
@@ -40,6 +46,9 @@ impl Cpi {
         let most = plan.settings.detector.max_echoes;
         Self {
             index: 0,
+            knobs: plan.settings.knobs(),
+            received: Buffer::new(plan.cube()),
+            is_kept: false,
             is_first: true,
             is_thorough: true,
             is_settling: false,
@@ -54,6 +63,19 @@ impl Cpi {
             peaks: vec![Peak::default(); plan.beams.zones * plan.beams.ambiguities],
             report: Report { detections: Vec::with_capacity(most), ..Report::default() },
         }
+    }
+
+    /// Makes this a copy of a finished CPI, to look at in peace. The weights are copied too,
+    /// because the canceller reuses its own.
+    pub fn copy_from(&mut self, other: &Self) {
+        (self.index, self.knobs, self.is_kept, self.is_transformed) =
+            (other.index, other.knobs, other.is_kept, other.is_transformed);
+        self.received.copy_from_slice(&other.received);
+        self.weighted.copy_from_slice(&other.weighted);
+        self.valid.clone_from(&other.valid);
+        self.echoes.clone_from(&other.echoes);
+        self.report.clone_from(&other.report);
+        self.metric = other.metric.as_deref().cloned().map(Arc::new);
     }
 
     /// The weights that the canceller chose for this CPI.

@@ -61,7 +61,7 @@ impl Detector {
     pub fn process(&mut self, cpi: &mut Cpi) {
         self.acquire(cpi);
         self.report(cpi);
-        if let Some(position) = self.plan.settings.probe {
+        if let Some(position) = cpi.knobs.probe {
             self.bank.undo(cpi);
             let adapted = self.readout.adapted(cpi, position);
             cpi.report.probe.get_or_insert_default().adapted = adapted;
@@ -167,9 +167,7 @@ impl Detector {
         }
         let cell =
             if self.plan.beams.ambiguities > 1 { self.resolve(cpi, place) } else { peak.cell };
-        let kept = self.nuller.admit(cpi, cell);
-        tracing::debug!(cpi = cpi.index, position = ?self.plan.position(cell), power = peak.power, kept, "new peak");
-        kept
+        self.nuller.admit(cpi, cell)
     }
 
     /// Chooses among the ambiguity numbers. They can differ by less than the grid's scalloping,
@@ -219,7 +217,7 @@ impl Detector {
             {
                 continue;
             }
-            let sinr = if plan.nulls_echoes() {
+            let sinr = if plan.nulls_echoes(cpi.knobs.adapt) {
                 significance / noise
             } else {
                 let reception = self.readout.receive(cpi, index);

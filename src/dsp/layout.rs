@@ -3,7 +3,10 @@
 //! The mixer resamples to a whole number of *gates* per PRI, whatever the input rate. Each pulse
 //! then has a window of `width` columns, one gate apart, that holds every delay up to a PRI whole.
 
+use std::ops::Range;
+
 use super::decimator::OVERLAP;
+use super::settings::Settings;
 use crate::error::{Result, bail};
 use crate::math::LowPass;
 use crate::radar::Radar;
@@ -34,11 +37,13 @@ pub(crate) struct Layout {
     pub span: usize,
     /// Columns in the pulse as it is sent.
     pub pulse: usize,
+    /// The columns that hold samples: all of them, unless the capture is gated.
+    pub heard: Range<usize>,
 }
 
 impl Layout {
-    pub fn new(radar: &Radar, passband_hz: Option<f64>) -> Result<Self> {
-        let rate = radar.sample_rate_hz;
+    pub fn new(radar: &Radar, settings: &Settings) -> Result<Self> {
+        let (rate, passband_hz) = (radar.sample_rate_hz, settings.receiver.passband_hz);
         // The filter must be shut by the input's Nyquist frequency, or an echo's shape would
         // depend on where it falls between two input samples.
         let nyquist = rate / 2.0 - radar.tuning_offset_hz().abs();
@@ -68,6 +73,9 @@ impl Layout {
         let tail_s = fine_filter.half_length as f64 / coarse_rate
             + coarse_filter.map_or(0.0, |filter| filter.half_length as f64 / rate);
         let pulse_s = (radar.pulse_samples() - 1) as f64 / rate;
+        // A response's outer taps are faint, and so are the filters' own, so half of it will do.
+        let tail_s = tail_s
+            + settings.element_responses.first().map_or(0.0, |taps| (taps.len() / 4) as f64 / rate);
 
         let shape = |gates: usize| {
             let columns = |seconds: f64| (seconds / radar.pri_s * gates as f64).ceil() as usize;
@@ -91,6 +99,23 @@ impl Layout {
         let gates = (least..).take_while(|&gates| gates + shape(gates).1 <= width).last();
         let gates = gates.unwrap_or(least);
         let (lead, span) = shape(gates);
+        let pulse = (radar.pulse_s / radar.pri_s * gates as f64).ceil() as usize;
+        let mut heard = 0..width;
+        if let Some(window) = &settings.window {
+            // A cut rings through the filters, so the gates next to it are left out.
+            let gate = |sample: u64| (sample as f64 / radar.pri_samples() * gates as f64) as usize;
+            heard = if window.start == 0 { MARGIN } else { gate(window.start) + 2 * lead - MARGIN }
+                ..gate(window.end) + MARGIN;
+            if window.end as f64 > radar.pri_samples() || heard.len() < pulse + 8 {
+                bail!(
+                    "timing.window_samples = {} from sample {} must lie within the PRI's {} samples, and be at least {:.0}",
+                    window.end - window.start,
+                    window.start,
+                    radar.pri_samples(),
+                    (pulse + 9 + 2 * lead) as f64 / gates as f64 * radar.pri_samples()
+                );
+            }
+        }
         Ok(Self {
             decimation,
             coarse_filter,
@@ -100,8 +125,18 @@ impl Layout {
             width,
             lead,
             span,
-            pulse: (radar.pulse_s / radar.pri_s * gates as f64).ceil() as usize,
+            pulse,
+            heard,
         })
+    }
+
+    /// The delays that are searched: those of a whole PRI, or with half of the pulse in a gated window.
+    pub fn delays(&self) -> Range<usize> {
+        if self.heard.len() == self.width {
+            return 0..self.gates;
+        }
+        let delay = |column: usize| column.saturating_sub(self.lead + self.pulse / 2);
+        delay(self.heard.start)..delay(self.heard.end)
     }
 
     /// Columns between two delays, the short way round the PRI.

@@ -36,8 +36,7 @@ impl ClipWatch {
 
 /// A signal that is merely large has more samples just under its peak than at it.
 fn rail(samples: Samples) -> Option<f32> {
-    let parts =
-        || (0..samples.len()).map(|i| samples.get(i)).flat_map(|x| [x.re.abs(), x.im.abs()]);
+    let parts = || samples.iter().flat_map(|x| [x.re.abs(), x.im.abs()]);
     let peak = parts().fold(0.0, f32::max);
     // The two rails of a converter differ by a count, which is 1/128 of full scale at 8 bits.
     let count =

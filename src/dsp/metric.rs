@@ -37,21 +37,28 @@ impl Tiling {
     /// Segments are a pulse long, so an echo lies in two at the most.
     pub fn space_time(radar: &Radar, layout: &Layout) -> Self {
         let group = (MAX_ORDER / radar.rx).clamp(2, MAX_GROUP).min(radar.pulses);
-        let length = layout.pulse.max(24).max(layout.width.div_ceil(MAX_SEGMENTS));
+        let length = layout.pulse.max(24).max(layout.heard.len().div_ceil(MAX_SEGMENTS));
         Self::new(radar, layout, group, length)
     }
 
     /// Short stretches of range over the channels alone, to tell busy ranges from quiet ones.
     pub fn stretches(radar: &Radar, layout: &Layout) -> Self {
-        let length = (layout.pulse / 3).max(layout.width.div_ceil(2 * MAX_SEGMENTS));
+        let length = (layout.pulse / 3).max(layout.heard.len().div_ceil(2 * MAX_SEGMENTS));
         Self::new(radar, layout, 1, length.max(32 / radar.pulses))
     }
 
     fn new(radar: &Radar, layout: &Layout, group: usize, length: usize) -> Self {
         let groups = radar.pulses.div_ceil(group);
         let start = |index: usize| index * (radar.pulses - group) / (groups - 1).max(1);
-        let count = (layout.width / length.next_multiple_of(8)).max(1);
-        let edge = |index: usize| layout.width / 8 * index / count * 8;
+        let heard = &layout.heard;
+        let count = (heard.len() / length.next_multiple_of(8)).max(1);
+        let edge = |index: usize| {
+            if index == count {
+                heard.end
+            } else {
+                heard.start + heard.len() / 8 * index / count * 8
+            }
+        };
         Self {
             channels: radar.rx,
             width: layout.width,
@@ -93,7 +100,7 @@ pub(crate) fn shared(a: Range<isize>, b: Range<isize>) -> Range<isize> {
     a.start.max(b.start)..a.end.min(b.end)
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Metric {
     pub tiling: Tiling,
     /// One matrix for each segment, row by row, scaled so that noise comes out near 1.
@@ -124,7 +131,7 @@ impl Metric {
     pub fn apply(&self, samples: &[C32], out: &mut [C32]) {
         let Tiling { channels, width, group, starts, segments } = &self.tiling;
         let overlapping = starts.len() * group * channels * width > samples.len();
-        if overlapping {
+        if overlapping || segments.iter().map(Range::len).sum::<usize>() < *width {
             out.fill(C32::ZERO);
         }
         let multiply = if overlapping { accumulate } else { combine };

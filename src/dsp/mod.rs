@@ -34,9 +34,11 @@ mod readout;
 mod report;
 mod resampler;
 pub(crate) mod settings;
+mod skew;
 #[cfg(test)]
 mod tests;
 mod training;
+mod views;
 
 pub(crate) use bank::Bank;
 pub(crate) use beamformer::Beamformer;
@@ -50,4 +52,6 @@ pub(crate) use mixer::{Baseband, Mixer, is_usable};
 pub(crate) use plan::Plan;
 pub use report::Detection;
 pub(crate) use report::{Conditions, Report};
-pub(crate) use settings::Settings;
+pub(crate) use settings::{Knobs, Settings};
+pub(crate) use skew::Skew;
+pub(crate) use views::{Axis, Views};

@@ -8,7 +8,7 @@ use super::layout::Layout;
 use super::metric::Tiling;
 use super::nadir::Nadir;
 use super::pulse::PulseTable;
-use super::settings::{ReceiverKind, Settings};
+use super::settings::{ReceiverKind, Settings, Taper};
 use crate::error::Result;
 use crate::radar::{Position, Radar};
 
@@ -21,6 +21,8 @@ pub(crate) struct Plan {
     pub settings: Settings,
     pub(super) layout: Layout,
     pub(super) pulses: PulseTable,
+    /// The filters, where a taper makes them differ from the pulses.
+    pub(super) tapered: Option<PulseTable>,
     pub(super) tiling: Tiling,
     pub(super) beams: Beams,
     pub(super) nadir: Nadir,
@@ -28,20 +30,29 @@ pub(crate) struct Plan {
 
 impl Plan {
     pub fn new(radar: &Radar, settings: &Settings) -> Result<Self> {
-        let layout = Layout::new(radar, settings.receiver.passband_hz)?;
-        let pulses = PulseTable::new(radar, &layout);
+        let layout = Layout::new(radar, settings)?;
+        let table = |taper| PulseTable::new(radar, &layout, &settings.element_responses, taper);
+        let (pulses, taper) = (table(Taper::None), settings.receiver.taper);
+        let tapered = (taper != Taper::None).then(|| table(taper));
         let tiling = if settings.adapt.enabled && radar.platform.is_some() {
             Tiling::space_time(radar, &layout)
         } else {
             Tiling::spatial(radar, &layout)
         };
-        let beams = Beams::new(radar, &layout, &pulses, &tiling, &settings.detector);
+        let beams = Beams::new(
+            radar,
+            &layout,
+            tapered.as_ref().unwrap_or(&pulses),
+            &tiling,
+            &settings.detector,
+        );
         let nadir = Nadir::new(radar, &layout, &tiling, beams.beams[0].resolution);
         Ok(Self {
             radar: radar.clone(),
             settings: settings.clone(),
             layout,
             pulses,
+            tapered,
             tiling,
             beams,
             nadir,
@@ -68,8 +79,8 @@ impl Plan {
     }
 
     /// Whether the output at a cell is cleared of the other fitted echoes.
-    pub(super) fn nulls_echoes(&self) -> bool {
-        self.settings.adapt.enabled && self.settings.receiver.kind == ReceiverKind::ElementBank
+    pub(super) fn nulls_echoes(&self, adapting: bool) -> bool {
+        adapting && self.settings.receiver.kind == ReceiverKind::ElementBank
     }
 
     pub(super) fn cell(&self, position: Position) -> Cell {

@@ -1,8 +1,9 @@
 //! What each element's pulse looks like after the mixer, at any fractional delay.
 
 use super::layout::Layout;
+use super::settings::Taper;
 use crate::kernels::{Buffer, Rows, RowsMut, combine};
-use crate::math::{C32, C64, Polyphase, narrow};
+use crate::math::{C32, C64, Polyphase, narrow, turn};
 use crate::radar::Radar;
 
 /// Tabulated delays per gate. Cubic interpolation between them errs by less than −90 dB.
@@ -18,10 +19,12 @@ pub(crate) struct PulseTable {
 }
 
 impl PulseTable {
-    pub fn new(radar: &Radar, layout: &Layout) -> Self {
+    pub fn new(radar: &Radar, layout: &Layout, responses: &[Vec<C64>], taper: Taper) -> Self {
         let fine = Polyphase::new(layout.fine_filter);
         let mut taps = vec![0.0; fine.len()];
-        let pulses: Vec<_> = (0..radar.tx).map(|m| coarse_pulse(radar, layout, m)).collect();
+        let pulses: Vec<_> = (0..radar.tx)
+            .map(|m| coarse_pulse(layout, input_pulse(radar, m, responses.get(m), taper)))
+            .collect();
         let size = radar.tx * layout.span;
         let mut table = Buffer::new((PHASES + 3) * size);
         for (phase, rows) in table.chunks_exact_mut(size).enumerate() {
@@ -70,20 +73,40 @@ impl PulseTable {
     }
 }
 
-/// An element's pulse after the coarse decimation, and the index of its first sample.
-fn coarse_pulse(radar: &Radar, layout: &Layout, element: usize) -> (i64, Vec<C64>) {
+/// An element's pulse as the mixer has retuned it, and the index of its first sample.
+fn input_pulse(
+    radar: &Radar,
+    element: usize,
+    response: Option<&Vec<C64>>,
+    taper: Taper,
+) -> (i64, Vec<C64>) {
     let mut pulse = radar.chirp_at(radar.element_hz(element));
+    taper.apply(&mut pulse);
     let scale = (pulse.len() as f64).sqrt().recip();
-    pulse.iter_mut().for_each(|sample| *sample *= scale);
+    let response = response.map_or(&[C64::ONE][..], Vec::as_slice);
+    let (half, shift) = (response.len() / 2, radar.tuning_offset_hz() / radar.sample_rate_hz);
+    let mut out = vec![C64::ZERO; pulse.len() + response.len() - 1];
+    for (lag, tap) in response.iter().enumerate() {
+        let tap = tap * scale * turn(-shift * (lag as f64 - half as f64));
+        out[lag..].iter_mut().zip(&pulse).for_each(|(out, sample)| *out += tap * sample);
+    }
+    (-(half as i64), out)
+}
+
+/// The same after the coarse decimation.
+fn coarse_pulse(layout: &Layout, (start, pulse): (i64, Vec<C64>)) -> (i64, Vec<C64>) {
     let Some(filter) = layout.coarse_filter else {
-        return (0, pulse);
+        return (start, pulse);
     };
     let (half, factor) = (filter.half_length as i64, layout.decimation as i64);
     let taps: Vec<f64> = (-half..=half).map(|tap| filter.at(tap as f64)).collect();
     let output = |index: i64| {
         let sample = |index: i64| pulse.get(usize::try_from(index).ok()?);
-        (index * factor - half..).zip(&taps).filter_map(|(i, tap)| Some(sample(i)? * tap)).sum()
+        (index * factor - half - start..)
+            .zip(&taps)
+            .filter_map(|(i, tap)| Some(sample(i)? * tap))
+            .sum()
     };
-    let first = -half / factor;
-    (first, (first..=(pulse.len() as i64 + half) / factor).map(output).collect())
+    let first = (start - half) / factor;
+    (first, (first..=(start + pulse.len() as i64 + half) / factor).map(output).collect())
 }

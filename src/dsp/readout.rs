@@ -53,7 +53,7 @@ impl Readout {
         self.aim(cpi, cell, self.strongest_beside(&cpi.echoes, cell, own));
         let mut output = self.filter(&cpi.weighted);
         for (index, echo) in cpi.echoes.iter().enumerate() {
-            if own == Some(index) || !self.model.plan.nulls_echoes() {
+            if own == Some(index) || !self.model.plan.nulls_echoes(cpi.knobs.adapt) {
                 output += self.passed(setting, echo);
             }
         }
@@ -83,7 +83,7 @@ impl Readout {
         let replica = match (plan.settings.receiver.kind, jammer) {
             (ReceiverKind::ElementBank, _) => Replica::Matched,
             (ReceiverKind::MfmMmf, _) => Replica::Fixed,
-            (ReceiverKind::FdaMimo, Some(jammer)) if plan.settings.adapt.enabled => {
+            (ReceiverKind::FdaMimo, Some(jammer)) if cpi.knobs.adapt => {
                 let gates = (jammer.cell.delay - cell.delay) / plan.layout.gates as f64;
                 let pris = gates + f64::from(jammer.cell.late - cell.late);
                 let step = jammer.cell.spatial
@@ -96,7 +96,11 @@ impl Readout {
             }
             (ReceiverKind::FdaMimo, _) => Replica::Orthogonal { step: 0.0, depth: 0.0 },
         };
-        self.model.make(FILTER, &cpi.valid, Order { replica, ..Order::point(cpi.index, cell) });
+        self.model.make(
+            FILTER,
+            &cpi.valid,
+            Order { replica, tapered: true, ..Order::point(cpi.index, cell) },
+        );
         self.model.make(UNIT, &cpi.valid, Order::point(cpi.index, cell));
     }
 

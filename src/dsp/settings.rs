@@ -1,8 +1,11 @@
 //! The config tables that tune the receiver.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, bail, within, within_if_set};
+use crate::math::{C64, turn};
 use crate::radar::{Position, Radar};
 
 pub(crate) const MAX_ECHOES: usize = 128;
@@ -15,6 +18,7 @@ pub(crate) struct Receiver {
     pub kind: ReceiverKind,
     /// The width that the mixer keeps flat; by default the occupied band and its skirts.
     pub passband_hz: Option<f64>,
+    pub taper: Taper,
     /// Corrections, one for each receive channel.
     pub gain_db: Vec<f64>,
     pub phase_deg: Vec<f64>,
@@ -33,6 +37,30 @@ fn check_per_channel(key: &str, values: &[f64], rx: usize, most: f64) -> Result<
         bail!("{key} has {} values, but array.rx = {rx} needs one for each channel", values.len());
     }
     values.iter().try_for_each(|&value| within(key, value, -most..=most))
+}
+
+/// A weighting of the filter along the pulse, which lowers a chirp's range sidelobes.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Taper {
+    #[default]
+    None,
+    Hamming,
+    Hann,
+}
+
+impl Taper {
+    pub fn apply(self, pulse: &mut [C64]) {
+        let pedestal = match self {
+            Self::None => return,
+            Self::Hamming => 0.54,
+            Self::Hann => 0.5,
+        };
+        let length = pulse.len() as f64;
+        for (index, sample) in pulse.iter_mut().enumerate() {
+            *sample *= pedestal - (1.0 - pedestal) * turn((index as f64 + 0.5) / length).re;
+        }
+    }
 }
 
 /// How the M element waveforms are matched and combined.
@@ -155,4 +183,24 @@ pub(crate) struct Settings {
     pub detector: Detect,
     /// A cell at which to read the beamformer's output in every CPI.
     pub probe: Option<Position>,
+    /// The samples of each PRI that a gated capture holds.
+    pub window: Option<Range<u64>>,
+    /// What the hardware does to each element's pulse, as impulse responses at the sample rate that
+    /// are centred on their middle tap. Empty for perfect hardware.
+    pub element_responses: Vec<Vec<C64>>,
+}
+
+/// What may be changed during a run.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Knobs {
+    pub adapt: bool,
+    pub probe: Option<Position>,
+    /// One CPI in so many keeps a copy of its samples as received; 0 for none.
+    pub keep_every: u64,
+}
+
+impl Settings {
+    pub fn knobs(&self) -> Knobs {
+        Knobs { adapt: self.adapt.enabled, probe: self.probe, keep_every: 0 }
+    }
 }

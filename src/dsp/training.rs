@@ -148,7 +148,11 @@ impl Training {
     /// Writes weights that only scale noise of this power to 1.
     pub fn weigh_evenly(&mut self, noise: f64, metric: &mut Metric) {
         metric.inverses.fill(C32::ZERO);
-        let diagonal = metric.inverses.iter_mut().step_by(self.plan.radar.rx + 1);
+        let order = self.plan.tiling.order();
+        let diagonal = metric
+            .inverses
+            .chunks_exact_mut(order * order)
+            .flat_map(|square| square.iter_mut().step_by(order + 1));
         diagonal.for_each(|entry| *entry = C32::from((1.0 / noise) as f32));
         self.gains.fill(metric);
     }
@@ -185,7 +189,7 @@ impl Training {
 /// range-dependent phase of the elements enters only with the replica, which is made for each gate.
 fn sources(plan: &Plan, index: usize) -> (Vec<usize>, bool) {
     let (layout, segments) = (&plan.layout, &plan.tiling.segments);
-    let length = layout.width as f64 / segments.len() as f64;
+    let length = layout.heard.len() as f64 / segments.len() as f64;
     let centre = |index: usize| (segments[index].start + segments[index].end) as f64 / 2.0;
     let apart = |other: usize| layout.distance(centre(index), centre(other)) / length;
     let beyond = (0..segments.len()).filter(|&other| (1.6..2.8).contains(&apart(other))).collect();

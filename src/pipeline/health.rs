@@ -6,8 +6,10 @@ use std::time::Duration;
 
 use cpu_time::ThreadTime;
 
+use super::latency::Latency;
 use super::ring::{Gauge, Receiver};
 use crate::backend::Faults;
+use crate::error::lock;
 
 /// Blocks between two readings of a thread's processor time, each of which is a system call.
 const BLOCKS_PER_READING: u64 = 32;
@@ -27,6 +29,7 @@ pub(crate) struct Health {
     /// CPIs that were not processed, because a gap touched them.
     pub dropped_cpis: AtomicU64,
     pub clipping: AtomicU64,
+    pub latency: Latency,
     threads: Mutex<Vec<Arc<ThreadHealth>>>,
 }
 
@@ -48,17 +51,21 @@ pub(crate) struct StageHealth {
 }
 
 impl Health {
+    pub fn new(faults: Arc<Faults>) -> Self {
+        Self { faults, ..Self::default() }
+    }
+
     pub(super) fn meter(&self, stage: &'static str) -> Meter {
         let thread =
             Arc::new(ThreadHealth { stage, busy_ns: AtomicU64::new(0), input: Gauge::default() });
-        self.threads.lock().unwrap_or_else(|poisoned| poisoned.into_inner()).push(thread.clone());
+        lock(&self.threads).push(thread.clone());
         Meter { thread, start: None, blocks: 0 }
     }
 
     /// In the order of the pipeline.
     pub fn stages(&self) -> Vec<StageHealth> {
         let mut stages: Vec<StageHealth> = Vec::new();
-        for thread in self.threads.lock().unwrap_or_else(|poisoned| poisoned.into_inner()).iter() {
+        for thread in lock(&self.threads).iter() {
             let busy_s = thread.busy_ns.load(Relaxed) as f64 * 1e-9;
             let ring_fill = thread.input.waiting.load(Relaxed) as f64
                 / thread.input.capacity.load(Relaxed).max(1) as f64;

@@ -8,16 +8,16 @@
 //! ```
 
 mod health;
+mod latency;
 mod ring;
 mod stages;
 #[cfg(test)]
 mod tests;
 
 use std::ops::Range;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 use std::thread::{Builder, Scope, ScopedJoinHandle};
-use std::time::Instant;
 
 pub(crate) use health::Health;
 use health::Meter;
@@ -25,7 +25,7 @@ use ring::{Receiver, Sender, pool, ring};
 use stages::{Link, Source, Stamped};
 
 use crate::backend::Backend;
-use crate::dsp::{Bank, Baseband, Beamformer, Canceller, Cpi, Detector, Gates, Plan};
+use crate::dsp::{Bank, Baseband, Beamformer, Canceller, Cpi, Detector, Gates, Knobs, Plan};
 use crate::error::{Context, Error, Result};
 use crate::samples::Block;
 
@@ -44,6 +44,11 @@ pub(crate) trait Tap: Send {
     fn name(&self) -> &'static str;
 
     fn process(&mut self, block: &mut Block) -> Result<()>;
+
+    /// How far the index of the last frame that it has given out is behind that of the last it took in.
+    fn lag(&self) -> i64 {
+        0
+    }
 }
 
 pub(crate) struct Pipeline {
@@ -58,10 +63,12 @@ pub(crate) struct Pipeline {
     /// Once set, the source stops and the rest drains.
     pub stop: Arc<AtomicBool>,
     pub health: Arc<Health>,
+    /// Read before each CPI.
+    pub knobs: Arc<Mutex<Knobs>>,
 }
 
-/// Takes each finished CPI, in order, and the time when its last sample arrived.
-pub(crate) type Sink<'a> = dyn FnMut(&Cpi, Instant) -> Result<()> + 'a;
+/// Takes each finished CPI, in order.
+pub(crate) type Sink<'a> = dyn FnMut(&Cpi) -> Result<()> + 'a;
 
 impl Pipeline {
     pub fn new(plan: &Arc<Plan>, backend: Box<dyn Backend>) -> Self {
@@ -75,6 +82,7 @@ impl Pipeline {
             block_frames: filling.clamp(1, BLOCK_SAMPLES / plan.radar.rx),
             stop: Arc::default(),
             health: Arc::default(),
+            knobs: Arc::new(Mutex::new(plan.settings.knobs())),
         }
     }
 
@@ -82,7 +90,8 @@ impl Pipeline {
     /// under way when the source stops still reaches the sink.
     pub fn run(mut self, sink: &mut Sink) -> Result<()> {
         let (plan, health, frames) = (&self.plan, &*self.health, self.block_frames);
-        let channels = plan.radar.rx;
+        let (channels, knobs) = (plan.radar.rx, &*self.knobs);
+        let lag: i64 = self.taps.iter().map(|tap| tap.lag()).sum();
         let buffered = (LIVE_BUFFER_S * plan.radar.sample_rate_hz) as usize;
         let buffered = buffered.min(MAX_LIVE_BYTES / (8 * channels)) / frames;
         let block_count = if self.backend.is_live() { buffered.max(BLOCKS) } else { BLOCKS };
@@ -96,7 +105,8 @@ impl Pipeline {
             let source = Source {
                 backend: &mut *self.backend,
                 spare: Block::new(channels, frames),
-                end: plan.frames_for(&self.cpis).end,
+                end: plan.frames_for(&self.cpis).end.saturating_add_signed(lag),
+                lag,
                 stop: &self.stop,
                 health,
             };
@@ -135,7 +145,7 @@ impl Pipeline {
             let (done, finished) = ring(cpi_count);
             let (canceller, cpis) = (Canceller::new(plan), Link { from: cpis, to: learnt });
             crew.spawn("canceller", move |meter| {
-                stages::cancel(canceller, cpis, starts, finished, meter);
+                stages::cancel(canceller, knobs, cpis, starts, finished, meter);
                 Ok(())
             })?;
             ends = crew.across("bank", ends, cpi_count, || Bank::new(plan), Bank::process)?;
@@ -172,7 +182,8 @@ fn deliver(
     for lane in (0..lanes.len()).cycle() {
         let Some(cpi) = meter.receive(&mut lanes[lane]) else { break };
         health.cpis.fetch_add(1, Relaxed);
-        sink(&cpi.block, cpi.arrived)?;
+        sink(&cpi.block)?;
+        health.latency.record(cpi.arrived.elapsed());
         done.send(cpi);
     }
     Ok(())

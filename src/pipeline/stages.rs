@@ -1,14 +1,15 @@
 //! The loop that each thread runs. A loop ends when a ring on either side of it closes.
 
 use std::ops::Range;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
 use super::health::{Health, Meter};
 use super::ring::{Receiver, Sender};
 use crate::backend::Backend;
-use crate::dsp::{Baseband, Canceller, ClipWatch, Cpi, Gates, Mixer, Plan, is_usable};
-use crate::error::{Result, bail};
+use crate::dsp::{Baseband, Canceller, ClipWatch, Cpi, Gates, Knobs, Mixer, Plan, is_usable};
+use crate::error::{Result, bail, lock};
 use crate::samples::Block;
 
 /// A block, and when the newest sample in it reached the program.
@@ -35,6 +36,8 @@ pub(super) struct Source<'a> {
     pub spare: Block,
     /// One past the last frame wanted.
     pub end: u64,
+    /// How far the taps' indices are behind the backend's.
+    pub lag: i64,
     pub stop: &'a AtomicBool,
     pub health: &'a Health,
 }
@@ -70,8 +73,8 @@ impl Source<'_> {
                 self.health.faults.gaps.fetch_add(1, Relaxed);
                 self.health.faults.lost_samples.fetch_add(block.first - next, Relaxed);
             }
-            next = Some(block.first + block.frames() as u64);
-            self.health.reached.store(block.first + block.frames() as u64, Relaxed);
+            next = Some(block.end());
+            self.health.reached.store(block.end().saturating_add_signed(-self.lag), Relaxed);
             block.truncate(self.end.saturating_sub(block.first).min(usize::MAX as u64) as usize);
             let frames = block.frames() as u64;
             let Some(Stamped { block, .. }) = held.take() else {
@@ -199,6 +202,7 @@ pub(super) fn cut(
 /// Deals CPIs to the lanes in turn, and learns from them as they come back from the output.
 pub(super) fn cancel(
     mut canceller: Canceller,
+    knobs: &Mutex<Knobs>,
     mut cpis: Link<Cpi>,
     mut lanes: Vec<Sender<Stamped<Cpi>>>,
     mut finished: Receiver<Stamped<Cpi>>,
@@ -213,6 +217,7 @@ pub(super) fn cancel(
             out -= 1;
         }
         let Some(mut cpi) = meter.receive(&mut cpis.from) else { return };
+        canceller.turn(*lock(knobs));
         canceller.process(&mut cpi.block);
         lanes[lane].send(cpi);
         out += 1;

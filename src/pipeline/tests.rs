@@ -52,7 +52,7 @@ fn pipeline(
 
 fn collect(pipeline: Pipeline) -> (Vec<Report>, Result<()>, Arc<Health>) {
     let (mut reports, health) = (Vec::new(), pipeline.health.clone());
-    let outcome = pipeline.run(&mut |cpi, _| {
+    let outcome = pipeline.run(&mut |cpi| {
         reports.push(cpi.report.clone());
         Ok(())
     });
@@ -119,7 +119,7 @@ fn a_live_source_is_never_held_up_and_its_losses_are_counted() {
     // The sink stalls until the source has had to drop something.
     let pipeline = Pipeline { block_frames: 50_000, ..pipeline(900, true, |_| Ok(())) };
     let (health, mut cpis) = (pipeline.health.clone(), Vec::new());
-    let outcome = pipeline.run(&mut |cpi, _| {
+    let outcome = pipeline.run(&mut |cpi| {
         while health.overload_samples.load(Relaxed) == 0 {
             std::thread::sleep(std::time::Duration::from_millis(1));
         }
@@ -156,7 +156,7 @@ fn a_failure_anywhere_ends_an_endless_run_with_its_error() {
         assert_eq!(message(collect(with_tap).1), expected);
     }
     assert_eq!(
-        message(pipeline(u64::MAX, true, |_| Ok(())).run(&mut |_, _| bail!("disk full"))),
+        message(pipeline(u64::MAX, true, |_| Ok(())).run(&mut |_| bail!("disk full"))),
         "disk full"
     );
 }

@@ -5,6 +5,8 @@ pub(crate) mod transmitter;
 
 pub(crate) use settings::{Array, Chirp, Look, MAX_ELEMENTS, Platform, Pulses};
 
+use std::sync::Arc;
+
 use crate::error::{Result, bail, within};
 use crate::math::{C64, sinc, turn, wrap};
 
@@ -45,6 +47,9 @@ pub(crate) struct Radar {
     pub pri_s: f64,
     pub pulses: usize,
     pub chirp: Chirp,
+    /// A pulse in place of the chirp, with a mean power of 1.
+    pub replica: Option<Arc<[C64]>>,
+    pub propagation_mps: f64,
     pub tx: usize,
     pub rx: usize,
     pub spacing_m: f64,
@@ -62,6 +67,7 @@ impl Radar {
         array: &Array,
         look: &Look,
         platform: Option<Platform>,
+        replica: Option<Vec<C64>>,
         sample_rate_hz: f64,
         tuned_hz: Option<f64>,
     ) -> Result<Self> {
@@ -69,7 +75,11 @@ impl Radar {
             carrier_hz: pulses.carrier_hz,
             bandwidth_hz: pulses.bandwidth_hz,
             offset_hz: pulses.offset_hz,
-            pulse_s: pulses.pulse_s,
+            pulse_s: replica
+                .as_ref()
+                .map_or(pulses.pulse_s, |pulse| pulse.len() as f64 / sample_rate_hz),
+            replica: replica.map(Arc::from),
+            propagation_mps: pulses.propagation_mps.unwrap_or(LIGHT_MPS),
             pri_s: pulses.pri_s,
             pulses: pulses.pulses,
             chirp: pulses.chirp,
@@ -111,6 +121,13 @@ impl Radar {
                 self.tuned_hz + rate / 2.0
             );
         }
+        if self.pulse_s > self.pri_s * (1.0 + 1e-9) {
+            bail!(
+                "the replica lasts {} s, which is longer than radar.pri_s = {:?}",
+                self.pulse_s,
+                self.pri_s
+            );
+        }
         for (key, seconds, most) in [
             ("radar.pulse_s", self.pulse_s, MAX_PULSE_SAMPLES),
             ("radar.pri_s", self.pri_s, MAX_PRI_SAMPLES),
@@ -126,7 +143,7 @@ impl Radar {
     }
 
     pub fn wavelength_m(&self) -> f64 {
-        LIGHT_MPS / self.carrier_hz
+        self.propagation_mps / self.carrier_hz
     }
 
     /// The width that all the elements' chirps occupy together.
@@ -176,7 +193,7 @@ impl Radar {
     }
 
     pub fn unambiguous_range_m(&self) -> f64 {
-        LIGHT_MPS * self.pri_s / 2.0
+        self.propagation_mps * self.pri_s / 2.0
     }
 
     /// ε, the fractional part of Δf·T: the turns that each element gains on the last in a PRI.
@@ -237,7 +254,7 @@ impl Radar {
     /// The size of a resolution cell at broadside.
     pub fn resolution(&self) -> Position {
         Position {
-            range_m: LIGHT_MPS / (2.0 * self.bandwidth_hz),
+            range_m: self.propagation_mps / (2.0 * self.bandwidth_hz),
             angle_deg: (1.0 / (self.rx as f64 * self.spatial(90.0))).to_degrees(),
             velocity_mps: 1.0 / (self.pulses as f64 * self.doppler(1.0)),
         }
@@ -256,13 +273,14 @@ impl Radar {
         self.tx as f64 + (1..self.tx).map(pairs).sum::<f64>()
     }
 
-    /// One pulse of the chirp at unit amplitude, shifted by `shift_hz` about the pulse's centre.
+    /// One pulse of the chirp, or the replica, at unit amplitude, shifted by `shift_hz` about the pulse's centre.
     pub fn chirp_at(&self, shift_hz: f64) -> Vec<C64> {
         let length = self.pulse_samples();
         let sweep = self.chirp.sign() * self.bandwidth_hz / self.pulse_s;
         let sample = |index: usize| {
             let x = (index as f64 - (length - 1) as f64 / 2.0) / self.sample_rate_hz;
-            turn(sweep * x * x / 2.0 + shift_hz * x)
+            self.replica.as_ref().map_or_else(|| turn(sweep * x * x / 2.0), |pulse| pulse[index])
+                * turn(shift_hz * x)
         };
         (0..length).map(sample).collect()
     }
@@ -289,6 +307,8 @@ impl Radar {
             pri_s: 100e-6,
             pulses: 8,
             chirp: Chirp::Up,
+            replica: None,
+            propagation_mps: LIGHT_MPS,
             tx: 8,
             rx: 8,
             spacing_m: 0.015,

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Result, bail, within};
+use crate::error::{Result, bail, within, within_if_set};
 
 pub(crate) const MAX_ELEMENTS: usize = 64;
 const MAX_PULSES: usize = 4096;
@@ -19,6 +19,8 @@ pub(crate) struct Pulses {
     pub pulses: usize,
     #[serde(default)]
     pub chirp: Chirp,
+    /// By default the speed of light.
+    pub propagation_mps: Option<f64>,
 }
 
 impl Pulses {
@@ -29,6 +31,7 @@ impl Pulses {
         within("radar.pulse_s", self.pulse_s, 1e-10..=100.0)?;
         within("radar.pri_s", self.pri_s, 1e-10..=100.0)?;
         within("radar.pulses", self.pulses, 1..=MAX_PULSES)?;
+        within_if_set("radar.propagation_mps", self.propagation_mps, 1.0..=3e8)?;
         if self.pulse_s > self.pri_s {
             bail!(
                 "radar.pulse_s = {:?} must not be longer than radar.pri_s = {:?}",

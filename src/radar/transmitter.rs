@@ -1,7 +1,9 @@
 //! The transmit waveform generator.
 
 use super::Radar;
-use crate::math::{C32, C64, LowPass, Polyphase, narrow, turn};
+#[cfg(any(feature = "soapy", test))]
+use crate::math::{C32, narrow};
+use crate::math::{C64, LowPass, Polyphase, turn};
 
 /// Makes the M element waveforms at unit amplitude, as pulses or as one continuous stream.
 ///
@@ -73,18 +75,25 @@ impl Transmitter {
     }
 
     /// One element's pulse on its own, as [`field`](Self::field) gives it.
-    pub fn element_pulse(&mut self, element: usize, pulse: u64) -> (i64, &[C64]) {
-        self.field(pulse, 0.0, |m| if m == element { C64::ONE } else { C64::ZERO })
+    pub fn element_pulse(&mut self, element: usize, pulse: u64, delay: f64) -> (i64, &[C64]) {
+        self.field(pulse, delay, |m| if m == element { C64::ONE } else { C64::ZERO })
     }
 
-    /// Writes one element's stream from sample `first` on, with zeros between the pulses.
-    pub fn fill(&mut self, element: usize, first: u64, out: &mut [C32]) {
-        out.fill(C32::ZERO);
-        for pulse in self.pulses_touching(first, out.len(), 0.0) {
-            let (start, samples) = self.element_pulse(element, pulse);
+    /// Adds one element's pulses, times `gain` and `delay` samples late, to its stream from sample `first` on.
+    #[cfg(any(feature = "soapy", test))]
+    pub fn add_stream(
+        &mut self,
+        element: usize,
+        gain: C32,
+        delay: f64,
+        first: u64,
+        out: &mut [C32],
+    ) {
+        for pulse in self.pulses_touching(first, out.len(), delay) {
+            let (start, samples) = self.element_pulse(element, pulse, delay);
             for (index, sample) in (start - first as i64..).zip(samples) {
                 if let Some(out) = usize::try_from(index).ok().and_then(|i| out.get_mut(i)) {
-                    *out += narrow(*sample);
+                    *out += gain * narrow(*sample);
                 }
             }
         }
@@ -117,7 +126,13 @@ mod tests {
             for element in 0..3 {
                 let mut stream = vec![C32::ZERO; 1000];
                 for (block, out) in stream.chunks_mut(17).enumerate() {
-                    transmitter.fill(element, 1_000_000 + 17 * block as u64, out);
+                    transmitter.add_stream(
+                        element,
+                        C32::ONE,
+                        0.0,
+                        1_000_000 + 17 * block as u64,
+                        out,
+                    );
                 }
                 for (index, sample) in stream.into_iter().enumerate() {
                     let on = formula(&radar, element, (1e6 + index as f64) / 2.5e6);
@@ -132,7 +147,7 @@ mod tests {
     fn a_fractional_pri_keeps_the_phase_running() {
         let radar = Radar { pri_s: 100.017e-6, ..Radar::table_i() }.with_offset(50e3, 20e6);
         let mut stream = vec![C32::ZERO; 8000];
-        Transmitter::new(&radar).fill(5, 0, &mut stream);
+        Transmitter::new(&radar).add_stream(5, C32::ONE, 0.0, 0, &mut stream);
         // The third pulse starts at sample 4000.68; its edges ring, so look inside them.
         for (index, &sample) in stream.iter().enumerate().take(4180).skip(4020) {
             assert!((widen(sample) - formula(&radar, 5, index as f64 / 20e6)).norm() < 1e-3);

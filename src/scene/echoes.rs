@@ -57,10 +57,9 @@ impl PointEcho {
 
     /// Whether it is the same in every CPI, so that a probe can measure its SINR.
     pub fn is_steady(&self) -> bool {
-        let always = Spell { start_s: 0.0, stop_s: None };
         self.range_rate_mps == 0.0
             && self.fluctuation == Fluctuation::Steady
-            && self.spell == always
+            && self.spell == Spell::ALWAYS
     }
 
     pub fn range_at(&self, time_s: f64) -> f64 {

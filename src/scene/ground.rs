@@ -189,7 +189,7 @@ impl Clutter {
             let mut start = 0;
             self.weights.fill(C32::ZERO);
             for (element, gain) in tx_gains.iter().enumerate() {
-                let (first, pulse) = transmitter.element_pulse(element, self.next_pulse);
+                let (first, pulse) = transmitter.element_pulse(element, self.next_pulse, 0.0);
                 start = (first - self.first) as usize + self.rings.delays[0];
                 let column = self.weights[element..].iter_mut().step_by(tx);
                 column.zip(pulse).for_each(|(out, sample)| *out = narrow(sample * gain));

@@ -42,6 +42,11 @@ impl NoiseJammer {
         })
     }
 
+    /// Takes over another's noise, so that a change of settings does not play it again.
+    pub fn carry_on_from(&mut self, other: Self) {
+        self.random = other.random;
+    }
+
     /// Adds the jammer to `out`, in units of the noise.
     pub fn add_to(&mut self, radar: &Radar, out: &mut Frames) {
         let arrival = steering(radar, self.settings.angle_deg);

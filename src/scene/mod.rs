@@ -4,6 +4,7 @@ mod echoes;
 mod front_end;
 mod ground;
 mod jammer;
+mod live;
 pub(crate) mod random;
 pub(crate) mod settings;
 #[cfg(test)]
@@ -11,7 +12,10 @@ mod tests;
 
 pub(crate) use echoes::PointEcho;
 pub(crate) use ground::Rings;
+pub(crate) use live::{Change, LiveScene};
 pub(crate) use settings::Scene;
+
+use std::sync::Arc;
 
 use crate::error::Result;
 use crate::math::{C32, C64, narrow, ramp};
@@ -20,6 +24,7 @@ use crate::radar::{MAX_ELEMENTS, Radar};
 use front_end::FrontEnd;
 use ground::Clutter;
 use jammer::NoiseJammer;
+use live::Follower;
 
 /// Interleaved frames from index `first` on, for the parts of a scene to add to.
 pub(crate) struct Frames<'a> {
@@ -60,6 +65,7 @@ pub(crate) struct Emitters {
     transmitter: Transmitter,
     echoes: Vec<PointEcho>,
     jammers: Vec<NoiseJammer>,
+    follower: Option<Follower>,
 }
 
 impl Emitters {
@@ -71,11 +77,29 @@ impl Emitters {
             transmitter: Transmitter::new(radar),
             echoes: PointEcho::list(radar, scene),
             jammers: scene.jammers.iter().enumerate().map(jammer).collect::<Result<_>>()?,
+            follower: None,
         })
+    }
+
+    /// From now on, keeps up with the changes to `live` and logs them.
+    pub fn follow(&mut self, live: &Arc<LiveScene>) {
+        self.follower = Some(Follower::new(live));
     }
 
     /// Adds them all, in units of the noise. `tx_gains` are the transmit channels' errors.
     pub fn add_to(&mut self, tx_gains: &[C64], out: &mut Frames) {
+        let frames = out.first..out.first + out.len() as u64;
+        if let Some(scene) = self.follower.as_mut().and_then(|follower| follower.poll(frames)) {
+            // The live scene has made these once already, so they cannot fail.
+            let Ok(Self { echoes, mut jammers, .. }) = Self::new(&self.radar, &scene) else {
+                return;
+            };
+            jammers
+                .iter_mut()
+                .zip(self.jammers.drain(..))
+                .for_each(|(new, old)| new.carry_on_from(old));
+            (self.echoes, self.jammers) = (echoes, jammers);
+        }
         for echo in &self.echoes {
             echo.add_to(&self.radar, self.seed, &mut self.transmitter, tx_gains, out);
         }
@@ -103,6 +127,10 @@ impl Renderer {
             Self { emitters, clutter, front_end: FrontEnd::new(radar, scene), next: 0 };
         renderer.render(&mut vec![C32::ZERO; renderer.front_end.latency() * radar.rx]);
         Ok(renderer)
+    }
+
+    pub fn follow(&mut self, live: &Arc<LiveScene>) {
+        self.emitters.follow(live);
     }
 
     /// Writes the next frames, with a full scale of 1.

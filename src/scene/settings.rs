@@ -42,6 +42,20 @@ impl Default for Scene {
 }
 
 impl Scene {
+    /// The name and the spell of each target, repeater and jammer.
+    pub fn spells(&self) -> impl Iterator<Item = (&'static str, usize, Spell)> {
+        let targets =
+            self.targets.iter().enumerate().map(|(index, part)| ("targets", index, part.spell()));
+        let repeaters = self
+            .repeaters
+            .iter()
+            .enumerate()
+            .map(|(index, part)| ("repeaters", index, part.spell()));
+        targets.chain(repeaters).chain(
+            self.jammers.iter().enumerate().map(|(index, part)| ("jammers", index, part.spell())),
+        )
+    }
+
     pub fn check(&self, rx: usize) -> Result<()> {
         within("scene.noise_dbfs", self.noise_dbfs, -180.0..=20.0)?;
         for (index, target) in self.targets.iter().enumerate() {
@@ -63,11 +77,14 @@ impl Scene {
 pub(crate) struct Spell {
     pub start_s: f64,
     pub stop_s: Option<f64>,
+    pub on: bool,
 }
 
 impl Spell {
+    pub const ALWAYS: Self = Self { start_s: 0.0, stop_s: None, on: true };
+
     pub fn covers(self, time_s: f64) -> bool {
-        time_s >= self.start_s && self.stop_s.is_none_or(|stop_s| time_s < stop_s)
+        self.on && time_s >= self.start_s && self.stop_s.is_none_or(|stop_s| time_s < stop_s)
     }
 
     fn check(self, key: &str) -> Result<()> {
@@ -110,6 +127,8 @@ pub(crate) struct Target {
     #[serde(default)]
     pub start_s: f64,
     pub stop_s: Option<f64>,
+    /// By default true.
+    pub on: Option<bool>,
 }
 
 impl Target {
@@ -122,7 +141,7 @@ impl Target {
     }
 
     pub fn spell(&self) -> Spell {
-        Spell { start_s: self.start_s, stop_s: self.stop_s }
+        Spell { start_s: self.start_s, stop_s: self.stop_s, on: self.on != Some(false) }
     }
 
     fn check(&self, key: &str) -> Result<()> {
@@ -158,6 +177,8 @@ pub(crate) struct Repeater {
     #[serde(default)]
     pub start_s: f64,
     pub stop_s: Option<f64>,
+    /// By default true.
+    pub on: Option<bool>,
 }
 
 impl Repeater {
@@ -170,7 +191,7 @@ impl Repeater {
     }
 
     pub fn spell(&self) -> Spell {
-        Spell { start_s: self.start_s, stop_s: self.stop_s }
+        Spell { start_s: self.start_s, stop_s: self.stop_s, on: self.on != Some(false) }
     }
 
     fn check(&self, key: &str) -> Result<()> {
@@ -206,11 +227,13 @@ pub(crate) struct Jammer {
     #[serde(default)]
     pub start_s: f64,
     pub stop_s: Option<f64>,
+    /// By default true.
+    pub on: Option<bool>,
 }
 
 impl Jammer {
     pub fn spell(&self) -> Spell {
-        Spell { start_s: self.start_s, stop_s: self.stop_s }
+        Spell { start_s: self.start_s, stop_s: self.stop_s, on: self.on != Some(false) }
     }
 
     fn check(&self, key: &str) -> Result<()> {

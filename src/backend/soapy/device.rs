@@ -1,0 +1,232 @@
+//! Opens a device and sets it up. A driver may ignore or bend a setting without a word, so each is
+//! read back.
+
+use soapysdr::{Device, Direction, RxStream, TxStream};
+
+use crate::backend::settings::{Side, Soapy};
+use crate::calibration::Setup;
+use crate::error::{Context, Result, bail};
+use crate::math::C32;
+
+/// Transmit and receive frequencies further apart than this would show as a Doppler shift.
+const SAME_HZ: f64 = 0.05;
+
+pub(crate) struct Tuned {
+    pub(super) device: Device,
+    pub(super) rx_channels: Vec<usize>,
+    /// Empty if it only listens.
+    pub(super) tx_channels: Vec<usize>,
+    /// What the device really took.
+    pub setup: Setup,
+}
+
+impl Tuned {
+    /// `tuned_hz` is the frequency on the air, after any converter.
+    pub fn open(
+        settings: &Soapy,
+        tx_channels: Vec<usize>,
+        rx_channels: Vec<usize>,
+        rate_hz: f64,
+        tuned_hz: f64,
+    ) -> Result<Self> {
+        let place = format!("soapy.device = \"{}\"", settings.device);
+        let device = Device::new(settings.device.as_str()).context(format_args!(
+            "{place} does not open (`cfda devices` lists what is attached)"
+        ))?;
+        let mut tuned = Self { device, rx_channels, tx_channels, setup: Setup::default() };
+        tuned.configure(settings, rate_hz, tuned_hz - settings.converter_hz).context(place)?;
+        Ok(tuned)
+    }
+
+    fn configure(&mut self, settings: &Soapy, rate_hz: f64, frequency_hz: f64) -> Result<()> {
+        let device = &self.device;
+        if !device.has_hardware_time(None).context("cannot be asked")? {
+            bail!("has no timestamps, so it cannot be a coherent radar");
+        }
+        if let Some(source) = &settings.clock_source {
+            choose("soapy.clock_source", source, device.list_clock_sources(), || {
+                device.set_clock_source(source.as_str()).and_then(|()| device.get_clock_source())
+            })?;
+        }
+        if let Some(source) = &settings.time_source {
+            choose("soapy.time_source", source, device.list_time_sources(), || {
+                device.set_time_source(source.as_str()).and_then(|()| device.get_time_source())
+            })?;
+        }
+        let sides = [
+            (Direction::Rx, "rx", &settings.rx, &self.rx_channels),
+            (Direction::Tx, "tx", &settings.tx, &self.tx_channels),
+        ];
+        let mut gains = Vec::new();
+        for (direction, name, side, channels) in sides {
+            let held = device.num_channels(direction).context("cannot be asked")?;
+            if let Some(channel) = channels.iter().find(|&&channel| channel >= held) {
+                bail!(
+                    "has {held} {name} channels, so there is no channel {channel} (array.{name}, soapy.{name}.channels)"
+                );
+            }
+            let set_up = |(place, &channel): (usize, &usize)| {
+                device
+                    .set_sample_rate(direction, channel, rate_hz)
+                    .context(format_args!("refuses a sample rate of {rate_hz} Hz"))?;
+                let refusal = format!(
+                    "refuses to tune to {frequency_hz} Hz (radar.carrier_hz less soapy.converter_hz)"
+                );
+                device.set_frequency(direction, channel, frequency_hz, ()).context(refusal)?;
+                self.set_side(direction, name, side, place, channel)
+            };
+            gains.push(channels.iter().enumerate().map(set_up).collect::<Result<Vec<_>>>()?);
+        }
+
+        // Only now, since setting one channel may have moved another.
+        let mut taken = Vec::new();
+        for (direction, name, _, channels) in sides {
+            for &channel in channels {
+                let (rate, frequency) =
+                    (device.sample_rate(direction, channel), device.frequency(direction, channel));
+                taken.push((
+                    name,
+                    channel,
+                    rate.context("cannot be asked")?,
+                    frequency.context("cannot be asked")?,
+                ));
+            }
+        }
+        let (_, _, rate, frequency) = taken[0];
+        if let Some(odd) = taken.iter().find(|other| {
+            (other.2 / rate - 1.0).abs() > 1e-12 || (other.3 - frequency).abs() > SAME_HZ
+        }) {
+            bail!(
+                "took {} S/s at {} Hz on {} channel {}, but {rate} S/s at {frequency} Hz on another; all must be alike",
+                odd.2,
+                odd.3,
+                odd.0,
+                odd.1
+            );
+        }
+        if (frequency - frequency_hz).abs() > rate / 2.0 {
+            bail!(
+                "tuned to {frequency} Hz when asked for {frequency_hz} Hz; lower radar.carrier_hz, or give soapy.converter_hz"
+            );
+        }
+        if (rate / rate_hz - 1.0).abs() > 1e-12 {
+            tracing::warn!(
+                "the device took a sample rate of {rate} Hz, not {rate_hz} Hz, and the radar uses that"
+            );
+        }
+        let serial =
+            device.hardware_info().ok().and_then(|info| info.get("serial").map(str::to_owned));
+        let names = [device.driver_key().ok(), device.hardware_key().ok(), serial];
+        self.setup = Setup {
+            device: names.into_iter().flatten().collect::<Vec<_>>().join(" "),
+            tuned_hz: frequency + settings.converter_hz,
+            sample_rate_hz: rate,
+            tx_gain_db: gains.pop().unwrap_or_default(),
+            rx_gain_db: gains.pop().unwrap_or_default(),
+        };
+        Ok(())
+    }
+
+    /// Sets one channel's antenna, bandwidth and gain, and returns the gain that it has.
+    fn set_side(
+        &self,
+        direction: Direction,
+        name: &str,
+        side: &Side,
+        place: usize,
+        channel: usize,
+    ) -> Result<f64> {
+        let device = &self.device;
+        if let Some(antenna) = side.antenna.as_ref().and_then(|names| names.get(place)) {
+            let set = || {
+                device
+                    .set_antenna(direction, channel, antenna.as_str())
+                    .and_then(|()| device.antenna(direction, channel))
+            };
+            choose(
+                &format!("soapy.{name}.antenna"),
+                antenna,
+                device.antennas(direction, channel),
+                set,
+            )?;
+        }
+        if let Some(wanted) = side.bandwidth_hz {
+            let taken = device
+                .set_bandwidth(direction, channel, wanted)
+                .and_then(|()| device.bandwidth(direction, channel));
+            let taken =
+                taken.context(format_args!("refuses soapy.{name}.bandwidth_hz = {wanted}"))?;
+            if (taken / wanted - 1.0).abs() > 0.05 {
+                tracing::warn!(
+                    "{name} channel {channel} took a bandwidth of {taken} Hz, not {wanted} Hz"
+                );
+            }
+        }
+        // A gain that moves by itself would undo the calibration.
+        if direction == Direction::Rx && device.gain_mode(direction, channel).unwrap_or(false) {
+            device
+                .set_gain_mode(direction, channel, false)
+                .context("cannot turn its automatic gain control off")?;
+        }
+        let wanted = side.gain_db.as_ref().and_then(|gains| gains.get(place)).copied();
+        wanted.iter().try_for_each(|&gain| {
+            device
+                .set_gain(direction, channel, gain)
+                .context(format_args!("refuses soapy.{name}.gain_db = {gain}"))
+        })?;
+        let taken = device.gain(direction, channel).context("cannot be asked")?;
+        match wanted {
+            Some(wanted) if direction == Direction::Tx && taken > wanted + 1.0 => {
+                bail!(
+                    "took a transmit gain of {taken} dB on channel {channel}, more than soapy.tx.gain_db = {wanted}"
+                )
+            }
+            Some(wanted) if (taken - wanted).abs() > 0.5 => tracing::warn!(
+                "{name} channel {channel} took a gain of {taken} dB, not {wanted} dB"
+            ),
+            _ => {}
+        }
+        Ok(taken)
+    }
+
+    pub(super) fn streams(
+        &self,
+        settings: &Soapy,
+    ) -> Result<(RxStream<C32>, Option<TxStream<C32>>)> {
+        let refusal = format!(
+            "the device refuses {} receive with {} transmit channels, or their stream_args",
+            self.rx_channels.len(),
+            self.tx_channels.len()
+        );
+        let rx = self
+            .device
+            .rx_stream_args(&self.rx_channels, settings.rx.stream_args.as_str())
+            .context(&refusal)?;
+        let tx = || self.device.tx_stream_args(&self.tx_channels, settings.tx.stream_args.as_str());
+        Ok((rx, (!self.tx_channels.is_empty()).then(tx).transpose().context(&refusal)?))
+    }
+
+    pub(super) fn time_after(&self, delay_s: f64) -> Result<i64> {
+        time_after(&self.device, delay_s)
+    }
+}
+
+pub(super) fn time_after(device: &Device, delay_s: f64) -> Result<i64> {
+    // Some drivers refuse a time that is not past zero.
+    Ok((device.get_hardware_time(None).context("the device does not tell the time")?
+        + (delay_s * 1e9) as i64)
+        .max(1))
+}
+
+/// Sets a named option with `set`, which returns what the device then has.
+fn choose(
+    key: &str,
+    wanted: &str,
+    choices: Result<Vec<String>, soapysdr::Error>,
+    set: impl FnOnce() -> Result<String, soapysdr::Error>,
+) -> Result<()> {
+    if !set().is_ok_and(|taken| taken.eq_ignore_ascii_case(wanted)) {
+        bail!("did not take {key} = \"{wanted}\"; it offers {:?}", choices.unwrap_or_default());
+    }
+    Ok(())
+}

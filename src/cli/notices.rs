@@ -1,0 +1,85 @@
+//! What a run tells the user as it goes.
+
+use crate::dsp::{Conditions, Report};
+use crate::radar::Radar;
+
+/// Runs of dropped CPIs that are logged one by one. The summary counts them all.
+const MOST_DROPS: u32 = 20;
+
+pub(super) struct Notices {
+    heard: Conditions,
+    next_cpi: u64,
+    drops: u32,
+}
+
+impl Notices {
+    pub fn new(radar: &Radar, first_cpi: u64) -> Self {
+        if radar.beam_drifts() {
+            let turns = radar.offset_hz * radar.pri_s;
+            tracing::warn!(
+                "radar.offset_hz × radar.pri_s = {turns} is nearly whole, so the beam drifts and leaves the look \
+                 direction dark in some CPIs; an offset of {} Hz holds it still",
+                turns.round() / radar.pri_s
+            );
+        }
+        if radar.platform.is_some() && radar.pulse_step() != 0.0 {
+            tracing::warn!(
+                "radar.offset_hz × radar.pri_s is not whole, which spreads ground clutter over all Dopplers; it cannot then be cancelled"
+            );
+        }
+        Self { heard: Conditions::default(), next_cpi: first_cpi, drops: 0 }
+    }
+
+    /// Logs dropped CPIs, and each condition the first time that it holds.
+    pub fn take(&mut self, report: &Report) {
+        let (now, cpi, heard) = (report.conditions, report.cpi, &mut self.heard);
+        if cpi > self.next_cpi && self.drops < MOST_DROPS {
+            self.drops += 1;
+            let last =
+                if self.drops == MOST_DROPS { "; further drops are only counted" } else { "" };
+            tracing::warn!(
+                "CPIs {} to {} are dropped, because samples or pulses are missing from them{last}",
+                self.next_cpi,
+                cpi - 1
+            );
+        }
+        self.next_cpi = cpi + 1;
+        let new = |heard: &mut bool, holds: bool| holds && !std::mem::replace(heard, true);
+        if new(&mut heard.silent, now.silent) {
+            tracing::warn!("CPI {cpi}: every sample is zero");
+        }
+        if new(&mut heard.singular, now.singular && !now.silent) {
+            tracing::warn!(
+                "CPI {cpi}: the covariance is singular, as when channels are copies or have no noise; diagonal loading stands in for the noise"
+            );
+        }
+        for channel in
+            (0..64).filter(|channel| (now.dead_channels & !heard.dead_channels) >> channel & 1 == 1)
+        {
+            tracing::warn!(
+                "CPI {cpi}: channel {channel} is dead, 20 dB or more under the others, and is left out"
+            );
+        }
+        heard.dead_channels |= now.dead_channels;
+        if new(&mut heard.crowded, now.crowded) {
+            tracing::warn!(
+                "CPI {cpi}: there are more echoes than detector.max_echoes, so the weakest are not reported"
+            );
+        }
+        if new(&mut heard.cancelling_static, now.cancelling_static) {
+            tracing::info!(
+                "CPI {cpi}: cancelling leakage and static clutter, so echoes at rest are not reported; adapt.static_clutter = \"keep\" keeps them"
+            );
+        }
+    }
+}
+
+/// Warns if the opposite sweep compresses the strongest echo so many dB better.
+pub(super) fn warn_of_sweep(better_db: Option<f64>) {
+    if let Some(better_db) = better_db {
+        tracing::warn!(
+            "the strongest echo compresses {better_db:.1} dB better with a chirp of the opposite sign: either \
+             radar.chirp is the wrong way round, or I and Q are swapped (--swap-iq)"
+        );
+    }
+}

@@ -1,0 +1,126 @@
+//! A capture as a job.
+
+use super::args::Stream;
+use super::captures::{CaptureFiles, carried_config, sample_rate};
+use super::job::{Configured, Job, Switches};
+use crate::backend::Replay;
+use crate::backend::settings::BackendKind;
+use crate::calibration::{Calibration, Setup};
+use crate::capture::Capture;
+use crate::config::EmulationMode;
+use crate::error::{Context, Result, bail};
+use crate::radar::Radar;
+
+/// Marks a recording of a gated capture, which has the rest of each PRI filled in.
+pub(super) const FILLED_KEY: &str = "cfda:filled";
+
+/// The radar that made a capture, and the capture as its backend.
+pub(super) fn source(
+    capture: &Capture,
+    config: &mut Configured,
+    switches: &Switches,
+) -> Result<(Radar, Replay)> {
+    let (name, tables) = (capture.name.display(), &mut config.tables);
+    if capture.channels() != tables.array.rx {
+        bail!(
+            "{}: array.rx = {}, but {name} has {} channels",
+            config.origin,
+            tables.array.rx,
+            capture.channels()
+        );
+    }
+    let place = format!("{} with {name}", config.origin);
+    let radar = tables.radar(sample_rate(capture)?, capture.tuned_hz).context(&place)?;
+    // An array with one row for each pulse says itself that it is gated.
+    let rows = capture.row_frames.filter(|&frames| (frames as f64) < radar.pri_samples());
+    tables.timing.window_samples = tables.timing.window_samples.or(rows);
+    let window = tables.timing.window();
+    if window
+        .as_ref()
+        .map_or(tables.timing.window_start > 0, |window| window.end as f64 > radar.pri_samples())
+    {
+        bail!(
+            "{place}: timing.window_start = {} needs a timing.window_samples that ends within the PRI's {} samples",
+            tables.timing.window_start,
+            radar.pri_samples()
+        );
+    }
+    if window.is_some() && (tables.timing.direct_path || tables.timing.start_sample.is_some()) {
+        bail!("{place}: a gated capture is placed by timing.window_start alone");
+    }
+    let stored = window.filter(|_| !capture.global.contains_key(FILLED_KEY));
+    let replay = Replay::new(capture, &radar, stored, &switches.playback)?;
+    tables.files.extend(capture.files.iter().cloned());
+    Ok((radar, replay))
+}
+
+pub(super) fn job(
+    files: &CaptureFiles,
+    config: Option<Configured>,
+    arguments: &Stream,
+    switches: &Switches,
+) -> Result<Job> {
+    let capture = files.open(config.as_ref())?;
+    let name = capture.name.display();
+    if let Some(missing) = &capture.missing {
+        bail!("{name}: {missing}");
+    }
+    let Some(mut config) =
+        config.map_or_else(|| carried_config(&capture), |given| Ok(Some(given)))?
+    else {
+        bail!("{name}: does not say what radar made it; give --config");
+    };
+    arguments.pulse.apply(&mut config.tables)?;
+    let (radar, replay) = source(&capture, &mut config, switches)?;
+    if let Some(end) = replay.end.filter(|&end| ((end + 1) as f64) < radar.cpi_samples()) {
+        bail!(
+            "{name}: holds {end} samples a channel, but one CPI of radar.pulses = {} needs {}",
+            radar.pulses,
+            radar.cpi_samples().floor()
+        );
+    }
+    // What was sent from a spare channel is in the capture already.
+    if config.tables.emulation.mode == EmulationMode::Transmit {
+        config.tables.emulation = Default::default();
+    }
+    let job = Job {
+        calibration: calibration(&capture, &mut config, arguments, &radar)?,
+        scene: config.emulated(&radar)?,
+        kind: BackendKind::Replay,
+        start: 0,
+        end: replay.end,
+        backend: Box::new(replay),
+        config,
+        radar,
+    };
+    job.survey(switches)
+}
+
+/// The calibration that the recording carries, unless a flag names another. The config's is only
+/// for a capture that has none: phases change at each start, so the recording's own is the true one.
+fn calibration(
+    capture: &Capture,
+    config: &mut Configured,
+    arguments: &Stream,
+    radar: &Radar,
+) -> Result<Calibration> {
+    let place = format!("the calibration in {}", capture.name.display());
+    let carried = capture
+        .global
+        .get("cfda:calibration")
+        .map(Calibration::from_json)
+        .transpose()
+        .context(&place)?;
+    carried.iter().try_for_each(|carried| carried.check(radar)).context(&place)?;
+    let wants_saved = arguments.calibration.is_some() || carried.is_none();
+    let saved =
+        if wants_saved { config.calibration(arguments.calibration.as_ref(), radar)? } else { None };
+    let Some(mut saved) = saved else {
+        return Ok(carried.unwrap_or_else(|| Calibration::none(radar)));
+    };
+    let own = carried.as_ref().map(|carried| carried.setup.clone()).unwrap_or_default();
+    let setup = Setup { tuned_hz: radar.tuned_hz, sample_rate_hz: radar.sample_rate_hz, ..own };
+    saved.mismatches(&setup).iter().for_each(|mismatch| tracing::warn!("{mismatch}"));
+    saved.tx_corrected = carried.is_some_and(|carried| carried.tx_corrected);
+    Ok(saved)
+}

@@ -1,0 +1,188 @@
+//! Where a run's results go: detections, probe readings and exported arrays.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use super::args::Results as Arguments;
+use super::outputs::{Lines, is_stdout};
+use crate::capture::npy::Stack;
+use crate::dsp::{Axis, Cpi, Detection, Plan, Views};
+use crate::error::{Context, Result, bail};
+use crate::math::C32;
+
+const CSV_HEADER: &str =
+    "cpi,time_s,range_m,angle_deg,velocity_mps,sinr_db,ambiguity,beyond_max_range";
+
+#[derive(Serialize)]
+struct ProbeRow {
+    cpi: u64,
+    re: f64,
+    im: f64,
+}
+
+/// An array with one entry for each CPI, and a file beside it that gives its axes.
+struct Export {
+    stack: Stack,
+    notes: PathBuf,
+    axes: Vec<Axis>,
+    /// Runs of consecutive CPIs, as first and last.
+    cpis: Vec<[u64; 2]>,
+}
+
+fn notes_path(array: &Path) -> PathBuf {
+    array.with_extension("axes.json")
+}
+
+impl Export {
+    fn create(path: &Path, complex: bool, axes: Vec<Axis>) -> Result<Self> {
+        if is_stdout(path) {
+            bail!("an array cannot go to standard output, since its header changes as it grows");
+        }
+        let stack =
+            Stack::create(path, complex, &axes.iter().map(|axis| axis.count).collect::<Vec<_>>())?;
+        Ok(Self { stack, notes: notes_path(path), axes, cpis: Vec::new() })
+    }
+
+    fn push(&mut self, cpi: u64, entry: &[f32]) -> Result<()> {
+        match self.cpis.last_mut() {
+            Some([_, last]) if *last + 1 == cpi => *last = cpi,
+            _ => self.cpis.push([cpi, cpi]),
+        }
+        self.stack.push(entry)
+    }
+
+    fn finish(&self) -> Result<()> {
+        let notes = serde_json::json!({"version": 1, "cpis": self.cpis, "axes": self.axes});
+        std::fs::write(&self.notes, format!("{notes:#}\n")).in_file(&self.notes)
+    }
+}
+
+struct Exports {
+    views: Views,
+    range_doppler: Option<(Export, Vec<f32>)>,
+    gate_cube: Option<(Export, Vec<C32>)>,
+}
+
+pub(super) struct Results {
+    detections: Option<Lines>,
+    csv: bool,
+    probe: Option<Lines>,
+    exports: Option<Exports>,
+    /// Whether someone may be waiting for each CPI's lines.
+    prompt: bool,
+}
+
+impl Arguments {
+    /// Every file that will be written.
+    pub fn paths(&self) -> Vec<PathBuf> {
+        let arrays = self
+            .range_doppler
+            .iter()
+            .chain(&self.gate_cube)
+            .flat_map(|path| [path.clone(), notes_path(path)]);
+        self.detections.iter().chain(&self.probe_out).cloned().chain(arrays).collect()
+    }
+
+    pub fn exports(&self) -> bool {
+        self.range_doppler.is_some() || self.gate_cube.is_some()
+    }
+}
+
+impl Results {
+    pub fn create(arguments: &Arguments, plan: &Arc<Plan>, prompt: bool) -> Result<Self> {
+        let exports = || {
+            let views = Views::new(plan);
+            let map = arguments
+                .range_doppler
+                .as_ref()
+                .map(|path| Export::create(path, false, views.range_doppler_axes()));
+            let cube = arguments
+                .gate_cube
+                .as_ref()
+                .map(|path| Export::create(path, true, views.gate_cube_axes()));
+            let (range_doppler, gate_cube) = (
+                map.transpose()?.map(|map| (map, Vec::new())),
+                cube.transpose()?.map(|cube| (cube, Vec::new())),
+            );
+            Ok(Exports { views, range_doppler, gate_cube })
+        };
+        let named_csv = |path: &PathBuf| {
+            path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv"))
+        };
+        let mut results = Self {
+            exports: arguments.exports().then(exports).transpose()?,
+            detections: arguments.detections.as_deref().map(Lines::create).transpose()?,
+            csv: arguments.csv || arguments.detections.as_ref().is_some_and(named_csv),
+            probe: arguments.probe_out.as_deref().map(Lines::create).transpose()?,
+            prompt,
+        };
+        if let Some(lines) = results.detections.as_mut().filter(|_| results.csv) {
+            lines.text(format_args!("{CSV_HEADER}"));
+        }
+        Ok(results)
+    }
+
+    fn lines(&mut self) -> impl Iterator<Item = &mut Lines> {
+        self.detections.iter_mut().chain(&mut self.probe)
+    }
+
+    /// Whether the reader of a pipe has gone.
+    pub fn is_closed(&mut self) -> bool {
+        self.lines().any(|lines| lines.closed)
+    }
+
+    pub fn write(&mut self, cpi: &Cpi) -> Result<()> {
+        let report = &cpi.report;
+        match &mut self.detections {
+            Some(lines) if self.csv => {
+                report.detections.iter().for_each(|found| csv_row(lines, found))
+            }
+            Some(lines) => report.detections.iter().try_for_each(|found| lines.json(found))?,
+            None => {}
+        }
+        if let (Some(lines), Some(reading)) = (&mut self.probe, report.probe) {
+            lines.json(&ProbeRow {
+                cpi: report.cpi,
+                re: reading.adapted.re,
+                im: reading.adapted.im,
+            })?;
+        }
+        if let Some(Exports { views, range_doppler, gate_cube }) = &mut self.exports {
+            if let Some((export, map)) = range_doppler {
+                views.range_doppler(cpi, map);
+                export.push(report.cpi, map)?;
+            }
+            if let Some((export, cube)) = gate_cube {
+                views.gate_cube(cpi, cube);
+                export.push(report.cpi, bytemuck::cast_slice(cube))?;
+            }
+        }
+        let write = if self.prompt { Lines::flush } else { Lines::keep_up };
+        self.lines().try_for_each(write)
+    }
+
+    pub fn finish(&mut self) -> Result<()> {
+        let exports = self.exports.iter().flat_map(|all| {
+            [all.range_doppler.as_ref().map(|x| &x.0), all.gate_cube.as_ref().map(|x| &x.0)]
+        });
+        let noted = exports.flatten().try_for_each(Export::finish);
+        self.lines().map(Lines::flush).fold(noted, Result::and)
+    }
+}
+
+fn csv_row(lines: &mut Lines, found: &Detection) {
+    let Detection {
+        cpi,
+        time_s,
+        range_m,
+        angle_deg,
+        velocity_mps,
+        sinr_db,
+        ambiguity,
+        beyond_max_range,
+    } = found;
+    let ambiguity = ambiguity.as_ref().map_or(&"" as &dyn std::fmt::Display, |number| number);
+    lines.text(format_args!("{cpi},{time_s},{range_m},{angle_deg},{velocity_mps},{sinr_db},{ambiguity},{beyond_max_range}"));
+}
