@@ -43,14 +43,18 @@ mod cli;
 mod config;
 mod dsp;
 mod error;
+mod figures;
 mod kernels;
 mod linalg;
 mod math;
 mod pipeline;
+mod planner;
+mod plot;
 mod processor;
 mod radar;
 mod samples;
 mod scene;
+pub mod snapshot;
 #[cfg(test)]
 mod testing;
 mod text;

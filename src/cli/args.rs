@@ -31,6 +31,10 @@ pub(super) enum Command {
     Replay(Replay),
     /// Save the scene in CONFIG as a SigMF capture, with the truth as annotations
     Simulate(Simulate),
+    /// Say what a config's waveform will do, before building it
+    Plan(super::plan::Arguments),
+    /// Redraw the paper's figures, each with its data
+    Figures(super::figures::Arguments),
 }
 
 #[derive(Debug, Args)]

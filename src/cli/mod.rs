@@ -1,9 +1,11 @@
 //! The command line: arguments, messages and exit codes.
 
 mod args;
+mod figures;
 mod findings;
 mod job;
 mod outputs;
+mod plan;
 mod run;
 mod simulate;
 mod summary;
@@ -43,5 +45,7 @@ fn dispatch(command: Command) -> Result<Ending> {
         Command::Run(arguments) => run::run(job::for_run(&arguments)?, &arguments.stream),
         Command::Replay(arguments) => run::run(job::for_replay(&arguments)?, &arguments.stream),
         Command::Simulate(arguments) => simulate::simulate(&arguments),
+        Command::Figures(arguments) => figures::run(&arguments),
+        Command::Plan(arguments) => plan::run(&arguments),
     }
 }

@@ -12,6 +12,7 @@ mod beams;
 mod canceller;
 mod cfar;
 mod chain;
+pub(crate) mod channels;
 mod covariance;
 mod cpi;
 mod decimator;

@@ -1,0 +1,230 @@
+//! What a waveform will do, worked out from its config alone.
+
+mod advice;
+mod ambiguity;
+mod pattern;
+#[cfg(test)]
+mod tests;
+
+use serde::Serialize;
+
+pub(crate) use advice::Suggestion;
+pub(crate) use pattern::transmit_pattern;
+
+use crate::config::{Sampling, Tables};
+use crate::error::Result;
+use crate::math::{to_db, wrap};
+use crate::radar::{LIGHT_MPS, Radar};
+
+/// The most repeater separations that are listed.
+const MAX_LISTED: usize = 100;
+/// Steps in which the edge of a sector is looked for, to each transmit beamwidth.
+const STEPS_PER_BEAM: f64 = 64.0;
+
+/// The names are those of `cfda plan --json`.
+#[derive(Debug, Serialize)]
+pub(crate) struct Forecast {
+    pub offset_hz: f64,
+    /// Δf·T, and its distance from the nearest whole number.
+    pub offset_times_pri: f64,
+    pub pulse_step: f64,
+    /// Δf·Tp: how many times the beam sweeps all angles in a pulse.
+    pub offset_times_pulse: f64,
+    #[serde(flatten)]
+    pub sampling: Rates,
+    pub range_resolution_m: f64,
+    /// The half-power width of an echo from the look angle, which sees only part of a swept beam.
+    pub compressed_width_m: f64,
+    /// At the look angle. One receive element, or one pulse, resolves nothing.
+    pub angle_resolution_deg: Option<f64>,
+    pub velocity_resolution_mps: Option<f64>,
+    pub unambiguous_range_m: f64,
+    /// Speeds are told within plus or minus this.
+    pub unambiguous_velocity_mps: f64,
+    /// How far the receiver tells true range, over the PRIs whose echoes differ.
+    pub resolved_range_m: f64,
+    #[serde(flatten)]
+    pub repeaters: Repeaters,
+    #[serde(flatten)]
+    pub gains: Gains,
+    /// The angles round the look direction that get half, and a tenth, of its energy or more.
+    pub half_power_sector_deg: [f64; 2],
+    pub lit_sector_deg: [f64; 2],
+    pub good_for: Vec<&'static str>,
+    pub bad_for: Vec<&'static str>,
+    pub suggestions: Vec<Suggestion>,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Rates {
+    pub band_hz: f64,
+    pub band_centre_hz: f64,
+    /// The least that holds the band at the configured tuning.
+    pub least_sample_rate_hz: f64,
+    /// With room for the mixer's filter, when tuned to the middle of the band.
+    pub suggested_sample_rate_hz: f64,
+    /// The configured rate if it will do, or else the suggested one. The data rates are for this.
+    pub sample_rate_hz: f64,
+    /// Over all channels, at 16 bits for I and for Q.
+    pub receive_bytes_per_s: f64,
+    pub transmit_bytes_per_s: f64,
+}
+
+/// Where a repeater at the target's angle and Doppler has the target's own transmit phases.
+#[derive(Debug, Serialize)]
+pub(crate) struct Repeaters {
+    /// c/2Δf. With no offset the phases are the same at every range.
+    pub secondary_ambiguity_m: Option<f64>,
+    /// Its multiples up to the unambiguous range, where the paper's model cannot null.
+    pub unsuppressed_count: u64,
+    pub unsuppressed_separations_m: Vec<f64>,
+    /// Echoes further apart than this share no samples, so the range gate alone separates them.
+    pub pulse_overlap_m: f64,
+    /// The least whole number of PRIs after which an echo is like a fresh one to any receiver.
+    pub late_repeater_pris: usize,
+    pub late_repeater_separation_m: f64,
+}
+
+/// Output SNR over that of one element and one pulse, at the look angle.
+#[derive(Debug, Serialize)]
+pub(crate) struct Gains {
+    pub gain_db: f64,
+    pub phased_array_gain_db: f64,
+    pub fda_mimo_gain_db: f64,
+    /// E²MNK, which counts the same noise M times.
+    pub paper_gain_db: f64,
+}
+
+/// The config's radar. If its sampling cannot hold the band, that is a finding and not an error:
+/// the radar then has the suggested sampling, and the reason comes with it.
+pub(crate) fn radar_to_plan(tables: &Tables) -> Result<(Radar, Option<String>)> {
+    match tables.radar(tables.own_rate_hz(), None) {
+        Ok(radar) => Ok((radar, None)),
+        Err(refusal) => {
+            let free = without_sampling(tables);
+            Ok((free.radar(free.own_rate_hz(), None)?, Some(refusal.to_string())))
+        }
+    }
+}
+
+fn without_sampling(tables: &Tables) -> Tables {
+    let mut free = tables.clone();
+    free.sampling = Sampling::default();
+    free
+}
+
+impl Forecast {
+    pub fn new(tables: &Tables) -> Result<Self> {
+        let (radar, refusal) = radar_to_plan(tables)?;
+        let (cell, (good_for, bad_for)) = (radar.resolution(), advice::verdicts(&radar));
+        let half_beam = 0.5 / radar.rx as f64;
+        Ok(Self {
+            offset_hz: radar.offset_hz,
+            offset_times_pri: radar.offset_hz * radar.pri_s,
+            pulse_step: radar.pulse_step(),
+            offset_times_pulse: radar.offset_hz * radar.pulse_s,
+            sampling: Rates::new(tables, &radar),
+            range_resolution_m: cell.range_m,
+            compressed_width_m: ambiguity::half_power_width_s(&radar) * LIGHT_MPS / 2.0,
+            angle_resolution_deg: (radar.rx > 1)
+                .then(|| off_look_deg(&radar, half_beam) - off_look_deg(&radar, -half_beam)),
+            velocity_resolution_mps: (radar.pulses > 1).then_some(cell.velocity_mps),
+            unambiguous_range_m: radar.unambiguous_range_m(),
+            unambiguous_velocity_mps: 0.5 / radar.doppler(1.0),
+            resolved_range_m: radar.ambiguities() as f64 * radar.unambiguous_range_m(),
+            repeaters: Repeaters::new(&radar),
+            gains: Gains::new(&radar),
+            half_power_sector_deg: sector_deg(&radar, 0.5),
+            lit_sector_deg: sector_deg(&radar, 0.1),
+            good_for,
+            bad_for,
+            suggestions: advice::suggestions(&radar),
+            warnings: refusal.into_iter().chain(advice::grating_lobes(&radar)).collect(),
+        })
+    }
+}
+
+impl Rates {
+    fn new(tables: &Tables, radar: &Radar) -> Self {
+        let detuned_hz = tables.sampling.tuned_hz.map_or(0.0, |hz| hz - radar.band_centre_hz());
+        let bytes_per_s = radar.sample_rate_hz * size_of::<[i16; 2]>() as f64;
+        Self {
+            band_hz: radar.band_hz(),
+            band_centre_hz: radar.band_centre_hz(),
+            least_sample_rate_hz: radar.band_hz() + 2.0 * detuned_hz.abs(),
+            suggested_sample_rate_hz: without_sampling(tables).own_rate_hz(),
+            sample_rate_hz: radar.sample_rate_hz,
+            receive_bytes_per_s: bytes_per_s * radar.rx as f64,
+            transmit_bytes_per_s: bytes_per_s * radar.tx as f64,
+        }
+    }
+}
+
+impl Repeaters {
+    fn new(radar: &Radar) -> Self {
+        let offset_hz = if radar.tx == 1 { 0.0 } else { radar.offset_hz.abs() };
+        let period_m = LIGHT_MPS / (2.0 * offset_hz);
+        let count = (offset_hz * radar.pri_s * (1.0 + 1e-12)) as u64;
+        // Some number of PRIs up to 2M always brings the phases within half a beam (Dirichlet).
+        let alike =
+            |&late: &usize| wrap(radar.pulse_step() * late as f64).abs() < 0.499 / radar.tx as f64;
+        let late = (1..=2 * radar.tx).find(alike).unwrap_or(2 * radar.tx + 1);
+        Self {
+            secondary_ambiguity_m: (offset_hz > 0.0).then_some(period_m),
+            unsuppressed_count: count,
+            unsuppressed_separations_m: (1..=count)
+                .take(MAX_LISTED)
+                .map(|n| n as f64 * period_m)
+                .collect(),
+            pulse_overlap_m: LIGHT_MPS * radar.pulse_s / 2.0,
+            late_repeater_pris: late,
+            late_repeater_separation_m: late as f64 * radar.unambiguous_range_m(),
+        }
+    }
+}
+
+impl Gains {
+    fn new(radar: &Radar) -> Self {
+        let (tx, receive) = (radar.tx as f64, (radar.rx * radar.pulses) as f64);
+        // The paper's E² is that of the first pulse, whatever Δf·T is.
+        let steady = Radar { pri_s: 0.0, ..radar.clone() };
+        Self {
+            gain_db: gain_db(radar),
+            phased_array_gain_db: to_db(tx * tx * receive),
+            fda_mimo_gain_db: to_db(tx * receive),
+            paper_gain_db: gain_db(&steady) + to_db(tx),
+        }
+    }
+}
+
+fn gain_db(radar: &Radar) -> f64 {
+    crate::analysis::clean_bound_db(radar, radar.look_deg, 0.0)
+}
+
+/// The angle whose spatial phase is this far from the look direction's, or the end of the array.
+fn off_look_deg(radar: &Radar, turns: f64) -> f64 {
+    ((radar.look_spatial() + turns) / radar.spatial(90.0)).clamp(-1.0, 1.0).asin().to_degrees()
+}
+
+/// The unbroken run of angles round the look direction that get this share of its energy.
+fn sector_deg(radar: &Radar, share: f64) -> [f64; 2] {
+    let look = radar.look_spatial();
+    let is_dark = |turns: f64| radar.illumination(look + turns) < share * radar.illumination(look);
+    let step = 1.0 / (STEPS_PER_BEAM * radar.tx as f64);
+    // The pattern is even, and repeats after a turn.
+    let mut outward =
+        (1..).map(|index| f64::from(index) * step).take_while(|&turns| turns <= 0.5 + step);
+    let Some(dark) = outward.find(|&turns| is_dark(turns)) else { return [-90.0, 90.0] };
+    let edge = crossing(dark - step, dark, is_dark);
+    [off_look_deg(radar, -edge), off_look_deg(radar, edge)]
+}
+
+/// Where `is_past` turns true between two values, by bisection.
+fn crossing(mut before: f64, mut past: f64, is_past: impl Fn(f64) -> bool) -> f64 {
+    for _ in 0..32 {
+        let middle = (before + past) / 2.0;
+        *(if is_past(middle) { &mut past } else { &mut before }) = middle;
+    }
+    past
+}
