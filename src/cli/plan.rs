@@ -111,9 +111,9 @@ impl Text<'_> {
         let rates = &self.0.sampling;
         [
             format!(
-                "{} about {} Hz",
+                "{}, centred on {} MHz",
                 with_prefix(rates.band_hz, "Hz"),
-                rates.band_centre_hz.round()
+                rates.band_centre_hz.round() / 1e6
             ),
             format!(
                 "needs {} or more; {}, tuned to its middle, leaves room for the mixer's filter",
@@ -210,12 +210,16 @@ impl Text<'_> {
         [
             model,
             format!(
-                "on samples, one within {} of the target is fitted out; beyond, they do not overlap",
+                "on samples a copy within {} overlaps the target, and is fitted out; all copies are \
+                 reported as echoes",
                 length(repeaters.pulse_overlap_m)
             ),
             format!(
-                "one {} PRI late ({} behind) lands on the target, and is not suppressed",
-                repeaters.late_repeater_pris,
+                "a copy {} late ({} behind) lands on the target, and cannot be suppressed",
+                match repeaters.late_repeater_pris {
+                    1 => "one PRI".to_owned(),
+                    pris => format!("{pris} PRIs"),
+                },
                 length(repeaters.late_repeater_separation_m)
             ),
         ]

@@ -8,7 +8,7 @@ use crate::config::Tables;
 use crate::dsp::settings::ReceiverKind;
 use crate::dsp::{Chain, Plan, Report, Settings};
 use crate::error::{Error, Result};
-use crate::math::{C32, C64, from_db, wrap};
+use crate::math::{C32, C64, from_db};
 use crate::radar::Radar;
 use crate::samples::Samples;
 use crate::scene::settings::{Ground, Repeater, Target};
@@ -16,8 +16,9 @@ use crate::scene::{Emitters, Frames, Renderer, Scene};
 use crate::snapshot::Parameters;
 
 /// CPIs in a measurement, after the weights have settled. Its standard error is 4.34/√n dB.
-pub(super) const MEASURED_CPIS: u64 = 120;
-const CPIS: u64 = SETTLING_CPIS + MEASURED_CPIS;
+pub(super) const JAMMED_CPIS: u64 = 120;
+/// Fewer, because a CPI over ground costs ten times as much.
+pub(super) const GROUND_CPIS: u64 = 60;
 /// A repeater that kept the target's phase would be measured as signal, so it gains this many
 /// turns in a measurement. That is 0.03 of a Doppler bin.
 const REPEATER_TURNS: f64 = 4.0;
@@ -42,13 +43,12 @@ fn target_alone(snr_db: f64, velocity_mps: f64) -> Scene {
     Scene { hold_ranges: true, targets: vec![target], ..Scene::default() }
 }
 
-/// The target, and a repeater at its angle and in its Doppler bin.
-pub(super) fn jammed(radar: &Radar, snr_db: f64, jammer_m: f64, seed: u64) -> Scene {
+/// The target, and a repeater at its angle and Doppler.
+pub(super) fn jammed(snr_db: f64, jammer_m: f64, seed: u64) -> Scene {
     let repeater = Repeater {
         range_m: jammer_m,
         velocity_mps: TARGET.velocity_mps,
         inr_db: INR_DB,
-        doppler_hz: REPEATER_TURNS / (MEASURED_CPIS as f64 * radar.cpi_s()),
         ..Repeater::default()
     };
     Scene { seed, repeaters: vec![repeater], ..target_alone(snr_db, TARGET.velocity_mps) }
@@ -62,10 +62,13 @@ fn measured_db(reports: &[Report]) -> Result<f64> {
     probed_sinr_db(reports).ok_or_else(|| Error::new("the probe gave too few readings to measure"))
 }
 
-pub(super) fn sinr_db(radar: &Radar, kind: ReceiverKind, scene: &Scene) -> Result<f64> {
-    let mut settings = probing(scene);
+pub(super) fn jammed_sinr_db(radar: &Radar, kind: ReceiverKind, scene: &Scene) -> Result<f64> {
+    let (mut settings, mut scene) = (probing(scene), scene.clone());
     settings.receiver.kind = kind;
-    measured_db(&trial(radar, &settings, scene, CPIS)?)
+    for repeater in &mut scene.repeaters {
+        repeater.doppler_hz = REPEATER_TURNS / (JAMMED_CPIS as f64 * radar.cpi_s());
+    }
+    measured_db(&trial(radar, &settings, &scene, SETTLING_CPIS + JAMMED_CPIS)?)
 }
 
 /// The default receiver's SINR over ground at all ranges, for a target at each Doppler in turn.
@@ -76,12 +79,12 @@ pub(super) fn sinr_over_ground_db(offset_hz: f64, dopplers: &[f64]) -> Result<Ve
         Ground { cnr_db: table.cnr_db, ambiguities: table.ambiguities, ..Ground::default() };
     let scene = Scene { ground: Some(ground), ..Scene::default() };
     // The ground costs more than the receiver, so it is made once. One more CPI ends the last.
-    let frames = ((CPIS + 1) as f64 * radar.cpi_samples()) as usize;
+    let frames = ((SETTLING_CPIS + GROUND_CPIS + 1) as f64 * radar.cpi_samples()) as usize;
     let mut background = vec![C32::ZERO; frames * radar.rx];
     Renderer::new(&radar, &scene)?.render(&mut background);
 
     workers::map(dopplers, |&doppler| {
-        let scene = target_alone(SNR_DB, radar.velocity_mps(wrap(doppler)));
+        let scene = target_alone(SNR_DB, radar.velocity_mps(doppler));
         let mut chain = Chain::new(&Arc::new(Plan::new(&radar, &probing(&scene))?));
         let (mut target, gains) = (Emitters::new(&radar, &scene)?, vec![C64::ONE; radar.tx]);
         let (noise, mut reports) = (from_db(scene.noise_dbfs).sqrt() as f32, Vec::new());

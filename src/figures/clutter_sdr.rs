@@ -4,12 +4,21 @@ use super::{DOPPLER, FDA_MIMO, SNR_DB, Sheet, TARGET, Table};
 use super::{bench, coherent, model, name, points, steps, velocities_mps, workers};
 use crate::error::Result;
 use crate::math::{from_db, to_db};
-use crate::plot::{Figure, LinePlot, Series, Stroke};
+use crate::plot::Stroke::{Dashed, Markers, Solid};
+use crate::plot::{Figure, LinePlot, Series};
 use crate::snapshot::{Architecture, Parameters, Stap};
 
-const LOSS: &str = "SDR loss: output over input SDR (dB)";
-/// Closer together round the notch, which is at 0.49.
-const MEASURED_DOPPLERS: [f64; 7] = [0.1, 0.3, 0.42, 0.49, 0.56, 0.7, 0.9];
+const LOSS: &str = "Output over input SDR (dB)";
+const LOSSES_DB: (f64, f64) = (10.0, 95.0);
+
+/// The radars that are measured, their colours and their Dopplers. Each point is a whole run, and
+/// FDA-MIMO's band makes its runs six times as long, so only one radar is followed into the notch.
+const MEASURED: [(Architecture, usize, &[f64]); 4] = [
+    (FDA_MIMO, 0, &[0.3, 0.42, 0.7]),
+    (coherent(100e3), 4, &[0.3, 0.42, 0.7]),
+    (coherent(50e3), 1, &[0.1, 0.3, 0.42, 0.49, 0.56, 0.7, 0.9]),
+    (coherent(101.25e3), 2, &[0.3, 0.7]),
+];
 
 fn dopplers() -> Vec<f64> {
     steps(0.0, 0.0025, 401)
@@ -24,73 +33,89 @@ fn loss_db(radar: Architecture, method: Stap) -> Result<Vec<f64>> {
     )
 }
 
-pub(super) fn by_offset() -> Result<Sheet> {
-    // E² is the same at 100 and 200 kHz, so one of those curves is dashed to show both.
-    let radars = [
-        (FDA_MIMO, Stroke::Solid),
-        (coherent(100e3), Stroke::Solid),
-        (coherent(200e3), Stroke::Dashed),
-        (coherent(50e3), Stroke::Solid),
-        (coherent(101.25e3), Stroke::Solid),
-    ];
-    let dopplers = dopplers();
-    let mut table = Table::new("doppler", &dopplers);
-    let (low_db, high_db) = (25.0, 95.0);
-    let mut modelled = LinePlot::new("The paper's model", DOPPLER, LOSS).y_range(low_db, high_db);
-    // The two panels' axes differ by the input SDR, so equal heights are equal outputs.
-    let input_db = SNR_DB - to_db(1.0 + from_db(Parameters::table_i().cnr_db));
-    let mut measured = LinePlot::new("Measured on samples through the pipeline", DOPPLER, LOSS)
-        .y_range(low_db, high_db)
-        .x_range(0.0, 1.0);
-    for (colour, (radar, stroke)) in radars.into_iter().enumerate() {
-        let (label, curve) = (name(radar), loss_db(radar, Stap::Strap)?);
-        modelled = modelled.with(Series::new(&label, points(&dopplers, &curve)).stroke(stroke));
-        table.push(&format!("model {label} dB"), curve);
+fn axes(title: impl Into<String>) -> LinePlot {
+    LinePlot::new(title, DOPPLER, LOSS).y_range(LOSSES_DB.0, LOSSES_DB.1)
+}
 
-        let started = std::time::Instant::now();
-        let sinrs_db = bench::sinr_over_ground_db(radar.offset_hz(), &MEASURED_DOPPLERS)?;
-        tracing::debug!("{label} over ground took {:.1?}", started.elapsed());
-        let losses_db: Vec<f64> = sinrs_db.iter().map(|sinr_db| sinr_db - input_db).collect();
-        let readings = points(&MEASURED_DOPPLERS, &losses_db);
-        table.push_sparse(&format!("measured {label} dB"), &readings);
-        measured = measured
-            .with(Series::new("", readings.clone()).stroke(Stroke::Dashed).colour(colour))
-            .with(Series::new(label, readings).stroke(Stroke::Markers).colour(colour));
+pub(super) fn by_offset() -> Result<Sheet> {
+    let dopplers = dopplers();
+    let (mut table, mut modelled) = (Table::new("doppler", &dopplers), axes("The paper's model"));
+    // E² is the same at 100 and 200 kHz, so one of those curves is dashed to show both.
+    for (radar, stroke, colour) in [
+        (FDA_MIMO, Solid, 0),
+        (coherent(100e3), Solid, 4),
+        (coherent(200e3), Dashed, 6),
+        (coherent(50e3), Solid, 1),
+        (coherent(101.25e3), Solid, 2),
+    ] {
+        let curve = loss_db(radar, Stap::Strap)?;
+        let series = Series::new(name(radar), points(&dopplers, &curve));
+        modelled = modelled.with(series.stroke(stroke).colour(colour));
+        table.push(&format!("model {} dB", name(radar)), curve);
     }
+    let panels = [modelled, measured(&mut table)?];
     let title = "Figure 11. SDR loss in range-ambiguous clutter, for a target at 12 km";
     let note = format!(
         "SNR 10 dB and CNR 50 dB, so the output SDR is 40 dB less than shown. (a) has one ring of \
-         ground for each ambiguity, and known statistics. (b) has ground at every range, and the \
-         default receiver learning it blind; each marker is measured over {} CPIs. 101.25 kHz is not \
-         in the paper: its fractional Δf·T separates the model's rings, but spreads real ground over \
-         all Doppler.",
-        bench::MEASURED_CPIS
+         ground for each ambiguity and known statistics, and counts C-FDA's noise M times over \
+         (9 dB). (b) has ground at every range, which the default receiver learns blind; each \
+         marker is measured over {} CPIs. 101.25 kHz is not in the paper: its fractional Δf·T \
+         separates the model's rings, but spreads continuous ground over all Doppler.",
+        bench::GROUND_CPIS
     );
-    Ok(Sheet { figure: Figure::grid(title, 2, [modelled, measured]).note(note), table })
+    Ok(Sheet { figure: Figure::grid(title, 2, panels).note(note), table })
+}
+
+fn measured(table: &mut Table) -> Result<LinePlot> {
+    let input_db = SNR_DB - to_db(1.0 + from_db(Parameters::table_i().cnr_db));
+    let sinrs_db = workers::map(&MEASURED, |(radar, _, dopplers)| {
+        bench::sinr_over_ground_db(radar.offset_hz(), dopplers)
+    })?;
+    let mut plot = axes("Measured on samples through the pipeline");
+    for ((radar, colour, dopplers), sinrs_db) in MEASURED.into_iter().zip(sinrs_db) {
+        let losses_db: Vec<f64> = sinrs_db.iter().map(|sinr_db| sinr_db - input_db).collect();
+        let readings = points(dopplers, &losses_db);
+        table.push_sparse(&format!("measured {} dB", name(radar)), &readings);
+        plot = plot.with(Series::new(name(radar), readings).stroke(Markers).colour(colour));
+    }
+    // The mean of n readings keeps 1/n of the disturbance, which the meter takes for signal.
+    let floor_db = -to_db(bench::GROUND_CPIS as f64) - input_db;
+    let floor = Series::new("Mean reading with no target", [(0.0, floor_db), (1.0, floor_db)]);
+    Ok(plot.with(floor.stroke(Dashed).colour(7)))
 }
 
 pub(super) fn by_method() -> Result<Sheet> {
     let methods = [
-        ("STRAP, known covariance", Stap::Strap, Stroke::Solid, 6),
-        ("3-D STAP with SRDC", Stap::ThreeDimensional { srdc: true }, Stroke::Solid, 0),
-        ("3-D STAP without SRDC", Stap::ThreeDimensional { srdc: false }, Stroke::Dashed, 5),
-        ("DW STAP with SRDC", Stap::DopplerWarping { srdc: true }, Stroke::Solid, 1),
-        ("DW STAP without SRDC", Stap::DopplerWarping { srdc: false }, Stroke::Dashed, 4),
+        ("STRAP, known covariance", Stap::Strap, Solid, 6),
+        ("3-D STAP with SRDC", Stap::ThreeDimensional { srdc: true }, Solid, 0),
+        ("3-D STAP without SRDC", Stap::ThreeDimensional { srdc: false }, Dashed, 5),
+        ("DW STAP with SRDC", Stap::DopplerWarping { srdc: true }, Solid, 1),
+        ("DW STAP without SRDC", Stap::DopplerWarping { srdc: false }, Dashed, 4),
     ];
     let dopplers = dopplers();
-    let (mut table, mut panels) = (Table::new("doppler", &dopplers), Vec::new());
+    let (mut table, mut upper, mut lower) = (Table::new("doppler", &dopplers), vec![], vec![]);
     for (radar, step) in [(coherent(50e3), "whole"), (coherent(51.25e3), "fractional")] {
         let curves = workers::map(&methods, |method| loss_db(radar, method.1))?;
-        let mut plot = LinePlot::new(format!("{}, {step} Δf·T", name(radar)), DOPPLER, LOSS);
-        for ((label, _, stroke, colour), curve) in methods.into_iter().zip(curves) {
-            plot = plot
-                .with(Series::new(label, points(&dopplers, &curve)).stroke(stroke).colour(colour));
-            table.push(&format!("{} {label} dB", name(radar)), curve);
+        let mut whole = axes(format!("{}, {step} Δf·T", name(radar)));
+        let mut apart =
+            LinePlot::new(format!("{}, against STRAP", name(radar)), DOPPLER, "Difference (dB)");
+        for ((label, _, stroke, colour), curve) in methods.into_iter().zip(&curves) {
+            let series = |label, values: &[f64]| {
+                Series::new(label, points(&dopplers, values)).stroke(stroke).colour(colour)
+            };
+            let differences: Vec<f64> = curve.iter().zip(&curves[0]).map(|(a, b)| a - b).collect();
+            whole = whole.with(series("", curve));
+            apart = apart.with(series(label, &differences));
+            table.push(&format!("{} {label} dB", name(radar)), curve.clone());
         }
-        panels.push(plot);
+        upper.push(whole);
+        lower.push(apart);
     }
     let title = "Figure 12. SDR loss of C-FDA by STAP method (the paper's model)";
     let note = "3-D and Doppler-warping (DW) STAP train on the exact covariances of the eight range \
-        bins on each side of 12 km.";
-    Ok(Sheet { figure: Figure::grid(title, 2, panels).note(note), table })
+        bins on each side of 12 km. With a whole Δf·T the rings cannot be separated, and the methods \
+        differ little. With a fractional one, which is not in the paper, SRDC lets the transmit \
+        channels reject the far rings, and warping then aligns the one that is left. Note the two \
+        scales in (c) and (d).";
+    Ok(Sheet { figure: Figure::grid(title, 2, upper.into_iter().chain(lower)).note(note), table })
 }

@@ -3,11 +3,11 @@
 use super::{FDA_MIMO, INR_DB, SNR_DB, Sheet, TARGET, Table};
 use super::{coherent, in_km, model, name, points, steps, workers};
 use crate::error::Result;
-use crate::math::{C64, to_db};
+use crate::math::{C64, from_db, to_db};
 use crate::plot::{Figure, HeatMap, LinePlot, Panel, Series, Stroke};
 use crate::snapshot::{Cell, Model};
 
-const LEVELS_DB: (f64, f64) = (-40.0, 35.0);
+const LEVELS_DB: (f64, f64) = (-42.0, 35.0);
 const POWER: &str = "Power over input noise (dB)";
 
 pub(super) fn sheet(number: u8, jammer_m: f64) -> Result<Sheet> {
@@ -30,7 +30,7 @@ pub(super) fn sheet(number: u8, jammer_m: f64) -> Result<Sheet> {
     let (ranges_km, mut panels) = (in_km(&ranges_m), Vec::<Panel>::new());
     let mut table = Table::grid(("range_m", &ranges_m), ("angle_deg", &angles_deg));
     for (radar, (passed_db, before, after)) in radars.map(name).iter().zip(spectra) {
-        let heading = format!("Cut at 0°: the jammer is {:.0} dB down", passed_db.abs());
+        let heading = format!("{radar} at 0°: jammer {:.0} dB down", passed_db.abs());
         let mut cut = LinePlot::new(heading, "Range (km)", POWER).y_range(LEVELS_DB.0, LEVELS_DB.1);
         for (when, stroke, spectrum) in
             [("before", Stroke::Solid, before), ("after", Stroke::Dashed, after)]
@@ -63,8 +63,7 @@ fn passed_db(model: &Model, jammer: Cell) -> Result<f64> {
     let (target, jamming) = (model.steering(TARGET)?, model.steering(jammer)?);
     let inner = |a: &[C64], b: &[C64]| a.iter().zip(b).map(|(a, b)| a.conj() * b).sum::<C64>();
     // By the matrix inversion lemma the weights are the target less this much of the jammer.
-    let share =
-        inner(&jamming, &target) / (crate::math::from_db(-INR_DB) + inner(&jamming, &jamming));
+    let share = inner(&jamming, &target) / (from_db(-INR_DB) + inner(&jamming, &jamming));
     let weights: Vec<C64> = target.iter().zip(&jamming).map(|(t, j)| t - share * j).collect();
     Ok(to_db((inner(&weights, &jamming) / inner(&weights, &target)).norm_sqr()))
 }

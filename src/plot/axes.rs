@@ -8,7 +8,7 @@ pub(super) const LEFT_MARGIN: f64 = 92.0;
 const TOP_MARGIN: f64 = 44.0;
 const BOTTOM_MARGIN: f64 = 66.0;
 pub(super) const TICK: f64 = 5.0;
-const MOST_STEPS: f64 = 8.0;
+const MOST_STEPS: f64 = 9.5;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct Scale {
@@ -54,7 +54,7 @@ impl Scale {
         let decimals = (-step.log10() - 1e-9).ceil().max(0.0) as usize;
         let is_long = decimals > 5 || self.low.abs().max(self.high.abs()) >= 1e7;
         let first = (self.low / step - 1e-9).ceil();
-        let values = (0..=MOST_STEPS as u8).map(|index| (first + f64::from(index)) * step);
+        let values = (0..=MOST_STEPS.ceil() as u8).map(|index| (first + f64::from(index)) * step);
         let tick = |value: f64| {
             let text = if is_long { format!("{value:.1e}") } else { format!("{value:.decimals$}") };
             (value, text.replace('-', "−"))
@@ -132,7 +132,7 @@ mod tests {
     #[test]
     fn ticks_are_round_and_zero_has_no_sign() {
         assert_eq!(labels([-0.5, 0.5]), ["−0.4", "−0.2", "0.0", "0.2", "0.4"]);
-        assert_eq!(labels([-0.01, 45.0]), ["0", "10", "20", "30", "40"]);
+        assert_eq!(labels([-0.01, 49.0]), ["0", "10", "20", "30", "40"]);
         assert_eq!(labels([0.0, f64::NAN]), ["−1.0", "−0.5", "0.0", "0.5", "1.0"]);
     }
 }

@@ -105,6 +105,9 @@ impl Canvas<'_> {
             Align::Upward => (HPos::Center, FontTransform::Rotate270),
         };
         let style = kind.font().transform(turn).color(&colour(INK));
+        // The backend centres the line's box, which leaves digits and capitals too high.
+        let drop = 0.13 * kind.font().get_size() / OVERSAMPLING as f64;
+        let at = if matches!(align, Align::Upward) { at } else { (at.0, at.1 + drop) };
         self.0.draw_text(text, &style.pos(Pos::new(across, VPos::Center)), fine(at)).context(FAILED)
     }
 

@@ -122,7 +122,6 @@ pub(crate) struct LinePlot {
     title: String,
     x_label: String,
     y_label: String,
-    x_range: Option<Scale>,
     y_range: Option<Scale>,
     series: Vec<Series>,
 }
@@ -131,24 +130,12 @@ impl LinePlot {
     /// The labels should give their units, as in "Range (km)".
     pub fn new(title: impl Into<String>, x_label: &str, y_label: &str) -> Self {
         let (x_label, y_label) = (x_label.to_owned(), y_label.to_owned());
-        Self {
-            title: title.into(),
-            x_label,
-            y_label,
-            x_range: None,
-            y_range: None,
-            series: Vec::new(),
-        }
+        Self { title: title.into(), x_label, y_label, y_range: None, series: Vec::new() }
     }
 
     pub fn with(mut self, series: Series) -> Self {
         self.series.push(series);
         self
-    }
-
-    /// Widens the x axis, which always holds all the points, to hold these values too.
-    pub fn x_range(self, low: f64, high: f64) -> Self {
-        Self { x_range: Some(Scale::over([low, high])), ..self }
     }
 
     /// Fixes the y axis, which otherwise holds all the points.
@@ -179,9 +166,7 @@ impl LinePlot {
     pub(super) fn draw(&self, canvas: &Canvas, panel: Area, prefix: &str) -> Result<()> {
         let points = || self.series.iter().flat_map(|series| &series.points);
         let y = self.y_range.unwrap_or_else(|| Scale::over(points().map(|at| at.1)).rounded());
-        let ends = self.x_range.iter().flat_map(|x| [x.low, x.high]);
-        let frame =
-            Frame::new(panel, RIGHT_MARGIN, Scale::over(points().map(|at| at.0).chain(ends)), y);
+        let frame = Frame::new(panel, RIGHT_MARGIN, Scale::over(points().map(|at| at.0)), y);
         frame.draw_grid(canvas)?;
         frame.draw(canvas, &format!("{prefix}{}", self.title), &self.x_label, &self.y_label)?;
         let band = Scale { low: frame.area.top - 0.5, high: frame.area.bottom + 0.5 };

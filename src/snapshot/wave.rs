@@ -1,6 +1,6 @@
 //! Every vector of the model: a Kronecker product of three phase ramps.
 
-use crate::math::{C64, ramp, sinc, wrap};
+use crate::math::{C64, ramp, sinc, turn, wrap};
 
 /// Transmit channels, receive elements and pulses.
 pub(super) type Shape = [usize; 3];
@@ -33,7 +33,7 @@ impl Wave {
     }
 
     fn entries_from(&self, first_turns: f64, shape: Shape) -> Vec<C64> {
-        let mut entries = vec![self.power.sqrt() * crate::math::turn(first_turns)];
+        let mut entries = vec![self.power.sqrt() * turn(first_turns)];
         for (step, count) in self.steps.into_iter().zip(shape) {
             let side: Vec<C64> = ramp(0.0, step).take(count).collect();
             entries = entries.iter().flat_map(|a| side.iter().map(move |b| a * b)).collect();
