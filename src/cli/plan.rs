@@ -185,6 +185,9 @@ impl Text<'_> {
 
     fn lit(&self) -> String {
         let (half, tenth) = (self.0.half_power_sector_deg, self.0.lit_sector_deg);
+        if half == [-90.0, 90.0] {
+            return "every angle, within 3 dB".to_owned();
+        }
         format!("{} within 3 dB, {} within 10 dB", sector(half), sector(tenth))
     }
 
@@ -210,17 +213,21 @@ impl Text<'_> {
         [
             model,
             format!(
-                "on samples a copy within {} overlaps the target, and is fitted out; all copies are \
-                 reported as echoes",
+                "on samples a copy within {} overlaps the target; it is fitted out, and reported too",
                 length(repeaters.pulse_overlap_m)
             ),
             format!(
-                "a copy {} late ({} behind) lands on the target, and cannot be suppressed",
+                "a copy {} late ({} behind) lands on the target, {}",
                 match repeaters.late_repeater_pris {
                     1 => "one PRI".to_owned(),
                     pris => format!("{pris} PRIs"),
                 },
-                length(repeaters.late_repeater_separation_m)
+                length(repeaters.late_repeater_separation_m),
+                if repeaters.late_repeater_is_identical {
+                    "and cannot be suppressed"
+                } else {
+                    "and is too like it for this receiver"
+                }
             ),
         ]
     }

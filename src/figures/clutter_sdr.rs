@@ -76,11 +76,15 @@ fn measured(table: &mut Table) -> Result<LinePlot> {
         let losses_db: Vec<f64> = sinrs_db.iter().map(|sinr_db| sinr_db - input_db).collect();
         let readings = points(dopplers, &losses_db);
         table.push_sparse(&format!("measured {} dB", name(radar)), &readings);
+        // A line through fewer points would pass over the notch as if it were not there.
+        if readings.len() > 3 {
+            plot = plot.with(Series::new("", readings.clone()).stroke(Dashed).colour(colour));
+        }
         plot = plot.with(Series::new(name(radar), readings).stroke(Markers).colour(colour));
     }
     // The mean of n readings keeps 1/n of the disturbance, which the meter takes for signal.
     let floor_db = -to_db(bench::GROUND_CPIS as f64) - input_db;
-    let floor = Series::new("Mean reading with no target", [(0.0, floor_db), (1.0, floor_db)]);
+    let floor = Series::new("Floor of the measurement", [(0.0, floor_db), (1.0, floor_db)]);
     Ok(plot.with(floor.stroke(Dashed).colour(7)))
 }
 

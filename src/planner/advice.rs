@@ -50,14 +50,15 @@ pub(super) fn verdicts(radar: &Radar) -> (Vec<&'static str>, Vec<&'static str>) 
             );
         } else {
             bad.push(late);
-            bad.push("a steady gain: Δf·T is nearly whole, so the beam drifts from pulse to pulse");
+            bad.push("a steady beam: Δf·T is nearly whole, so it drifts; gain and sector are long-run means");
         }
         bad.push("ground clutter: the pulses differ, which spreads it over Doppler");
         bad.push(
             "strong echoes: they cast ghosts into other Doppler bins until fitted and subtracted",
         );
     }
-    if radar.tx > 1 {
+    let drifts = radar.pulse_step() != 0.0 && radar.ambiguities() == 1;
+    if radar.tx > 1 && !drifts {
         let sweeps = radar.offset_hz.abs() * radar.pulse_s;
         if radar.pulse_step() != 0.0 || sweeps >= 1.0 - 1e-9 {
             good.push("searching: every angle is lit");

@@ -81,9 +81,11 @@ pub(crate) struct Repeaters {
     pub unsuppressed_separations_m: Vec<f64>,
     /// Echoes further apart than this share no samples, so the range gate alone separates them.
     pub pulse_overlap_m: f64,
-    /// The least whole number of PRIs after which an echo is like a fresh one to any receiver.
+    /// The least whole number of PRIs after which an echo's phases are within half a beam of a
+    /// fresh one's. If they are identical, no receiver can tell the two apart.
     pub late_repeater_pris: usize,
     pub late_repeater_separation_m: f64,
+    pub late_repeater_is_identical: bool,
 }
 
 /// Output SNR over that of one element and one pulse, at the look angle.
@@ -179,6 +181,7 @@ impl Repeaters {
                 .collect(),
             pulse_overlap_m: LIGHT_MPS * radar.pulse_s / 2.0,
             late_repeater_pris: late,
+            late_repeater_is_identical: wrap(radar.pulse_step() * late as f64).abs() < 1e-9,
             late_repeater_separation_m: late as f64 * radar.unambiguous_range_m(),
         }
     }

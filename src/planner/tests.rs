@@ -122,7 +122,9 @@ fn the_listed_separations_are_where_the_papers_model_fails() {
 
 #[test]
 fn a_nearly_whole_step_is_good_for_neither_job() {
+    assert!(forecast(51.25e3).repeaters.late_repeater_is_identical);
     let forecast = forecast(50.1e3);
+    assert!(!forecast.repeaters.late_repeater_is_identical);
     for job in ["ground clutter", "repeaters"] {
         assert!(forecast.bad_for.iter().any(|verdict| verdict.contains(job)));
         assert!(!forecast.good_for.iter().any(|verdict| verdict.contains(job)));
