@@ -2,11 +2,13 @@
 
 mod args;
 mod captures;
+mod figures;
 mod findings;
 mod info;
 mod job;
 mod notices;
 mod outputs;
+mod plan;
 mod profile;
 #[cfg_attr(not(feature = "soapy"), path = "no_radio.rs")]
 mod radio;
@@ -62,5 +64,7 @@ fn dispatch(command: Command) -> Result<Ending> {
         Command::Devices(arguments) => radio::devices(&arguments),
         Command::Calibrate(arguments) => radio::calibrate(&arguments),
         Command::Simulate(arguments) => simulate::simulate(&arguments),
+        Command::Figures(arguments) => figures::run(&arguments),
+        Command::Plan(arguments) => plan::run(&arguments),
     }
 }

@@ -13,6 +13,7 @@ mod bootstrap;
 mod canceller;
 mod cfar;
 mod chain;
+pub(crate) mod channels;
 mod covariance;
 mod cpi;
 mod decimator;
