@@ -38,6 +38,8 @@
 
 mod analysis;
 mod backend;
+#[doc(hidden)]
+pub mod benchmark;
 mod calibration;
 mod capture;
 mod cli;

@@ -106,7 +106,7 @@ impl Stream {
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Capture {
-    /// The name that the user gave, and what kind of file it proved to be.
+    /// The file that describes it, and what kind of file it proved to be.
     pub name: PathBuf,
     pub kind: &'static str,
     /// Their channels follow one another.
@@ -140,13 +140,13 @@ impl Capture {
             None if npy::is_npy(path) => {
                 npy::open(path, hints.channels.or(default_channels).map(|n| n / paths.len()))
             }
-            None if channels % paths.len() != 0 => {
+            None if !channels.is_multiple_of(paths.len()) => {
                 bail!("{channels} channels cannot be shared evenly among {} files", paths.len())
             }
             None => headerless::open(path, hints, channels / paths.len()),
         };
         let mut capture = Self::join(paths.iter().map(part).collect::<Result<_>>()?)?;
-        (capture.name, capture.hints) = (paths[0].clone(), hints.clone());
+        capture.hints = hints.clone();
         if let Some(channels) = hints.channels.filter(|&channels| channels != capture.channels()) {
             bail!(
                 "{}: holds {} channels, not the {channels} given",

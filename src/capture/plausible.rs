@@ -15,6 +15,9 @@ pub(super) fn doubt(datatype: Datatype, bytes: &[u8]) -> Option<String> {
     if datatype != single && looks_like_floats(bytes) {
         return Some(format!("they look like {single}"));
     }
+    if datatype == single && looks_like_doubles(bytes) {
+        return Some(format!("they look like {}", Datatype { part_bytes: 8, ..single }));
+    }
     if datatype.number == Number::Float {
         let values = || parts(datatype, bytes).filter(|&value| value != 0.0);
         let absurd = values().filter(|value| !(1e-30..1e12).contains(&value.abs())).count();
@@ -80,4 +83,16 @@ fn looks_like_floats(bytes: &[u8]) -> bool {
             && 100 * sane >= 98 * count
             && (count / 10..count - count / 10).contains(&negative)
     })
+}
+
+/// Read as a float, the upper half of a double of any likely size is near 1, and its lower half wild.
+fn looks_like_doubles(bytes: &[u8]) -> bool {
+    let share = |skip: usize, sizes: std::ops::Range<f64>| {
+        let inside = parts(Datatype::CF32, bytes)
+            .skip(skip)
+            .step_by(2)
+            .filter(|value| sizes.contains(&value.abs()));
+        inside.count() as f64 / (bytes.len() / 8) as f64
+    };
+    share(1, 0.05..40.0) > 0.7 && share(0, 1e-6..1e6) < 0.4
 }

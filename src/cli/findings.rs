@@ -2,7 +2,7 @@
 
 use crate::analysis::{SETTLING_CPIS, SinrMeter};
 use crate::dsp::{Detection, Report};
-use crate::math::{from_db, to_db, wrap};
+use crate::math::{from_db, to_db};
 use crate::radar::{Position, Radar};
 
 const MAX_TRACKS: usize = 128;
@@ -61,7 +61,7 @@ impl Findings {
         self.detections += 1;
         let (position, sinr) = (detection.position(), from_db(detection.sinr_db));
         let free = self.tracks.iter_mut().filter(|track| track.last_cpi < detection.cpi);
-        let near = free.map(|track| (cells_apart(&self.radar, track.position, position), track));
+        let near = free.map(|track| (self.radar.cells_apart(track.position, position), track));
         if let Some((_, track)) =
             near.filter(|(apart, _)| *apart < 0.6).min_by(|a, b| a.0.total_cmp(&b.0))
         {
@@ -93,14 +93,4 @@ impl Findings {
             *least = track;
         }
     }
-}
-
-/// The largest of the distances along the three axes, in resolution cells, allowing for the
-/// ranges, angles and velocities that the radar cannot tell apart.
-pub(super) fn cells_apart(radar: &Radar, a: Position, b: Position) -> f64 {
-    let period_m = radar.unambiguous_range_m() * radar.ambiguities() as f64;
-    let range = wrap((a.range_m - b.range_m) / period_m) * period_m / radar.resolution().range_m;
-    let angle = wrap(radar.spatial(a.angle_deg) - radar.spatial(b.angle_deg)) * radar.rx as f64;
-    let velocity = wrap(radar.doppler(a.velocity_mps - b.velocity_mps)) * radar.pulses as f64;
-    range.abs().max(angle.abs()).max(velocity.abs())
 }

@@ -3,7 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::findings::{Findings, Track, cells_apart};
+use super::findings::{Findings, Track};
 use crate::analysis::clean_bound_db;
 use crate::dsp::Plan;
 use crate::pipeline::Health;
@@ -114,7 +114,7 @@ impl Summary<'_> {
                 ..echo.position
             };
             if let Some(echo) = self.nearest(1.0, |echo| {
-                cells_apart(&self.plan.radar, then(echo), track.first.position())
+                self.plan.radar.cells_apart(then(echo), track.first.position())
             }) {
                 write!(f, " {:9.1}  {}", self.bound_db(echo), echo.kind)?;
             }

@@ -260,6 +260,16 @@ impl Radar {
         }
     }
 
+    /// The largest of the distances along the three axes, in resolution cells, allowing for the
+    /// ranges, angles and velocities that the radar cannot tell apart.
+    pub fn cells_apart(&self, a: Position, b: Position) -> f64 {
+        let period_m = self.unambiguous_range_m() * self.ambiguities() as f64;
+        let range = wrap((a.range_m - b.range_m) / period_m) * period_m / self.resolution().range_m;
+        let angle = wrap(self.spatial(a.angle_deg) - self.spatial(b.angle_deg)) * self.rx as f64;
+        let velocity = wrap(self.doppler(a.velocity_mps - b.velocity_mps)) * self.pulses as f64;
+        range.abs().max(angle.abs()).max(velocity.abs())
+    }
+
     /// The energy of a pulse sent in the direction `spatial`, averaged over pulses, for element
     /// waveforms of unit energy.
     pub fn illumination(&self, spatial: f64) -> f64 {

@@ -1,0 +1,185 @@
+//! `cfda run`, `replay` and `simulate` as a user meets them.
+
+mod common;
+
+use std::io::{BufRead, BufReader, Read};
+use std::process::Stdio;
+
+use common::{Desk, RADAR, SCENE, assert_target, number, rows};
+
+#[test]
+fn the_built_in_scene_ends_by_itself_with_a_summary() {
+    let (summary, _) = Desk::new().ok("run --duration 0.2");
+    let line = |start: &str| {
+        summary
+            .lines()
+            .find(|line| line.trim_start().starts_with(start))
+            .unwrap_or_else(|| panic!("{summary}"))
+    };
+    assert!(line("12000").ends_with("target") && line("12500").ends_with("repeater"));
+    let figures: Vec<f64> = line("SINR").split(' ').filter_map(|word| word.parse().ok()).collect();
+    assert!(
+        matches!(figures[..], [_, with, without, bound] if (with - bound).abs() < 1.0 && without < 5.0 && bound == 39.9)
+    );
+    assert!(
+        ["mixer", "gates", "bank", "beamformer", "detector"]
+            .iter()
+            .all(|stage| line("Load").contains(stage))
+    );
+    assert!(line("Speed").contains("250 CPIs") && line("Losses").ends_with("none"));
+}
+
+#[test]
+fn every_example_config_finds_its_first_target() {
+    for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/configs")).unwrap() {
+        let (desk, text) =
+            (Desk::new(), std::fs::read_to_string(entry.as_ref().unwrap().path()).unwrap());
+        desk.write("example.toml", &text);
+        if text.contains("[[scene.targets]]") {
+            let found = desk.detections("run example.toml --duration 0.032");
+            let late = found.iter().filter(|row| {
+                number(row, "cpi") >= 30.0 && (number(row, "range_m") - 12_000.0).abs() < 50.0
+            });
+            assert!(late.count() >= 7, "{entry:?}");
+        } else {
+            desk.ok("plan example.toml");
+        }
+    }
+}
+
+#[test]
+fn a_simulation_replays_without_a_config_and_carries_its_truth() {
+    let desk = Desk::with_take(&format!("{RADAR}{SCENE}"));
+    for name in ["take", "take.sigmf-meta", "take.sigmf-data"] {
+        assert_target(&desk.detections(&format!("replay {name}")), 0..20);
+    }
+    assert_eq!(desk.json("take.sigmf-meta")["annotations"][0]["cfda:truth"]["range_m"], 6000.0);
+    let probed = rows(&desk.ok("replay take --probe 6000,5,25 --probe-out -").0);
+    // 20 dB over noise at −72 dBFS.
+    assert!(
+        probed.len() == 20
+            && probed.iter().all(|row| (number(row, "re").hypot(number(row, "im"))
+                / 10_f64.powf(-2.6)
+                - 1.0)
+                .abs()
+                < 0.05)
+    );
+}
+
+#[test]
+fn a_recording_gives_the_same_detections_and_is_never_overwritten_unasked() {
+    let desk = Desk::with_take(&format!(
+        "{RADAR}{SCENE}jammers = [{{ angle_deg = -30, jnr_db = 30, start_s = 0.004 }}]"
+    ));
+    let live = desk.detections("run radar.toml --duration 0.016 --record kept --lanes 3");
+    assert_eq!(desk.detections("replay kept --lanes 1"), live);
+    assert_eq!(desk.json("kept.sigmf-meta")["annotations"][1]["core:sample_start"], 10_000);
+    desk.refused("run radar.toml --record kept", &["kept.sigmf-meta", "already exists"]);
+    desk.refused("simulate radar.toml --out kept", &["already exists"]);
+    desk.refused("replay kept --record kept --overwrite", &["also an input"]);
+    assert_eq!(desk.detections("replay kept"), live);
+}
+
+#[test]
+fn a_scene_can_be_added_to_a_replay() {
+    let desk = Desk::with_take(RADAR);
+    desk.write("emulate.toml", format!("{RADAR}[emulation]\nmode = 'digital'\n{SCENE}"));
+    assert!(desk.detections("replay take").is_empty());
+    assert_target(&desk.detections("replay take --config emulate.toml"), 0..20);
+}
+
+#[test]
+fn the_parts_of_a_capture_add_up_to_the_whole() {
+    let desk = Desk::new();
+    desk.write(
+        "radar.toml",
+        format!("{RADAR}{SCENE}jammers = [{{ angle_deg = -30, jnr_db = 40 }}]"),
+    );
+    desk.ok("simulate radar.toml --out take --duration 0.2");
+    let parts: Vec<_> = ["..90", "90..200", "200.."]
+        .iter()
+        .flat_map(|part| desk.detections(&format!("replay take --cpis {part}")))
+        .collect();
+    assert_target(&parts, 0..250);
+    desk.refused("replay take --cpis 250..300", &["CPI 250"]);
+}
+
+#[test]
+fn bad_input_gets_one_message_with_the_file_the_key_and_the_limit() {
+    let desk = Desk::with_take(&format!("{RADAR}{SCENE}"));
+    for (from, to, command, expected) in [
+        ("pulses", "pulsse", "run", &["radar.pulsse", "did you mean `pulses`"][..]),
+        (
+            "offset_hz = 50e3",
+            "offset_hz = 1e6",
+            "replay take --config",
+            &["radar.offset_hz = 1000000", "2500000 Hz"],
+        ),
+        (
+            "pulse_s = 10e-6",
+            "pulse_s = 1e-3",
+            "run",
+            &["radar.pulse_s = 0.001", "radar.pri_s = 0.0001"],
+        ),
+        ("pulse_s = 10e-6", "pulse_s = 1e-9", "run", &["radar.pulse_s = 1e-9", "must be 1 to"]),
+        (
+            "rx = 4",
+            "rx = 8",
+            "replay take --config",
+            &["array.rx = 8", "take.sigmf-meta has 4 channels"],
+        ),
+        ("10e9", "nan", "run", &["radar.carrier_hz = NaN"]),
+        ("10e9", "9e9", "replay take --config", &["radar.carrier_hz = 9000000000", "tuned to"]),
+        ("pulses = 8", "pulses = 100000", "run", &["radar.pulses = 100000", "4096"]),
+        ("pri_s = 100e-6", "pri_s = 30", "run", &["radar.pri_s = 30", "that a CPI may hold"]),
+    ] {
+        desk.write("bad.toml", RADAR.replace(from, to));
+        desk.refused(&format!("{command} bad.toml"), &[&["error: bad.toml"], expected].concat());
+    }
+    desk.refused("run absent.toml", &["absent.toml"]);
+    desk.refused("run --duration 1e-5", &["shorter than one CPI"]);
+    desk.refused("run --probe 1,nan,0", &["probe.angle_deg = NaN"]);
+    desk.refused("replay take --detections ./take.sigmf-data", &["also an input"]);
+    desk.refused("run radar.toml --detections radar.toml", &["also an input"]);
+    desk.refused("run --detections a --probe 1,1,1 --probe-out ./a", &["two outputs"]);
+    desk.refused("run --detections absent/folder", &["absent/folder"]);
+    assert_target(&desk.detections("replay take --config radar.toml"), 0..20);
+}
+
+#[cfg(not(feature = "soapy"))]
+#[test]
+fn a_build_without_radios_says_how_to_get_them() {
+    Desk::new().refused("devices", &["--features soapy"]);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_full_disk_stops_an_endless_run() {
+    Desk::new().refused("run --paced --detections /dev/full", &["/dev/full", "No space"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_and_a_closed_pipe_end_a_run_with_whole_lines() {
+    let desk = Desk::new();
+    for interrupts in [true, false] {
+        let mut command =
+            desk.command("run --duration 1e6 --detections - --probe 12000,0,25 --probe-out probe");
+        let mut radar = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+        let (mut out, mut text) = (BufReader::new(radar.stdout.take().unwrap()), String::new());
+        out.read_line(&mut text).unwrap();
+        if interrupts {
+            std::process::Command::new("sh")
+                .args(["-c", &format!("kill -INT {}", radar.id())])
+                .status()
+                .unwrap();
+            out.read_to_string(&mut text).unwrap();
+        }
+        drop(out);
+        assert_eq!(radar.wait().unwrap().code(), Some(if interrupts { 130 } else { 0 }));
+        let probed = String::from_utf8(desk.read("probe")).unwrap();
+        assert!(
+            [text, probed].iter().all(|lines| lines.ends_with('\n') && !rows(lines).is_empty())
+        );
+    }
+}
