@@ -1,6 +1,7 @@
 //! Interleaved IQ samples on their way from a source to the mixer.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use crate::math::C32;
 
@@ -44,8 +45,26 @@ impl Samples<'_> {
     }
 }
 
+/// Pairs of 16-bit counts that lie in memory which something else owns.
+#[derive(Clone)]
+pub(crate) struct Lent {
+    owner: Arc<dyn AsRef<[u8]> + Send + Sync>,
+    bytes: Range<usize>,
+}
+
+impl Lent {
+    /// None if `bytes` are not aligned for counts.
+    pub fn new(owner: Arc<dyn AsRef<[u8]> + Send + Sync>, bytes: Range<usize>) -> Option<Self> {
+        bytemuck::try_cast_slice::<u8, [i16; 2]>((*owner).as_ref().get(bytes.clone())?).ok()?;
+        Some(Self { owner, bytes })
+    }
+
+    fn pairs(&self) -> &[[i16; 2]] {
+        bytemuck::cast_slice(&(*self.owner).as_ref()[self.bytes.clone()])
+    }
+}
+
 /// A reusable buffer of frames that knows where in the stream they lie.
-#[derive(Debug)]
 pub(crate) struct Block {
     /// The index of the first frame. Frame 0 is the leading edge of pulse 0.
     pub first: u64,
@@ -54,12 +73,14 @@ pub(crate) struct Block {
     frames: usize,
     /// The value of one count, if the block holds integers.
     count_scale: Option<f32>,
+    /// Where the integers are, if not in `storage`.
+    lent: Option<Lent>,
 }
 
 impl Block {
     pub fn new(channels: usize, capacity: usize) -> Self {
         let storage = bytemuck::zeroed_vec(channels * capacity);
-        Self { first: 0, storage, channels, frames: 0, count_scale: None }
+        Self { first: 0, storage, channels, frames: 0, count_scale: None, lent: None }
     }
 
     pub fn capacity(&self) -> usize {
@@ -77,19 +98,28 @@ impl Block {
 
     /// Makes the block `frames` long and lends them out to be written.
     pub fn write_f32(&mut self, first: u64, frames: usize) -> &mut [C32] {
-        (self.first, self.frames, self.count_scale) = (first, frames, None);
+        (self.first, self.frames, self.count_scale, self.lent) = (first, frames, None, None);
         &mut self.storage[..frames * self.channels]
     }
 
     /// As [`write_f32`](Self::write_f32), for integers of which one count is worth `scale`.
     pub fn write_i16(&mut self, first: u64, frames: usize, scale: f32) -> &mut [[i16; 2]] {
-        (self.first, self.frames, self.count_scale) = (first, frames, Some(scale));
+        (self.first, self.frames, self.count_scale, self.lent) = (first, frames, Some(scale), None);
         &mut bytemuck::cast_slice_mut(&mut self.storage)[..frames * self.channels]
+    }
+
+    /// Makes the block stand for counts that lie elsewhere, no more of them than it could hold.
+    pub fn borrow_i16(&mut self, first: u64, lent: Lent, scale: f32) {
+        self.write_i16(first, lent.pairs().len() / self.channels, scale);
+        self.lent = Some(lent);
     }
 
     /// The samples as floats, to change in place.
     pub fn floats(&mut self) -> &mut [C32] {
         let len = self.frames * self.channels;
+        if let Some(lent) = self.lent.take() {
+            bytemuck::cast_slice_mut(&mut self.storage)[..len].copy_from_slice(&lent.pairs()[..len]);
+        }
         if let Some(scale) = self.count_scale.take() {
             // From the end, so that each count is read before a float is written over it.
             for index in (0..len).rev() {
@@ -104,7 +134,9 @@ impl Block {
     pub fn skip(&mut self, frames: usize) {
         let frames = frames.min(self.frames);
         let width = self.channels * if self.count_scale.is_some() { 1 } else { 2 };
-        if frames > 0 {
+        if let Some(lent) = &mut self.lent {
+ lent.bytes.start += 4 * frames * width;
+ } else if frames > 0 {
             bytemuck::cast_slice_mut::<C32, u32>(&mut self.storage)
                 .copy_within(frames * width..self.frames * width, 0);
         }
@@ -130,9 +162,10 @@ impl Block {
 
     pub fn samples(&self) -> Samples<'_> {
         let len = self.frames * self.channels;
-        match self.count_scale {
-            Some(scale) => Samples::I16(&bytemuck::cast_slice(&self.storage)[..len], scale),
-            None => Samples::F32(&self.storage[..len]),
+        match (self.count_scale, &self.lent) {
+            (Some(scale), Some(lent)) => Samples::I16(&lent.pairs()[..len], scale),
+            (Some(scale), None) => Samples::I16(&bytemuck::cast_slice(&self.storage)[..len], scale),
+            (None, _) => Samples::F32(&self.storage[..len]),
         }
     }
 }

@@ -31,6 +31,11 @@ pub(crate) trait Backend: Send {
         false
     }
 
+    /// Whether its blocks only point at samples, and so may be long at no cost to the cache.
+    fn lends(&self) -> bool {
+        false
+    }
+
     /// Skips ahead to about this frame, if it can do so without reading.
     fn seek(&mut self, _frame: u64) {}
 

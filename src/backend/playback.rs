@@ -58,6 +58,10 @@ impl Backend for Paced {
         Ok(true)
     }
 
+    fn lends(&self) -> bool {
+ self.backend.lends()
+ }
+
     fn finish(&mut self) -> Result<()> {
         self.backend.finish()
     }

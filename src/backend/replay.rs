@@ -12,6 +12,9 @@ use crate::math::C32;
 use crate::radar::Radar;
 use crate::samples::Block;
 
+/// Samples a second, over all channels, from which copying a file costs enough to map it instead.
+const MAPPED_FROM_HZ: f64 = 1e8;
+
 /// Puts the rows of a gated capture back in their PRIs, with zeros between.
 struct Gating {
     window: Range<u64>,
@@ -76,6 +79,7 @@ pub(crate) struct Replay {
     playback: Arc<Playback>,
     retuned: Option<(u64, f64)>,
     reached_retune: bool,
+ lends: bool,
 }
 
 impl Replay {
@@ -113,9 +117,11 @@ impl Replay {
         let length = to_stream(capture.end()).min(1 << 52);
         // A loop keeps the pulses' numbers modulo the ambiguities, and leaves a gap at its seam.
         let round = radar.cpi_samples() * radar.ambiguities() as f64;
+        let mut reader = Reader::new(capture)?;
         Ok(Self {
             name: capture.name.clone(),
-            reader: Reader::new(capture)?,
+            lends: gating.is_none() && radar.sample_rate_hz * radar.rx as f64 >= MAPPED_FROM_HZ && reader.map(),
+ reader,
             origin,
             end: capture.frames().map(|_| origin + length),
             lap: (((length + 1) as f64 / round).ceil() * round).round() as u64,
@@ -158,6 +164,10 @@ impl Backend for Replay {
             frame / gating.pri * gating.length()
         }));
     }
+
+    fn lends(&self) -> bool {
+ self.lends
+ }
 
     fn finish(&mut self) -> Result<()> {
         self.reader.warnings.drain(..).for_each(|warning| tracing::warn!("{warning}"));

@@ -77,6 +77,10 @@ impl Backend for Surveyed {
         }
     }
 
+    fn lends(&self) -> bool {
+ self.backend.lends()
+ }
+
     fn finish(&mut self) -> Result<()> {
         self.backend.finish()
     }

@@ -7,6 +7,7 @@ mod datatype;
 mod folder;
 mod headerless;
 mod levels;
+mod mapped;
 mod metadata;
 pub(crate) mod npy;
 mod plausible;

@@ -7,10 +7,11 @@ use std::path::Path;
 use bytemuck::cast_slice_mut;
 use sha2::{Digest, Sha512};
 
+use super::mapped::Window;
 use super::{Capture, Datatype, Extent, Stream, plausible};
 use crate::error::{Context, Result, bail, within};
 use crate::math::C32;
-use crate::samples::Block;
+use crate::samples::{Block, Lent};
 
 /// Bytes examined for whether they look like their format.
 const SAMPLE_BYTES: u64 = 1 << 15;
@@ -135,6 +136,8 @@ pub(crate) struct Reader {
     next: u64,
     ended: bool,
     bytes: Vec<u8>,
+    /// Some if the samples are lent from a mapping of the file.
+    window: Option<Window>,
     /// What has gone wrong while reading, short of an error.
     pub warnings: Vec<String>,
 }
@@ -165,9 +168,24 @@ impl Reader {
             swap_iq: capture.hints.swap_iq,
             next: 0,
             ended: false,
-            bytes: Vec::new(),
+            bytes: Vec::new(), window: None,
             warnings: Vec::new(),
         })
+    }
+
+    /// Has the samples mapped rather than copied, and says whether this capture allows that.
+    pub fn map(&mut self) -> bool {
+        let plain = |only: &Source| only.stream.datatype == Datatype::CI16 && matches!(only.input, Input::File(_));
+        let allowed = cfg!(target_endian = "little") && !self.swap_iq && matches!(&self.sources[..], [only] if plain(only));
+        self.window = allowed.then(Window::default);
+        allowed
+    }
+
+    fn lend(&mut self, first: u64, frames: usize) -> Option<Lent> {
+        let (source, window) = (&self.sources[0], self.window.as_mut()?);
+        let Input::File(file) = &source.input else { return None };
+        let (start, frame_bytes) = (source.extent_from(first)?.byte, source.stream.frame_bytes());
+        window.lend(file, start..start + frames as u64 * frame_bytes, frame_bytes)
     }
 
     pub fn seek(&mut self, frame: u64) {
@@ -196,6 +214,11 @@ impl Reader {
             return Ok(false);
         };
         let wanted = held.min(most).min(block.capacity() as u64) as usize;
+        if let Some(lent) = self.lend(first, wanted) {
+            block.borrow_i16(first, lent, self.sources[0].scale as f32);
+            self.next = block.end();
+            return Ok(true);
+        }
         let native = cfg!(target_endian = "little") && !self.swap_iq;
         let frames = match &mut self.sources[..] {
             [only] if native && only.stream.datatype == Datatype::CI16 => {

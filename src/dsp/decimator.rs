@@ -11,6 +11,9 @@ use crate::math::{C32, LowPass};
 /// The filter is this many output samples long.
 pub(crate) const OVERLAP: usize = 6;
 
+/// The processor's own prefetching stops at each page, and the input may come from main memory.
+const PREFETCH_BYTES: usize = 4096;
+
 pub(crate) struct Decimator {
     /// For each input of a group, its weight in the outputs under way, oldest first.
     taps: Vec<[f32; OVERLAP]>,
@@ -113,10 +116,22 @@ fn add<S: Simd, T: Copy + Into<f32>>(
     taps: &[f32; OVERLAP],
     parts: &[T],
 ) {
+    prefetch(parts.as_ptr().wrapping_byte_add(PREFETCH_BYTES).cast());
     let mut vector = [simd.splat_f32s(0.0)];
     let lanes: &mut [f32] = bytemuck::cast_slice_mut(&mut vector);
     lanes.iter_mut().zip(parts).for_each(|(lane, &part)| *lane = part.into());
     for (sum, &tap) in sums.iter_mut().zip(taps) {
         *sum = simd.mul_add_e_f32s(simd.splat_f32s(tap), vector[0], *sum);
+    }
+}
+
+#[inline(always)]
+fn prefetch(_address: *const i8) {
+    #[cfg(target_arch = "x86_64")]
+    #[allow(unsafe_code)]
+    // SAFETY: a prefetch is only a hint, which never faults whatever the address, and every x86-64
+    // processor has the instruction.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address);
     }
 }

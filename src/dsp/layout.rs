@@ -80,7 +80,7 @@ impl Layout {
         let shape = |gates: usize| {
             let columns = |seconds: f64| (seconds / radar.pri_s * gates as f64).ceil() as usize;
             let lead = columns(tail_s) + MARGIN;
-            (lead, (lead + columns(pulse_s + tail_s) + 1 + MARGIN).next_multiple_of(8))
+            (lead, lead + columns(pulse_s + tail_s) + 1 + MARGIN)
         };
         // Aliases may fall on the transition band but not on the passband. The room that a fast
         // FFT length leaves over goes to more gates.
@@ -124,7 +124,7 @@ impl Layout {
             gates,
             width,
             lead,
-            span,
+            span: span.next_multiple_of(8).min(width),
             pulse,
             heard,
         })

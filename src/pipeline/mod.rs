@@ -73,13 +73,14 @@ pub(crate) type Sink<'a> = dyn FnMut(&Cpi) -> Result<()> + 'a;
 impl Pipeline {
     pub fn new(plan: &Arc<Plan>, backend: Box<dyn Backend>) -> Self {
         let filling = (BLOCK_S * plan.radar.sample_rate_hz) as usize;
+        let most = if backend.lends() { 8 * BLOCK_SAMPLES } else { BLOCK_SAMPLES };
         Self {
             plan: plan.clone(),
+            block_frames: filling.clamp(1, most / plan.radar.rx),
             backend,
             taps: Vec::new(),
             cpis: 0..u64::MAX,
             lanes: std::thread::available_parallelism().map_or(1, usize::from),
-            block_frames: filling.clamp(1, BLOCK_SAMPLES / plan.radar.rx),
             stop: Arc::default(),
             health: Arc::default(),
             knobs: Arc::new(Mutex::new(plan.settings.knobs())),
