@@ -52,13 +52,15 @@ pub(crate) struct LowPass {
     cutoff: f64,
     /// The response is zero this many samples and more from its centre.
     pub half_length: usize,
+    /// The weight of a second difference that raises the edge of the passband.
+    lift: f64,
 }
 
 impl LowPass {
     /// Kaiser's β for a stop band 67 dB down.
     const BETA: f64 = 7.0;
     /// Taps times transition width for that stop band.
-    pub const TAPS_BY_WIDTH: f64 = 4.5;
+    const TAPS_BY_WIDTH: f64 = 4.5;
 
     /// The shortest filter that is flat up to `pass` and stops from `stop`, in cycles per sample.
     pub fn new(pass: f64, stop: f64) -> Self {
@@ -66,8 +68,14 @@ impl LowPass {
         Self::with_length((pass + stop) / 2.0, half_length)
     }
 
-    pub fn with_length(cutoff: f64, half_length: usize) -> Self {
-        Self { cutoff, half_length }
+    fn with_length(cutoff: f64, half_length: usize) -> Self {
+        Self { cutoff, half_length, lift: 0.0 }
+    }
+
+    /// The same with this `gain` at `frequency`, to make up for an earlier filter's droop.
+    pub fn lifted(self, frequency: f64, gain: f64) -> Self {
+        let lift = (gain - 1.0) / (2.0 - 2.0 * turn(frequency).re);
+        Self { half_length: self.half_length + 1, lift, ..self }
     }
 
     /// A fractional delay: it returns the samples unchanged at a whole delay.
@@ -76,22 +84,31 @@ impl LowPass {
     }
 
     pub fn at(&self, samples: f64) -> f64 {
-        let x = samples / self.half_length as f64;
+        if self.lift == 0.0 {
+            return self.windowed(samples, self.half_length);
+        }
+        let [before, at, after] =
+            [-1.0, 0.0, 1.0].map(|shift| self.windowed(samples + shift, self.half_length - 1));
+        at + self.lift * (2.0 * at - before - after)
+    }
+
+    fn windowed(&self, samples: f64, half_length: usize) -> f64 {
+        let x = samples / half_length as f64;
         if x.abs() >= 1.0 {
             return 0.0;
         }
         // Less its pedestal, the window ends at zero, so the response is continuous in delay.
-        let window =
-            (bessel_i0(Self::BETA * (1.0 - x * x).sqrt()) - 1.0) / (bessel_i0(Self::BETA) - 1.0);
+        let window = (bessel_i0(Self::BETA * (1.0 - x * x).sqrt()) - 1.0)
+            / const { bessel_i0(Self::BETA) - 1.0 };
         2.0 * self.cutoff * sinc(2.0 * self.cutoff * samples) * window
     }
 }
 
-fn bessel_i0(x: f64) -> f64 {
-    let (mut sum, mut term) = (1.0, 1.0);
-    for k in 1..20 {
-        term *= x * x / f64::from(4 * k * k);
-        sum += term;
+const fn bessel_i0(x: f64) -> f64 {
+    let (mut sum, mut term, mut k) = (1.0, 1.0, 1.0);
+    while k < 20.0 {
+        term *= x * x * (0.25 / (k * k));
+        (sum, k) = (sum + term, k + 1.0);
     }
     sum
 }

@@ -118,7 +118,8 @@ impl Block {
     pub fn floats(&mut self) -> &mut [C32] {
         let len = self.frames * self.channels;
         if let Some(lent) = self.lent.take() {
-            bytemuck::cast_slice_mut(&mut self.storage)[..len].copy_from_slice(&lent.pairs()[..len]);
+            bytemuck::cast_slice_mut(&mut self.storage)[..len]
+                .copy_from_slice(&lent.pairs()[..len]);
         }
         if let Some(scale) = self.count_scale.take() {
             // From the end, so that each count is read before a float is written over it.
@@ -135,8 +136,8 @@ impl Block {
         let frames = frames.min(self.frames);
         let width = self.channels * if self.count_scale.is_some() { 1 } else { 2 };
         if let Some(lent) = &mut self.lent {
- lent.bytes.start += 4 * frames * width;
- } else if frames > 0 {
+            lent.bytes.start += 4 * frames * width;
+        } else if frames > 0 {
             bytemuck::cast_slice_mut::<C32, u32>(&mut self.storage)
                 .copy_within(frames * width..self.frames * width, 0);
         }

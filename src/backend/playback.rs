@@ -59,8 +59,8 @@ impl Backend for Paced {
     }
 
     fn lends(&self) -> bool {
- self.backend.lends()
- }
+        self.backend.lends()
+    }
 
     fn finish(&mut self) -> Result<()> {
         self.backend.finish()

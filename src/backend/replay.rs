@@ -79,7 +79,7 @@ pub(crate) struct Replay {
     playback: Arc<Playback>,
     retuned: Option<(u64, f64)>,
     reached_retune: bool,
- lends: bool,
+    lends: bool,
 }
 
 impl Replay {
@@ -120,8 +120,10 @@ impl Replay {
         let mut reader = Reader::new(capture)?;
         Ok(Self {
             name: capture.name.clone(),
-            lends: gating.is_none() && radar.sample_rate_hz * radar.rx as f64 >= MAPPED_FROM_HZ && reader.map(),
- reader,
+            lends: gating.is_none()
+                && radar.sample_rate_hz * radar.rx as f64 >= MAPPED_FROM_HZ
+                && reader.map(),
+            reader,
             origin,
             end: capture.frames().map(|_| origin + length),
             lap: (((length + 1) as f64 / round).ceil() * round).round() as u64,
@@ -166,8 +168,8 @@ impl Backend for Replay {
     }
 
     fn lends(&self) -> bool {
- self.lends
- }
+        self.lends
+    }
 
     fn finish(&mut self) -> Result<()> {
         self.reader.warnings.drain(..).for_each(|warning| tracing::warn!("{warning}"));

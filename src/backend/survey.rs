@@ -78,8 +78,8 @@ impl Backend for Surveyed {
     }
 
     fn lends(&self) -> bool {
- self.backend.lends()
- }
+        self.backend.lends()
+    }
 
     fn finish(&mut self) -> Result<()> {
         self.backend.finish()

@@ -25,10 +25,15 @@ impl Window {
         if bytes.start < self.bytes.start || bytes.start + frame_bytes > self.bytes.end {
             let end = (bytes.start + WINDOW_BYTES).min(file.metadata().ok()?.len());
             let length = end.checked_sub(bytes.start).filter(|&length| length >= frame_bytes)?;
-            (self.map, self.bytes) = (Some(Arc::new(map(file, bytes.start, length as usize)?)), bytes.start..end);
+            (self.map, self.bytes) =
+                (Some(Arc::new(map(file, bytes.start, length as usize)?)), bytes.start..end);
         }
-        let (start, length) = (bytes.start - self.bytes.start, bytes.end.min(self.bytes.end) - bytes.start);
-        Lent::new(self.map.clone()?, start as usize..(start + length / frame_bytes * frame_bytes) as usize)
+        let (start, length) =
+            (bytes.start - self.bytes.start, bytes.end.min(self.bytes.end) - bytes.start);
+        Lent::new(
+            self.map.clone()?,
+            start as usize..(start + length / frame_bytes * frame_bytes) as usize,
+        )
     }
 }
 

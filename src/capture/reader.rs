@@ -168,15 +168,20 @@ impl Reader {
             swap_iq: capture.hints.swap_iq,
             next: 0,
             ended: false,
-            bytes: Vec::new(), window: None,
+            bytes: Vec::new(),
+            window: None,
             warnings: Vec::new(),
         })
     }
 
     /// Has the samples mapped rather than copied, and says whether this capture allows that.
     pub fn map(&mut self) -> bool {
-        let plain = |only: &Source| only.stream.datatype == Datatype::CI16 && matches!(only.input, Input::File(_));
-        let allowed = cfg!(target_endian = "little") && !self.swap_iq && matches!(&self.sources[..], [only] if plain(only));
+        let plain = |only: &Source| {
+            only.stream.datatype == Datatype::CI16 && matches!(only.input, Input::File(_))
+        };
+        let allowed = cfg!(target_endian = "little")
+            && !self.swap_iq
+            && matches!(&self.sources[..], [only] if plain(only));
         self.window = allowed.then(Window::default);
         allowed
     }

@@ -41,8 +41,8 @@ fn read_all(paths: &[PathBuf], hints: &Hints, block_frames: usize) -> Result<Vec
     let (mut reader, mut block) =
         (Reader::new(&capture)?, Block::new(capture.channels(), block_frames));
     if block_frames % 2 == 1 {
- reader.map();
- }
+        reader.map();
+    }
     let mut all = Vec::new();
     while reader.read(&mut block, u64::MAX)? {
         all.extend(

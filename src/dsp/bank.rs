@@ -28,6 +28,7 @@ impl Bank {
     pub fn process(&mut self, cpi: &mut Cpi) {
         if !std::mem::replace(&mut cpi.is_transformed, true) {
             self.forward.process_with_scratch(&mut cpi.weighted, &mut self.scratch);
+            cpi.transforms += 1;
         }
     }
 

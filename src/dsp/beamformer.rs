@@ -39,6 +39,8 @@ pub(crate) struct Beamformer {
     scale: Vec<f32>,
     /// The mean and the largest power of each line.
     summaries: Vec<(f32, f32)>,
+    /// The CPI, its transform, the beam and the receiver that `received` and `replicas` are for.
+    steered: Option<(u64, u64, usize, ReceiverKind)>,
 }
 
 impl Beamformer {
@@ -50,6 +52,7 @@ impl Beamformer {
             plan: plan.clone(),
             pulse_phases: vec![C32::ZERO; sent * radar.tx],
             sent,
+            steered: None,
             weights: vec![C32::ZERO; sent * radar.tx],
             received: Buffer::new(radar.pulses * width),
             replicas: Buffer::new(sent * width),
@@ -121,8 +124,13 @@ impl Beamformer {
         late: usize,
         bin: usize,
     ) -> &[f32] {
-        self.start(cpi.index);
-        self.steer(&cpi.weighted, beam, kind);
+        // Lines of one beam are often wanted in a row.
+        let wanted = Some((cpi.index, cpi.transforms, beam, kind));
+        if self.steered != wanted {
+            self.start(cpi.index);
+            self.steer(&cpi.weighted, beam, kind);
+            self.steered = wanted;
+        }
         self.compress(&cpi.metric(), beam, late, bin..bin + 1);
         &self.powers[..self.plan.beams.beams[beam].points]
     }
@@ -143,6 +151,7 @@ impl Beamformer {
         let (radar, width) = (&self.plan.radar, self.plan.layout.width);
         let beams = &self.plan.beams.beams;
         let (beam, bins) = (&beams[index], beams[index].bins());
+        self.steered = None;
         let fixed = kind == ReceiverKind::MfmMmf;
         self.replicas_differ = !fixed && radar.pulse_step() != 0.0;
         let weights = if self.replicas_differ {

@@ -30,6 +30,8 @@ pub(crate) struct Cpi {
     /// row in place, so that a CPI stays small enough for the cache.
     pub(super) weighted: Buffer,
     pub(super) is_transformed: bool,
+    /// How often `weighted` has been transformed or copied over, which tells one spectrum from the next.
+    pub(super) transforms: u64,
     pub(super) echoes: Vec<Echo>,
     /// The strongest crossing for each range zone and ambiguity number.
     pub(super) peaks: Vec<Peak>,
@@ -59,6 +61,7 @@ impl Cpi {
             metric: None,
             weighted: Buffer::new(plan.cube()),
             is_transformed: false,
+            transforms: 0,
             echoes: Vec::with_capacity(most),
             peaks: vec![Peak::default(); plan.beams.zones * plan.beams.ambiguities],
             report: Report { detections: Vec::with_capacity(most), ..Report::default() },
@@ -70,6 +73,7 @@ impl Cpi {
     pub fn copy_from(&mut self, other: &Self) {
         (self.index, self.knobs, self.is_kept, self.is_transformed) =
             (other.index, other.knobs, other.is_kept, other.is_transformed);
+        self.transforms += 1;
         self.received.copy_from_slice(&other.received);
         self.weighted.copy_from_slice(&other.weighted);
         self.valid.clone_from(&other.valid);

@@ -6,13 +6,43 @@
 use pulp::Simd;
 
 use crate::kernels::{Buffer, FRAME_SLACK};
-use crate::math::{C32, LowPass};
+use crate::math::{C32, turn};
 
 /// The filter is this many output samples long.
-pub(crate) const OVERLAP: usize = 6;
+const OVERLAP: usize = 4;
 
 /// The processor's own prefetching stops at each page, and the input may come from main memory.
 const PREFETCH_BYTES: usize = 4096;
+
+/// The filter: a cubic B-spline. Its fourfold zeros lie on every multiple of the output rate, which
+/// is just where aliases come from, so it needs fewer taps than a filter with a whole stop band.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Spline {
+    pub factor: usize,
+}
+
+impl Spline {
+    /// An output rate this many times the passband's edge keeps aliases 67 dB down.
+    pub const RATE_OVER_EDGE: f64 = 10.0;
+
+    /// The response is zero this many input samples and more from its centre.
+    pub fn half_length(self) -> usize {
+        OVERLAP / 2 * self.factor
+    }
+
+    pub fn at(self, samples: f64) -> f64 {
+        let cube = |knot: f64| (knot - samples.abs() / self.factor as f64).max(0.0).powi(3);
+        (cube(2.0) - 4.0 * cube(1.0)) / (6 * self.factor) as f64
+    }
+
+    /// The gain at so many cycles an output sample.
+    pub fn gain(self, frequency: f64) -> f64 {
+        let half = self.half_length() as i64;
+        (-half..=half)
+            .map(|tap| self.at(tap as f64) * turn(frequency * tap as f64 / self.factor as f64).re)
+            .sum()
+    }
+}
 
 pub(crate) struct Decimator {
     /// For each input of a group, its weight in the outputs under way, oldest first.
@@ -27,7 +57,8 @@ pub(crate) struct Decimator {
 }
 
 impl Decimator {
-    pub fn new(filter: LowPass, factor: usize, channels: usize) -> Self {
+    pub fn new(filter: Spline, channels: usize) -> Self {
+        let factor = filter.factor;
         let tap = |phase: usize, output: usize| {
             filter.at((output as f64 + 1.0 - OVERLAP as f64 / 2.0) * factor as f64 - phase as f64)
                 as f32

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::decimator::OVERLAP;
+use super::decimator::Spline;
 use super::settings::Settings;
 use crate::error::{Result, bail};
 use crate::math::LowPass;
@@ -23,7 +23,7 @@ pub(crate) const MARGIN: usize = 3;
 pub(crate) struct Layout {
     /// The whole factor of the first, coarse decimation, and its filter if the factor is not 1.
     pub decimation: usize,
-    pub coarse_filter: Option<LowPass>,
+    pub coarse_filter: Option<Spline>,
     /// The filter that resamples from the coarse rate to the gates.
     pub fine_filter: LowPass,
     /// Coarse samples from one gate to the next.
@@ -58,20 +58,21 @@ impl Layout {
         let stop = nyquist.min(1.6 * wanted);
         let pass = wanted.min(0.88 * stop);
 
-        // The coarse filter's length is fixed, which sets how close it may come to the band. Below
-        // a factor of 4 the fine filter alone is cheaper.
-        let transition = LowPass::TAPS_BY_WIDTH / OVERLAP as f64;
-        let most = (rate * (1.0 - transition) / (2.0 * stop)) as usize;
+        // Below a factor of 4 the fine filter alone is cheaper.
+        let most = (rate / (Spline::RATE_OVER_EDGE * pass)) as usize;
         let most = if most < 4 { 1 } else { most.min(MAX_DECIMATION) };
         // A factor that divides the PRI lets the fine filter's taps repeat.
         let divides = |&factor: &usize| radar.pri_samples() % factor as f64 == 0.0;
-        let decimation = (most - most / 4..=most).rfind(divides).unwrap_or(most);
+        let decimation = (most - most / 3..=most).rfind(divides).unwrap_or(most);
         let coarse_rate = rate / decimation as f64;
-        let coarse_filter = (decimation > 1)
-            .then(|| LowPass::with_length(0.5 / decimation as f64, OVERLAP * decimation / 2));
-        let fine_filter = LowPass::new(pass / coarse_rate, stop / coarse_rate);
-        let tail_s = fine_filter.half_length as f64 / coarse_rate
-            + coarse_filter.map_or(0.0, |filter| filter.half_length as f64 / rate);
+        let coarse_filter = (decimation > 1).then_some(Spline { factor: decimation });
+        let mut fine_filter = LowPass::new(pass / coarse_rate, stop / coarse_rate);
+        // The outer taps of both are faint, so together they reach no further than the fine one.
+        let tail_s = (fine_filter.half_length + usize::from(decimation > 1)) as f64 / coarse_rate;
+        if let Some(spline) = coarse_filter {
+            let frequency = 0.85 * pass / coarse_rate;
+            fine_filter = fine_filter.lifted(frequency, spline.gain(frequency).recip());
+        }
         let pulse_s = (radar.pulse_samples() - 1) as f64 / rate;
         // A response's outer taps are faint, and so are the filters' own, so half of it will do.
         let tail_s = tail_s

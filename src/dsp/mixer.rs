@@ -74,9 +74,7 @@ impl Mixer {
             shift,
             phasors: ramp(0.0, shift).take(PHASOR_RUN).map(narrow).collect(),
             staged: Buffer::new(chunk * channels + FRAME_SLACK),
-            decimator: layout
-                .coarse_filter
-                .map(|filter| Decimator::new(filter, layout.decimation, channels)),
+            decimator: layout.coarse_filter.map(|filter| Decimator::new(filter, channels)),
             resampler: Resampler::new(layout, channels, chunk),
             arch: Arch::new(),
             corrections: (0..corrected).map(correction).map(narrow).collect(),

@@ -15,7 +15,7 @@ use crate::kernels::{Rows, dot};
 use crate::math::{C32, from_db, wrap};
 
 /// Fits from one check of an echo against its neighbours' distortion to the next.
-const TRUST: u8 = 8;
+const TRUST: u8 = 24;
 /// An echo this much weaker than a neighbour may be its distortion at any distance.
 const MUCH_WEAKER: f64 = 0.1;
 /// A distorted echo's model leaves out products of errors, which reach about this share of it.

@@ -98,7 +98,7 @@ fn coarse_pulse(layout: &Layout, (start, pulse): (i64, Vec<C64>)) -> (i64, Vec<C
     let Some(filter) = layout.coarse_filter else {
         return (start, pulse);
     };
-    let (half, factor) = (filter.half_length as i64, layout.decimation as i64);
+    let (half, factor) = (filter.half_length() as i64, layout.decimation as i64);
     let taps: Vec<f64> = (-half..=half).map(|tap| filter.at(tap as f64)).collect();
     let output = |index: i64| {
         let sample = |index: i64| pulse.get(usize::try_from(index).ok()?);
