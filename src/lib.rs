@@ -42,6 +42,7 @@ mod calibration;
 mod capture;
 mod cli;
 mod config;
+mod display;
 mod dsp;
 mod error;
 mod figures;

@@ -99,6 +99,8 @@ pub(super) struct Stream {
     #[arg(long, requires = "record")]
     pub overwrite: bool,
     #[command(flatten)]
+    pub display: crate::display::Arguments,
+    #[command(flatten)]
     pub results: Results,
     #[command(flatten)]
     pub pulse: PulseFlags,

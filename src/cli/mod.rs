@@ -52,12 +52,10 @@ pub fn main() -> ExitCode {
 fn dispatch(command: Command) -> Result<Ending> {
     match command {
         Command::Run(arguments) => {
-            let switches = job::Switches::new()?;
-            run::run(job::for_run(&arguments, &switches)?, &arguments.stream, &switches)
+            run::run(&arguments.stream, |switches| job::for_run(&arguments, switches))
         }
         Command::Replay(arguments) => {
-            let switches = job::Switches::new()?;
-            run::run(job::for_replay(&arguments, &switches)?, &arguments.stream, &switches)
+            run::run(&arguments.stream, |switches| job::for_replay(&arguments, switches))
         }
         Command::Info(arguments) => info::run(&arguments),
         Command::Profile(arguments) => profile::run(&arguments),

@@ -23,7 +23,8 @@ use crate::backend::Paced;
 use crate::backend::settings::BackendKind;
 use crate::capture::{Header, Writer};
 use crate::config::EmulationMode;
-use crate::dsp::{Plan, Settings};
+use crate::display::{Handles, Listener};
+use crate::dsp::{Knobs, Plan, Settings};
 use crate::error::{Context, Result, bail, lock};
 use crate::pipeline::{Health, Pipeline, Tap};
 use crate::scene::PointEcho;
@@ -74,9 +75,14 @@ impl Schedule {
     }
 }
 
-pub(super) fn run(mut job: Job, arguments: &Stream, switches: &Switches) -> Result<Ending> {
+pub(super) fn run(
+    arguments: &Stream,
+    job: impl FnOnce(&Switches) -> Result<Job>,
+) -> Result<Ending> {
+    let (listener, switches) = (Listener::bind(&arguments.display)?, &Switches::new()?);
+    let (mut job, serves) = (job(switches)?, listener.is_some());
     let (table, simulated) = (&job.config.tables.backend, job.kind == BackendKind::Simulator);
-    let paced = arguments.paced || table.paced;
+    let paced = arguments.paced || table.paced || serves;
     let endless = simulated && !paced && arguments.cpis.is_none();
     let duration_s = arguments
         .duration
@@ -84,7 +90,9 @@ pub(super) fn run(mut job: Job, arguments: &Stream, switches: &Switches) -> Resu
         .or(endless.then(|| SIMULATED_S.max(job.radar.cpi_s())));
     switches.playback.paced.store(paced, Relaxed);
     switches.playback.looped.store(arguments.looped, Relaxed);
-    job.end = job.end.filter(|_| !arguments.looped);
+    switches.playback.lingers.store(serves && job.end.is_some(), Relaxed);
+    let can_loop = job.end.is_some();
+    job.end = job.end.filter(|_| !arguments.looped && !serves);
 
     // Like an engineer at a bench, the summary measures SINR at the cell where it put the target.
     let scene =
@@ -94,7 +102,10 @@ pub(super) fn run(mut job: Job, arguments: &Stream, switches: &Switches) -> Resu
         truth.first().filter(|echo| simulated && echo.kind == "target" && echo.is_steady());
     let probe = arguments.results.probe.or(reference.map(|echo| echo.position));
     let element_responses = job.calibration.element_responses(job.radar.sample_rate_hz);
-    let settings = Settings { element_responses, ..job.config.tables.settings(probe) };
+    let mut settings = Settings { element_responses, ..job.config.tables.settings(probe) };
+    let knobs = Knobs { keep_every: u64::from(arguments.results.exports()), ..settings.knobs() };
+    // The page can turn adaptation on, so it has to be planned for.
+    settings.adapt.enabled |= serves;
     let plan = Arc::new(Plan::new(&job.radar, &settings).context(&job.config.origin)?);
     let schedule = Schedule::new(&job, &plan, arguments, duration_s)?;
 
@@ -109,7 +120,7 @@ pub(super) fn run(mut job: Job, arguments: &Stream, switches: &Switches) -> Resu
     let open_ended = paced || job.backend.is_live() || schedule.end.is_none();
     let mut results = Results::create(&arguments.results, &plan, open_ended)?;
 
-    let taps = taps(&job, arguments.record.is_some().then_some(&recorder))?;
+    let taps = taps(&job, (serves || arguments.record.is_some()).then_some(&recorder))?;
     let Job { config, radar, mut backend, calibration, scene, start, .. } = job;
     let needed = plan
         .frames_for(&schedule.processed)
@@ -131,7 +142,20 @@ pub(super) fn run(mut job: Job, arguments: &Stream, switches: &Switches) -> Resu
         ..Pipeline::new(&plan, backend)
     };
     pipeline.lanes = arguments.lanes.map_or(pipeline.lanes, usize::from);
-    lock(&pipeline.knobs).keep_every = u64::from(arguments.results.exports());
+    *lock(&pipeline.knobs) = knobs;
+    let handles = Handles {
+        title: config.origin.clone(),
+        plan: plan.clone(),
+        health: health.clone(),
+        knobs: pipeline.knobs.clone(),
+        scene: scene.clone(),
+        transmits_scene: config.tables.emulation.mode == EmulationMode::Transmit,
+        recorder,
+        record_stem: arguments.record.clone().unwrap_or_else(|| "recording".into()),
+        playback: (!live).then(|| switches.playback.clone()),
+        can_loop,
+    };
+    let mut display = listener.map(|listener| listener.serve(handles)).transpose()?;
     let mut watch = config
         .path
         .as_ref()
@@ -146,6 +170,7 @@ pub(super) fn run(mut job: Job, arguments: &Stream, switches: &Switches) -> Resu
         (Findings::new(&radar), Notices::new(&radar, schedule.processed.start), Instant::now());
     let outcome = pipeline.run(&mut |cpi| {
         notices.take(&cpi.report);
+        display.iter_mut().for_each(|display| display.observe(cpi));
         watch.iter_mut().for_each(SceneWatch::poll);
         if let Some(done) = cpi.report.cpi.checked_sub(schedule.reported) {
             findings.add(&cpi.report);
@@ -157,7 +182,7 @@ pub(super) fn run(mut job: Job, arguments: &Stream, switches: &Switches) -> Resu
     });
     let (wall_s, finished, stopped) =
         (started.elapsed().as_secs_f64(), results.finish(), switches.stop.load(Relaxed));
-    drop(progress);
+    drop((progress, display));
 
     if findings.cpis > 0 {
         if scene.is_some_and(|scene| scene.has_changed()) {
@@ -165,6 +190,7 @@ pub(super) fn run(mut job: Job, arguments: &Stream, switches: &Switches) -> Resu
         }
         let leftover = schedule.leftover.filter(|_| !stopped).unwrap_or(0);
         let summary = Summary {
+            probe: probe.filter(|_| !serves),
             plan: &plan,
             findings: &findings,
             health: &health,

@@ -14,6 +14,8 @@ const MAX_ROWS: usize = 20;
 
 pub(super) struct Summary<'a> {
     pub plan: &'a Plan,
+    /// The probed cell, if it stayed the same throughout.
+    pub probe: Option<Position>,
     pub findings: &'a Findings,
     pub health: &'a Health,
     /// The simulator's echoes; empty for any other backend.
@@ -144,9 +146,7 @@ impl Summary<'_> {
     }
 
     fn sinr(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let (Some(probe), Findings { adapted, plain, .. }) =
-            (self.plan.settings.probe, self.findings)
-        else {
+        let (Some(probe), Findings { adapted, plain, .. }) = (self.probe, self.findings) else {
             return Ok(());
         };
         write!(f, "SINR    measured at {} m: ", probe.range_m)?;

@@ -24,6 +24,7 @@ mod gains;
 mod gates;
 mod layout;
 mod levels;
+pub(crate) mod maps;
 mod metric;
 mod mixer;
 mod model;

@@ -1,0 +1,56 @@
+//! The body of `GET /api/state`. Its fields are public interface: add to them, but change none.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use serde_json::{Value, json};
+
+use super::{Shared, controls};
+use crate::error::lock;
+
+pub(super) fn state(shared: &Shared) -> Value {
+    let handles = &shared.handles;
+    let (radar, health, faults) = (&handles.plan.radar, &handles.health, &handles.health.faults);
+    // Copies, so that the pipeline never finds a lock held for long.
+    let knobs = *lock(&handles.knobs);
+    let latest = lock(&shared.latest).clone();
+    let (sinr, rates, playback) =
+        (latest.sinr(knobs), lock(&shared.rates), handles.playback.as_ref());
+    let count = |counter: &AtomicU64| counter.load(Relaxed);
+    let is_dead = |channel: &usize| latest.conditions.dead_channels >> channel & 1 == 1;
+    json!({
+        "title": handles.title,
+        "radar": {
+            "carrier_hz": radar.carrier_hz,
+            "bandwidth_hz": radar.bandwidth_hz,
+            "offset_hz": radar.offset_hz,
+            "pulses": radar.pulses,
+            "tx": radar.tx,
+            "rx": radar.rx,
+        },
+        "cpi": latest.cpi,
+        "time_s": latest.time_s,
+        "detections": latest.detections,
+        "adapt": knobs.adapt,
+        "probe": knobs.probe.map(|probe| json!({
+            "range_m": probe.range_m,
+            "angle_deg": probe.angle_deg,
+            "velocity_mps": probe.velocity_mps,
+            "sinr_db": sinr.output_db,
+            "unadapted_sinr_db": sinr.plain_db,
+        })),
+        "emitters": controls::emitters(shared),
+        "recording": handles.recorder.current().map(|stem| stem.display().to_string()),
+        "paced": playback.map(|playback| playback.paced.load(Relaxed)),
+        "paused": playback.map(|playback| playback.paused.load(Relaxed)),
+        "looped": playback.filter(|_| handles.can_loop).map(|playback| playback.looped.load(Relaxed)),
+        "health": {
+            "real_time_factor": rates.real_time_factor,
+            "stages": rates.stages,
+            "gaps": count(&faults.gaps),
+            "dropped_cpis": count(&health.dropped_cpis),
+            "late_transmits": count(&faults.late_transmits),
+            "clipped": count(&health.clipping) > 0,
+            "dead_channels": (0..radar.rx.min(64)).filter(is_dead).collect::<Vec<_>>(),
+        },
+    })
+}

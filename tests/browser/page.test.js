@@ -1,0 +1,110 @@
+// The live page in a real browser, against the real binary.
+
+import assert from "node:assert/strict";
+import { existsSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { after, test } from "node:test";
+import { launch, open, sinrReaches } from "./radar.js";
+
+const BUILT_IN = readFileSync(new URL("../../configs/built-in.toml", import.meta.url), "utf8");
+/** The built-in target: 10 dB, and the gains of 8² transmit elements, 8 channels and 8 pulses. */
+const BOUND_DB = 10 + 10 * Math.log10(8 ** 4);
+
+const browser = await launch();
+after(() => browser.close());
+
+async function visit(context, options) {
+  const opened = await open(browser, options);
+  context.after(opened.close);
+  return opened;
+}
+
+/** Throws a switch, and waits for the radar to take the order. */
+async function flip(page, name) {
+  const answered = page.waitForResponse("**/api/control");
+  await page.getByRole("switch", { name }).click();
+  assert.equal((await answered).status(), 200);
+}
+
+const rowNear = (page, pattern) => page.locator("#detections tr", { has: page.locator("td:first-child", { hasText: pattern }) });
+const targetRow = (page) => rowNear(page, /^(119[89]|120[01])\d$/);
+const repeaterRow = (page) => rowNear(page, /^(124[89]|125[01])\d$/);
+
+test("the SINR follows the jammers and the adaptation", async (context) => {
+  const { page, url, errors, requests } = await visit(context);
+  await targetRow(page).waitFor();
+  await repeaterRow(page).waitFor();
+  await sinrReaches(page, BOUND_DB - 6, BOUND_DB + 3);
+
+  await flip(page, "Adaptation");
+  await sinrReaches(page, -10, 15);
+  await flip(page, "Repeater 1");
+  await flip(page, "Noise jammer 1");
+  await sinrReaches(page, BOUND_DB - 3, BOUND_DB + 3);
+  await repeaterRow(page).waitFor({ state: "detached" });
+  await flip(page, "Noise jammer 1");
+  await sinrReaches(page, -10, 20);
+  await flip(page, "Adaptation");
+  await sinrReaches(page, BOUND_DB - 6, BOUND_DB + 3);
+
+  await page.getByRole("slider", { name: "Target 1 SNR" }).fill("-10");
+  await sinrReaches(page, BOUND_DB - 26, BOUND_DB - 17);
+  assert.deepEqual(errors, []);
+  assert.deepEqual([...requests].filter((request) => !request.startsWith(url)), []);
+});
+
+test("the map is drawn, reads out under the pointer, and moves the probe", async (context) => {
+  const { page, errors } = await visit(context);
+  await repeaterRow(page).waitFor();
+  await sinrReaches(page, BOUND_DB - 6, BOUND_DB + 3);
+  // The brightest yellow left of the colour bar is the repeater, the strongest echo.
+  const map = page.locator("#range-doppler");
+  const position = await (await page.waitForFunction(() => {
+    const canvas = document.getElementById("range-doppler");
+    const width = canvas.width - 60;
+    const { data } = canvas.getContext("2d").getImageData(0, 0, width, canvas.height);
+    let [best, most] = [null, 280];
+    for (let at = 0; at < data.length; at += 4) {
+      const yellow = data[at] + data[at + 1] - 2 * data[at + 2];
+      if (yellow > most) [best, most] = [{ x: (at / 4) % width, y: Math.floor(at / 4 / width) }, yellow];
+    }
+    return best;
+  }, null, { polling: 100 })).jsonValue();
+  await map.hover({ position });
+  await page.locator("#readout", { hasText: /12\.[3-6]\d km, [\d.]+ m\/s\s+[4-6]\d\.\d dB/ }).waitFor();
+  await map.click({ position });
+  await page.locator("#probe", { hasText: /^(124[89]|125[01])\d m/ }).waitFor();
+  await sinrReaches(page, BOUND_DB + 10, BOUND_DB + 25);
+  await targetRow(page).click();
+  await page.locator("#probe", { hasText: /^(119[89]|120[01])\d m/ }).waitFor();
+  assert.deepEqual(errors, []);
+});
+
+test("it fits a tablet, keeps text as text, records, pauses, and says when the radar has gone", async (context) => {
+  const name = "<img src=x onerror=alert(1)>.toml";
+  const view = { viewport: { width: 820, height: 1180 }, hasTouch: true };
+  const { page, folder, errors, stop } = await visit(context, { args: [name], files: { [name]: BUILT_IN }, view });
+  await targetRow(page).waitFor();
+  assert.equal(await page.locator("#title").textContent(), name);
+  assert.equal(await page.locator("#title *").count(), 0);
+  assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), view.viewport.width);
+
+  await page.getByRole("button", { name: "Pause" }).tap();
+  await page.getByRole("status").getByText("Paused").waitFor();
+  await page.getByRole("button", { name: "Record" }).tap();
+  await page.getByText("Recording to recording-0001").waitFor();
+  assert.ok(existsSync(join(folder, "recording-0001.sigmf-meta")));
+
+  await stop();
+  await page.getByRole("alert").getByText("The radar has gone away").waitFor();
+  assert.deepEqual(errors, []);
+});
+
+test("a token in the address unlocks the page, and then leaves the address", async (context) => {
+  const token = "a-token-for-this-test";
+  const { page, url } = await visit(context, { env: { CFDA_TOKEN: token } });
+  await page.getByRole("alert").getByText("needs its token").waitFor();
+  await page.goto(`${url}#token=${token}`);
+  await targetRow(page).waitFor();
+  assert.equal(page.url(), url);
+});
