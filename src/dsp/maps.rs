@@ -20,10 +20,11 @@ use channels::Channels;
 
 const RANGES: usize = 480;
 const VELOCITIES: usize = 48;
-const ANGLES: usize = 61;
+const ANGLES: usize = 73;
 const PATTERN_ANGLES: usize = 721;
-/// A Gaussian `exp(-LOBE·x²)`, with x in resolution cells, is as wide as a sinc² at half power.
-const LOBE: f64 = 3.53;
+/// A main lobe is drawn as `exp(-LOBE·x²)`, with x in resolution cells. That is 50 dB down where
+/// the true one has its first null, so echoes that the radar resolves are drawn apart.
+const LOBE: f64 = 11.5;
 
 /// Tenths of a decibel, which are short to send.
 type Centibels = i16;
@@ -35,7 +36,7 @@ fn centibels(power: f32) -> Centibels {
 /// Maps and profiles are power over the noise; each row of a map runs along range.
 #[derive(Debug, Serialize)]
 pub(crate) struct Picture {
-    /// Where the cuts were made: the grid point nearest to the focus.
+    /// The focus. Main lobes are cut exactly there, and the rest at the search's nearest grid point.
     cut_angle_deg: f64,
     cut_velocity_mps: f64,
     ranges: Axis,
@@ -77,7 +78,7 @@ fn values(axis: Axis) -> impl Iterator<Item = f64> {
 
 fn main_lobe(cells: f64) -> f32 {
     // Cut off far down, because arithmetic on subnormal numbers is slow.
-    if cells.abs() < 3.0 { (-LOBE * cells * cells).exp() as f32 } else { 0.0 }
+    if cells.abs() < 1.75 { (-LOBE * cells * cells).exp() as f32 } else { 0.0 }
 }
 
 impl Maps {
@@ -99,9 +100,7 @@ impl Maps {
         let focus = cpi.knobs.probe.or(strongest.map(|found| found.position())).unwrap_or(ahead);
         let focus = plan.cell(focus).folded(plan.layout.gates, grid.ambiguities, 0.0);
         let (beam, bin) = (grid.nearest_beam(focus.spatial), grid.nearest_doppler(focus.doppler));
-        let (spatial, doppler) =
-            (grid.beams[beam].spatial, wrap(bin as f64 / grid.dopplers as f64));
-        let late = focus.late as usize;
+        let (spatial, doppler, late) = (focus.spatial, focus.doppler, focus.late as usize);
 
         // 1. With adaptation off, the weights take a jammer for noise. Keeping to the receivers'
         // own noise lets it flood the maps, as it does the detector.

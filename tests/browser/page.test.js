@@ -1,14 +1,17 @@
 // The live page in a real browser, against the real binary.
 
 import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { after, test } from "node:test";
+import { fileURLToPath } from "node:url";
 import { launch, open, sinrReaches } from "./radar.js";
 
-const BUILT_IN = readFileSync(new URL("../../configs/built-in.toml", import.meta.url), "utf8");
-/** The built-in target: 10 dB, and the gains of 8² transmit elements, 8 channels and 8 pulses. */
-const BOUND_DB = 10 + 10 * Math.log10(8 ** 4);
+const CONFIG = fileURLToPath(new URL("../../configs/built-in.toml", import.meta.url));
+const BUILT_IN = readFileSync(CONFIG, "utf8");
+/** The matched-filter bound for the built-in target, whose SNR is 10 dB. */
+const BOUND_DB = 10 + JSON.parse(execFileSync(process.env.CFDA, ["plan", CONFIG, "--json"])).gain_db;
 
 const browser = await launch();
 after(() => browser.close());
@@ -34,7 +37,7 @@ test("the SINR follows the jammers and the adaptation", async (context) => {
   const { page, url, errors, requests } = await visit(context);
   await targetRow(page).waitFor();
   await repeaterRow(page).waitFor();
-  await sinrReaches(page, BOUND_DB - 6, BOUND_DB + 3);
+  await sinrReaches(page, BOUND_DB - 3, BOUND_DB + 3);
 
   await flip(page, "Adaptation");
   await sinrReaches(page, -10, 15);
@@ -45,10 +48,10 @@ test("the SINR follows the jammers and the adaptation", async (context) => {
   await flip(page, "Noise jammer 1");
   await sinrReaches(page, -10, 20);
   await flip(page, "Adaptation");
-  await sinrReaches(page, BOUND_DB - 6, BOUND_DB + 3);
+  await sinrReaches(page, BOUND_DB - 3, BOUND_DB + 3);
 
   await page.getByRole("slider", { name: "Target 1 SNR" }).fill("-10");
-  await sinrReaches(page, BOUND_DB - 26, BOUND_DB - 17);
+  await sinrReaches(page, BOUND_DB - 23, BOUND_DB - 17);
   assert.deepEqual(errors, []);
   assert.deepEqual([...requests].filter((request) => !request.startsWith(url)), []);
 });
@@ -56,7 +59,7 @@ test("the SINR follows the jammers and the adaptation", async (context) => {
 test("the map is drawn, reads out under the pointer, and moves the probe", async (context) => {
   const { page, errors } = await visit(context);
   await repeaterRow(page).waitFor();
-  await sinrReaches(page, BOUND_DB - 6, BOUND_DB + 3);
+  await sinrReaches(page, BOUND_DB - 3, BOUND_DB + 3);
   // The brightest yellow left of the colour bar is the repeater, the strongest echo.
   const map = page.locator("#range-doppler");
   const position = await (await page.waitForFunction(() => {
@@ -74,7 +77,7 @@ test("the map is drawn, reads out under the pointer, and moves the probe", async
   await page.locator("#readout", { hasText: /12\.[3-6]\d km, [\d.]+ m\/s\s+[4-6]\d\.\d dB/ }).waitFor();
   await map.click({ position });
   await page.locator("#probe", { hasText: /^(124[89]|125[01])\d m/ }).waitFor();
-  await sinrReaches(page, BOUND_DB + 10, BOUND_DB + 25);
+  await sinrReaches(page, BOUND_DB + 15, BOUND_DB + 23);
   await targetRow(page).click();
   await page.locator("#probe", { hasText: /^(119[89]|120[01])\d m/ }).waitFor();
   assert.deepEqual(errors, []);

@@ -39,7 +39,7 @@ function ticks({ low, high }, most) {
 export class Plot {
   /** @type {Scale} */ x = { label: "", low: 0, high: 1 };
   /** @type {Scale} */ y = this.x;
-  box = { left: 46, top: 6, width: 1, height: 1 };
+  box = { left: 50, top: 6, width: 1, height: 1 };
   /** The text for a point under the pointer. @type {(x: number, y: number) => string} */
   describe = () => "";
   /** @type {(x: number, y: number) => void} */
@@ -179,9 +179,12 @@ export class Plot {
   /** @param {number} x @param {number} y @param {string} ink */
   ring(x, y, ink) {
     const { pen } = this;
-    [pen.strokeStyle, pen.lineWidth] = [ink, 1.25];
     pen.beginPath();
-    pen.arc(this.across(x), this.down(y), 4.5, 0, 2 * Math.PI);
+    pen.arc(this.across(x), this.down(y), 3.5, 0, 2 * Math.PI);
+    // A dark edge keeps it visible on the brightest colours.
+    [pen.strokeStyle, pen.lineWidth] = ["#0009", 2.75];
+    pen.stroke();
+    [pen.strokeStyle, pen.lineWidth] = [ink, 1.25];
     pen.stroke();
   }
 
@@ -202,11 +205,15 @@ export class Plot {
   map(cells, columns, paint) {
     const rows = cells.length / columns;
     const pixels = new ImageData(columns, rows);
-    cells.forEach((cell, index) => {
-      const [at, rgb] = [4 * ((rows - 1 - Math.floor(index / columns)) * columns + (index % columns)), paint(cell)];
-      pixels.data.set(rgb, at);
-      pixels.data[at + 3] = 255;
-    });
+    const bytes = pixels.data.fill(255);
+    for (let row = rows - 1, at = 0; row >= 0; row -= 1) {
+      for (let column = 0; column < columns; column += 1, at += 4) {
+        const rgb = paint(cells[row * columns + column]);
+        bytes[at] = rgb[0];
+        bytes[at + 1] = rgb[1];
+        bytes[at + 2] = rgb[2];
+      }
+    }
     [this.#image.width, this.#image.height] = [columns, rows];
     this.#image.getContext("2d")?.putImageData(pixels, 0, 0);
     const { left, top, width, height } = this.box;

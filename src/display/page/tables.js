@@ -59,7 +59,7 @@ function showDetections({ detections }, probe) {
 /** @param {State} state */
 function showHealth({ health }) {
   byId("stages").replaceChildren(...health.stages.map(({ name, load, ring_fill }) =>
-    gauge(name, [load, ring_fill], `${fixed(load, 2)} · ${fixed(100 * ring_fill, 0)}%`, false)));
+    gauge(name, [load, ring_fill], `load ${fixed(load, 2)}\nring ${fixed(100 * ring_fill, 0)}%`, false)));
   setText("counters", [
     `${fixed(health.real_time_factor, 2)}× real time`,
     `${health.gaps} gaps`,
@@ -77,8 +77,7 @@ function showLevels({ health }, { mean_cb, peak_cb }) {
     const [mean_db, peak_db, isDead] = [cb / 10, peak_cb[channel] / 10, health.dead_channels.includes(channel)];
     const shares = [1 - mean_db / FLOOR_DBFS, 1 - peak_db / FLOOR_DBFS];
     const isBad = isDead || peak_db > HOT_DBFS;
-    const made = gauge(`ch ${channel}`, shares, isDead ? "dead" : fixed(mean_db, 0), isBad);
-    made.title = `mean ${fixed(mean_db)} dBFS, peak ${fixed(peak_db)} dBFS`;
+    const made = gauge(`ch ${channel}`, shares, isDead ? "dead" : `${fixed(mean_db, 0)}\n${fixed(peak_db, 0)}`, isBad);
     if (!isBad) made.style.setProperty("--quiet", channelColour(channel, mean_cb.length));
     return made;
   }));
