@@ -60,21 +60,18 @@ test("the map is drawn, reads out under the pointer, and moves the probe", async
   const { page, errors } = await visit(context);
   await repeaterRow(page).waitFor();
   await sinrReaches(page, BOUND_DB - 3, BOUND_DB + 3);
-  // The brightest yellow left of the colour bar is the repeater, the strongest echo.
+  // Left of the colour bar, only the repeater is strong enough to be drawn orange or yellow.
   const map = page.locator("#range-doppler");
   const position = await (await page.waitForFunction(() => {
     const canvas = document.getElementById("range-doppler");
     const width = canvas.width - 60;
     const { data } = canvas.getContext("2d").getImageData(0, 0, width, canvas.height);
-    let [best, most] = [null, 280];
-    for (let at = 0; at < data.length; at += 4) {
-      const yellow = data[at] + data[at + 1] - 2 * data[at + 2];
-      if (yellow > most) [best, most] = [{ x: (at / 4) % width, y: Math.floor(at / 4 / width) }, yellow];
-    }
-    return best;
+    const hot = [...Array(data.length / 4).keys()].filter((at) => data[4 * at] > 240 && data[4 * at + 2] < 80);
+    const mean = (place) => hot.reduce((sum, at) => sum + place(at), 0) / hot.length;
+    return hot.length > 20 && { x: mean((at) => at % width), y: mean((at) => Math.floor(at / width)) };
   }, null, { polling: 100 })).jsonValue();
   await map.hover({ position });
-  await page.locator("#readout", { hasText: /12\.[3-6]\d km, [\d.]+ m\/s\s+[4-6]\d\.\d dB/ }).waitFor();
+  await page.locator("#readout", { hasText: /12\.[45]\d km, [\d.]+ m\/s\s+[56]\d\.\d dB/ }).waitFor();
   await map.click({ position });
   await page.locator("#probe", { hasText: /^(124[89]|125[01])\d m/ }).waitFor();
   await sinrReaches(page, BOUND_DB + 15, BOUND_DB + 23);

@@ -99,10 +99,13 @@ export class Plot {
   draw(x, y, contents, bar) {
     const { canvas, pen, box } = this;
     const [width, height] = [canvas.clientWidth, canvas.clientHeight];
-    [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
+    const pixels = [width, height].map((length) => Math.round(length * devicePixelRatio));
+    // Setting a size allocates the canvas afresh, even if it is the same.
+    if (canvas.width !== pixels[0] || canvas.height !== pixels[1]) [canvas.width, canvas.height] = pixels;
     [this.x, this.y] = [x, y];
     [box.width, box.height] = [width - box.left - (bar ? 56 : 10), height - box.top - 31];
-    pen.scale(devicePixelRatio, devicePixelRatio);
+    pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+    pen.clearRect(0, 0, width + 1, height + 1);
     pen.font = `11px ${style.fontFamily}`;
     pen.textBaseline = "middle";
 
@@ -133,7 +136,9 @@ export class Plot {
     const { pen, box } = this;
     const [left, bottom] = [box.left + box.width + 9, box.top + box.height];
     const gradient = pen.createLinearGradient(0, bottom, 0, box.top);
-    bar.palette.forEach((rgb, index) => gradient.addColorStop(index / (bar.palette.length - 1), `rgb(${rgb})`));
+    for (let share = 0; share <= 1; share += 1 / 16) {
+      gradient.addColorStop(share, `rgb(${bar.palette[Math.round(share * (bar.palette.length - 1))]})`);
+    }
     pen.fillStyle = gradient;
     pen.fillRect(left, box.top, 9, box.height);
     for (const { value, text } of ticks(bar, box.height / 22)) {
