@@ -44,6 +44,7 @@ mod calibration;
 mod capture;
 mod cli;
 mod config;
+mod display;
 mod dsp;
 mod error;
 mod figures;
