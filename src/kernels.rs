@@ -146,6 +146,10 @@ impl<const MODE: u8> Combine<'_, MODE> {
         for (r, weights) in weights.iter_mut().enumerate() {
             *weights = &self.weights[(row + r) * self.inner..][..self.inner];
         }
+        #[allow(
+            clippy::needless_range_loop,
+            reason = "it indexes each row of weights, and the input"
+        )]
         for i in 0..self.inner {
             let input = &self.input.0[i * self.input.1 + column..][..width];
             let mut x = [zero; V];

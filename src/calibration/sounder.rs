@@ -316,7 +316,11 @@ mod tests {
             }
         }
         let mut sounder = Sounder::new(&sounding, 3);
-        sounder.add(0, &received);
+        for round in 0..ROUNDS {
+            assert!(!sounder.has_enough());
+            sounder.add(round * sounding.round(), &received);
+        }
+        assert!(sounder.has_enough());
         sounder.calibration(&radar, &table, &Setup::default())
     }
 
@@ -334,6 +338,18 @@ mod tests {
         }
         assert!((found.response[RESPONSE_TAPS / 2][0] - 1.0).abs() < 0.01);
         assert_eq!(Calibration::from_json(&serde_json::json!(found)).unwrap(), found);
+    }
+
+    #[test]
+    fn one_channel_sounds_at_a_time() {
+        let sounding =
+            Sounding::new(&Radar { tx: 2, ..Radar::table_i() }, &CalibrationTable::default());
+        let mut second = vec![C32::ONE; 2 * sounding.round() as usize];
+        sounding.fill(1, 0, &mut second);
+        let on = (0..second.len()).filter(|&frame| second[frame] != C32::ZERO);
+        assert!(on.eq(
+            [1, 3].into_iter().flat_map(|slot| slot * sounding.slot..slot * sounding.slot + CHIRP)
+        ));
     }
 
     #[test]

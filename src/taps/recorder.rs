@@ -68,7 +68,8 @@ impl Tap for Recorder {
     }
 
     fn process(&mut self, block: &mut Block) -> Result<()> {
-        if let Some(next) = lock(&self.switch.orders).next.take() {
+        let order = lock(&self.switch.orders).next.take();
+        if let Some(next) = order {
             self.writer = next;
             let opening = |(live, _): &(Arc<LiveScene>, _)| Change {
                 frame: block.first,
