@@ -43,7 +43,9 @@ class Bench:
         """Simulates a 16-bit capture, lengthens it by repeating it, and returns its length."""
         (self.folder / "radar.toml").write_text(f"{config}\n[sampling]\nrate_hz = {rate_hz}\n")
         command = f"simulate -q radar.toml --out take --format ci16_le --duration {seconds}"
-        subprocess.run([self.binary, *command.split()], cwd=self.folder, check=True, capture_output=True)
+        subprocess.run(
+            [self.binary, *command.split()], cwd=self.folder, check=True, capture_output=True
+        )
         data = self.folder / "take.sigmf-data"
         # In pieces, because a child's peak memory starts from this process's own.
         size = data.stat().st_size
@@ -65,7 +67,12 @@ class Bench:
             summary = radar.stdout.read() if radar.stdout else ""
             _, status, usage = os.wait4(radar.pid, 0)
         wall_s = time.perf_counter() - start
-        if status or " 12000 " not in summary and " 11999 " not in summary and " 12001 " not in summary:
+        if (
+            status
+            or " 12000 " not in summary
+            and " 11999 " not in summary
+            and " 12001 " not in summary
+        ):
             sys.exit(f"the target was not found:\n{summary}")
         load = next(line for line in summary.splitlines() if line.startswith("Load"))
         return Timing(signal_s, wall_s, usage.ru_maxrss / 1024, load.split(": ")[1])
@@ -83,15 +90,26 @@ def chain(bench: Bench) -> None:
     compared = []
     for name, config, rate_hz, seconds, repeats in (
         ("Repeater and two noise jammers, 2.5 MS/s", JAMMED + SECOND_JAMMER, 2.5e6, 1.0, 4),
-        ("Repeater one PRI late", (HERE.parent / "configs/late-repeater.toml").read_text(), 2.5e6, 1.0, 2),
+        (
+            "Repeater one PRI late",
+            (HERE.parent / "configs/late-repeater.toml").read_text(),
+            2.5e6,
+            1.0,
+            2,
+        ),
         ("Ground clutter", (HERE.parent / "configs/airborne.toml").read_text(), 2.5e6, 0.5, 4),
         ("Repeater and noise jammer, 100 MS/s", JAMMED, 100e6, 0.024, 20),
     ):
         run = bench.replay(bench.make(config, rate_hz, seconds, repeats))
         print(f"| {name} | {run.speed:.1f} | {run.peak_mb:.0f} | {run.load} |", flush=True)
         if config.startswith(JAMMED):
-            compared += [(rate_hz, form, run.speed, bench.gnu_radio(rate_hz, form)) for form in ("bank", "single")]
-    print("\n| GNU Radio, filtering only | × real time | cfda's whole chain is faster by |\n|---|---|---|")
+            compared += [
+                (rate_hz, form, run.speed, bench.gnu_radio(rate_hz, form))
+                for form in ("bank", "single")
+            ]
+    print(
+        "\n| GNU Radio, filtering only | × real time | cfda's whole chain is faster by |\n|---|---|---|"
+    )
     for rate_hz, form, ours, theirs in compared:
         filters = "8 mixers and 8 filters" if form == "bank" else "One filter"
         figures = f"{theirs:.2g} | {ours / theirs:.2g}" if theirs else "not installed |"
@@ -99,7 +117,9 @@ def chain(bench: Bench) -> None:
 
 
 def scaling(bench: Bench) -> None:
-    print("| Change from Table I | × real time | Cost, against Table I | Peak MB |\n|---|---|---|---|")
+    print(
+        "| Change from Table I | × real time | Cost, against Table I | Peak MB |\n|---|---|---|---|"
+    )
     large = {"tx = 8": "tx = 16", "rx = 8": "rx = 16", "offset_hz = 50e3": "offset_hz = 30e3"}
     long_cpi, long_pri = {"pulses = 8": "pulses = 128"}, {"pri_s = 100e-6": "pri_s = 4.2e-3"}
     cases: list[tuple[str, dict[str, str], float, float]] = [
@@ -121,12 +141,16 @@ def scaling(bench: Bench) -> None:
             config = config.replace(old, new)
         run = bench.replay(bench.make(config, rate_hz, seconds))
         base = base or run.speed
-        print(f"| {name} | {run.speed:.2g} | {base / run.speed:.2g} | {run.peak_mb:.0f} |", flush=True)
+        print(
+            f"| {name} | {run.speed:.2g} | {base / run.speed:.2g} | {run.peak_mb:.0f} |", flush=True
+        )
 
 
 def length(bench: Bench) -> None:
     short, long = (bench.replay(bench.make(JAMMED, 2.5e6, 1.0, repeats)) for repeats in (1, 10))
-    print(f"Ten times the capture takes {long.wall_s / short.wall_s:.1f} times the time and {long.peak_mb / short.peak_mb:.2f} times the memory.")
+    print(
+        f"Ten times the capture takes {long.wall_s / short.wall_s:.1f} times the time and {long.peak_mb / short.peak_mb:.2f} times the memory."
+    )
 
 
 def main(binary: str, *parts: str) -> None:

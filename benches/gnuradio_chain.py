@@ -25,7 +25,12 @@ def taps(rate_hz: float, element: int) -> list[complex]:
     length = round(PULSE_S * rate_hz)
     times = [(index - (length - 1) / 2) / rate_hz for index in reversed(range(length))]
     return [
-        sum(cmath.exp(-1j * cmath.pi * (SWEEP_HZ_PER_S * x * x + 2 * (other - element) * OFFSET_HZ * x)) for other in range(ELEMENTS))
+        sum(
+            cmath.exp(
+                -1j * cmath.pi * (SWEEP_HZ_PER_S * x * x + 2 * (other - element) * OFFSET_HZ * x)
+            )
+            for other in range(ELEMENTS)
+        )
         for x in times
     ]
 
@@ -40,8 +45,13 @@ def main(data: str, rate: str, form: str) -> None:
         samples = blocks.interleaved_short_to_complex(True)
         graph.connect((split, channel), samples)
         if form == "bank":
-            mixers = [blocks.rotator_cc(-2 * cmath.pi * m * OFFSET_HZ / rate_hz) for m in range(ELEMENTS)]
-            paths = [[mixer, filters.fft_filter_ccc(1, taps(rate_hz, m))] for m, mixer in enumerate(mixers)]
+            mixers = [
+                blocks.rotator_cc(-2 * cmath.pi * m * OFFSET_HZ / rate_hz) for m in range(ELEMENTS)
+            ]
+            paths = [
+                [mixer, filters.fft_filter_ccc(1, taps(rate_hz, m))]
+                for m, mixer in enumerate(mixers)
+            ]
         else:
             paths = [[filters.fft_filter_ccc(1, taps(WORKING_HZ, 0))]]
             if rate_hz > WORKING_HZ:

@@ -19,8 +19,19 @@ def resident_mb(pid: int) -> float | None:
 
 def main(binary: str, seconds: str = "60") -> int:
     with tempfile.TemporaryDirectory() as folder:
-        rig = Rig(Path(binary).resolve(), Path(folder), {"clock": "real", "patience_s": None}, rate_hz=5e6)
-        radar = rig.start("run", rig.config(), "--transmit", "--calibrate", "--duration", seconds, "--detections", "out")
+        rig = Rig(
+            Path(binary).resolve(), Path(folder), {"clock": "real", "patience_s": None}, rate_hz=5e6
+        )
+        radar = rig.start(
+            "run",
+            rig.config(),
+            "--transmit",
+            "--calibrate",
+            "--duration",
+            seconds,
+            "--detections",
+            "out",
+        )
         memory: list[float | None] = []
         while radar.poll() is None:
             memory.append(resident_mb(radar.pid))
@@ -28,7 +39,9 @@ def main(binary: str, seconds: str = "60") -> int:
         output = finish(radar)
     seen = [size for size in memory if size]
     early, late = seen[len(seen) // 5], max(seen[len(seen) // 5 :])
-    print(f"{output}Memory  {early:.1f} MB a fifth of the way in; at most {late / early:.3f} times that later")
+    print(
+        f"{output}Memory  {early:.1f} MB a fifth of the way in; at most {late / early:.3f} times that later"
+    )
     return 0 if "Losses  none" in output else 1
 
 

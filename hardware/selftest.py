@@ -15,7 +15,19 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from rig import ANGLE_DEG, CPI_S, RANGE_M, TIMEOUT_S, VELOCITY_MPS, Rig, finish, is_at, is_target, require
+from rig import (
+    ANGLE_DEG,
+    CPI_S,
+    RANGE_M,
+    TIMEOUT_S,
+    VELOCITY_MPS,
+    Rig,
+    Row,
+    finish,
+    is_at,
+    is_target,
+    require,
+)
 
 PERSONALITIES = ("uhd", "lime", "bladerf")
 # Each fault, and the loss that the summary must then name.
@@ -64,7 +76,9 @@ def calibrate_run_record_replay(personality: str, rig: Rig) -> None:
     rig.cfda("calibrate", rig.config(), "--transmit", "--out", "cable.toml")
     require_ended_with_zeros(rig)
     rig.board = air
-    rig.cfda("run", rig.config(), *LIVE, "--calibration", "cable.toml", "--record", "take", *cpis(80))
+    rig.cfda(
+        "run", rig.config(), *LIVE, "--calibration", "cable.toml", "--record", "take", *cpis(80)
+    )
     require_target(rig, 20, 80)
     require_ended_with_zeros(rig)
     require_same_in_replay(rig)
@@ -106,7 +120,9 @@ def coerced_rate(rig: Rig) -> None:
 def as_good_as_ideal(rig: Rig) -> None:
     def sinr_db(*flags: object) -> float:
         cell = f"{RANGE_M},{ANGLE_DEG},{VELOCITY_MPS}"
-        rig.cfda("run", rig.config(), *LIVE, *flags, "--probe", cell, "--probe-out", "p", *cpis(840))
+        rig.cfda(
+            "run", rig.config(), *LIVE, *flags, "--probe", cell, "--probe-out", "p", *cpis(840)
+        )
         levels = [math.hypot(row["re"], row["im"]) for row in rig.rows("p")[40:]]
         return 10 * math.log10(statistics.fmean(levels) ** 2 / (2 * statistics.pvariance(levels)))
 
@@ -183,7 +199,10 @@ def receive_only(rig: Rig) -> None:
         return struct.pack("<ff", value.real, value.imag)
 
     (rig.folder / "pulses").write_bytes(b"".join(sample(i, m) for i in range(1000) for m in (0, 1)))
-    rig.board, rig.soapy = {"beacon": "pulses", "beacon_offset": 317, "ideal": 1}, "receive_only = true"
+    rig.board, rig.soapy = (
+        {"beacon": "pulses", "beacon_offset": 317, "ideal": 1},
+        "receive_only = true",
+    )
     rig.cfda("run", rig.config(), "--detections", "live.jsonl", "--record", "take", *cpis(60))
     require_target(rig, 20, 60)
     require(not rig.report()["tx_stream_set_up"], "it set up a transmit stream")
@@ -209,7 +228,8 @@ def emulation(mode: str, rig: Rig) -> None:
     rig.tables = rig.tables.replace("start_s = 0.1", "on = false" if spare else "start_s = 0.1")
     rig.tables += f"repeaters = [{{ range_m = 15000, angle_deg = {-40 if spare else 10}, velocity_mps = -60, inr_db = 20 }}]"
     rig.config()
-    changes, cpi = [], 80
+    changes: list[Row] = []
+    cpi = 80
     while len(changes) < 3:
         cpi = wait_for_cpi(rig, radar, cpi + 10)
         changes = json.loads((rig.folder / "take.sigmf-meta").read_text())["annotations"]
@@ -221,7 +241,11 @@ def emulation(mode: str, rig: Rig) -> None:
     require_target(rig, 45, 80)
     rows = [row for row in rig.rows("live.jsonl") if last - 20 < row["cpi"] <= last]
     # The spare channel is not calibrated, so its own delay moves the copy a little.
-    copies = [row for row in rows if is_at(row | {"range_m": round(row["range_m"], -2)}, 15000, -40 if spare else 10, -60)]
+    copies = [
+        row
+        for row in rows
+        if is_at(row | {"range_m": round(row["range_m"], -2)}, 15000, -40 if spare else 10, -60)
+    ]
     require(len(copies) >= 19 and sum(map(is_target, rows)) >= 19, rows[:4])
     require_same_in_replay(rig)
 
@@ -239,18 +263,35 @@ def profiles(rig: Rig) -> None:
 def cases() -> dict[str, Callable[[Rig], None]]:
     table: dict[str, Callable[[Rig], None]] = {}
     for name in PERSONALITIES:
-        table[f"{name}: calibrate, run, record, replay"] = partial(calibrate_run_record_replay, name)
+        table[f"{name}: calibrate, run, record, replay"] = partial(
+            calibrate_run_record_replay, name
+        )
         table |= {f"{name}: {kind}": partial(fault, name, kind) for kind in FAULTS}
         table[f"{name}: vanishes"] = partial(vanishes, name)
         table[f"{name}: no time to start"] = partial(late_start, name)
-    table |= {f"stopped by {number.name}": partial(stopped_by, number) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL)}
+    table |= {
+        f"stopped by {number.name}": partial(stopped_by, number)
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL)
+    }
     table |= {f"emulation: {mode}": partial(emulation, mode) for mode in ("digital", "transmit")}
-    others = (coerced_rate, as_good_as_ideal, reflector_as_reference, receive_only, mismatched_calibration, refusals, profiles)
+    others = (
+        coerced_rate,
+        as_good_as_ideal,
+        reflector_as_reference,
+        receive_only,
+        mismatched_calibration,
+        refusals,
+        profiles,
+    )
     return table | {case.__name__.replace("_", " "): case for case in others}
 
 
 def main(binary: str, *wanted: str) -> int:
-    chosen = {name: case for name, case in cases().items() if not wanted or any(part in name for part in wanted)}
+    chosen = {
+        name: case
+        for name, case in cases().items()
+        if not wanted or any(part in name for part in wanted)
+    }
     failed = 0
     for name, case in chosen.items():
         with tempfile.TemporaryDirectory() as folder:

@@ -202,9 +202,15 @@ fn one_channel_and_one_pulse_work_with_a_replica_from_a_file() {
             .map(|x| x.parse().unwrap())
             .collect::<Vec<f64>>()
     };
+    // A cosine of amplitude 0.5 has a power of 1/8.
     assert!(said.contains("lag 159") && desk.read("p.png").starts_with(b"\x89PNG"));
     assert!(
-        (row(159)[2] + 6.02).abs() < 0.1 && (row(659)[2] + 26.0).abs() < 1.0 && row(659)[1] == 3.75
+        (row(159)[2] + 9.03).abs() < 0.1
+            && (row(659)[2] + 29.03).abs() < 0.1
+            && row(659)[1] == 3.75,
+        "{:?} {:?}",
+        row(159),
+        row(659)
     );
 
     let radar = "carrier_hz = 1e6\nbandwidth_hz = 8e4\noffset_hz = 0\npulse_s = 4e-3\npri_s = 0.02016\npulses = 1\npropagation_mps = 1500";
@@ -302,6 +308,11 @@ fn what_is_wrong_is_named_and_what_is_whole_is_processed() {
     );
     assert_target(&rows(&replay("double --format cf32_le").0), 0..20);
 
+    for (descr, shape) in [("<c8", "160, 250, 4"), ("<f4", "40000, 4, 2")] {
+        desk.write("fortran.npy", npy(descr, "True", shape, &floats(&data)));
+        desk.refused("replay fortran.npy --config radar.toml", &["Fortran order"]);
+    }
+
     desk.write("down.toml", RADAR.replace("pulses = 8", "pulses = 8\nchirp = 'down'"));
     assert!(
         desk.ok("replay take --config down.toml").1.contains("opposite sign")
@@ -359,7 +370,7 @@ fn info_gives_levels_clipping_and_the_checksum() {
     );
 
     // The standard's own test vector for "abc".
-    let sum = "ddaf35a193617abacc417349ae20413112e6fa4e89a97ea20a9eeee64b55d39a2196592a274fc1a836ba3c23a3feebbd454d4423643ce80e2a9ac94fa54ca49f";
+    let sum = "ddaf35a193617abacc417349ae20413112e6fa4e89a97ea20a9eeee64b55d39a2192992a274fc1a836ba3c23a3feebbd454d4423643ce80e2a9ac94fa54ca49f";
     desk.write(
         "b.sigmf-meta",
         json!({"global": {"core:datatype": "ru8", "core:sha512": sum}}).to_string(),

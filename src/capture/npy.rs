@@ -38,7 +38,10 @@ fn describe(path: &Path, channels: Option<usize>) -> Result<Capture> {
     // From here on the axes are in the order of the file, slowest first.
     let mut shape = header.shape().to_vec();
     let fortran = header.order() == Order::Fortran;
-    if !datatype.complex && !fortran && shape.len() > 1 && shape.last() == Some(&2) {
+    if !datatype.complex && shape.len() > 1 && shape.last() == Some(&2) {
+        if fortran {
+            bail!("has I and Q apart, in Fortran order; save numpy.ascontiguousarray of it");
+        }
         datatype.complex = true;
         shape.pop();
     }
@@ -53,29 +56,31 @@ fn describe(path: &Path, channels: Option<usize>) -> Result<Capture> {
     let (arrangement, count, rest) = match shape[..] {
         [] | [_] => (Arrangement::Interleaved, 1, &shape[..]),
         [_, _] if channels == Some(1) => (Arrangement::Interleaved, 1, &shape[..]),
-        [a, b] | [a, _, b] if is_channels(a, b) && (a != b || shape.len() == 3) => {
+        [a, b] | [a, _, b] if is_channels(a, b) && a != b => {
             (Arrangement::Sequential, a, &shape[1..])
         }
-        [a, b] | [a, _, b] if is_channels(b, a) && a != b => {
+        [a, b] | [a, _, b] if is_channels(b, a) && (a != b || shape.len() == 3) => {
             (Arrangement::Interleaved, b, &shape[..shape.len() - 1])
         }
         [_, _] if channels.is_none() => (Arrangement::Interleaved, 1, &shape[..]),
         _ => bail!(
             "{}",
             refuse(&format!(
-                "but no single first or last axis holds the {} channels",
-                channels.map_or(String::new(), |n| n.to_string())
+                "but no single first or last axis holds the channels{}",
+                channels.map_or("; give --channels".to_owned(), |n| format!(
+                    ", of which there are {n}"
+                ))
             ))
         ),
     };
     if count == 0 || count > MAX_CHANNELS as u64 {
         bail!("{}", refuse(&format!("which is not 1 to {MAX_CHANNELS} channels")));
     }
-    if fortran && rest.len() == 2 && rest[0] > rest[1] {
+    if fortran && rest.len() == 2 {
         bail!(
             "{}",
             refuse(
-                "in Fortran order, so a pulse's samples are not together; save numpy.ascontiguousarray of it"
+                "in Fortran order, so its pulses may be either axis; save numpy.ascontiguousarray of it, as pulses × samples"
             )
         );
     }

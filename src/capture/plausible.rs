@@ -31,7 +31,13 @@ pub(super) fn doubt(datatype: Datatype, bytes: &[u8]) -> Option<String> {
     let level = |datatype: Datatype| rms(parts(datatype, bytes)) / datatype.full_scale();
     let signed = if datatype.number == Number::Signed { Number::Unsigned } else { Number::Signed };
     let other_sign = Datatype { number: signed, ..datatype };
-    if level(datatype) > 0.8 && level(other_sign) < 0.35 {
+    // Clipped samples sit there too, but some of them pass through the middle.
+    let middling =
+        parts(datatype, bytes).filter(|value| value.abs() < 0.2 * datatype.full_scale()).count();
+    if level(datatype) > 0.8
+        && level(other_sign) < 0.35
+        && 500 * middling < bytes.len() / datatype.part_bytes
+    {
         return Some(format!("they sit near full scale, and look like {other_sign}"));
     }
     if datatype.part_bytes > 1 && datatype.number == Number::Signed {
@@ -39,7 +45,7 @@ pub(super) fn doubt(datatype: Datatype, bytes: &[u8]) -> Option<String> {
         let (first, second) = alternate_levels(half, bytes);
         let (low, high) = if datatype.big_endian { (second, first) } else { (first, second) };
         // The low half of a large count is spread evenly, with a level of 0.58, or is padding.
-        if low > 0.0 && low < 0.4 && high > 0.0 && low < 1.5 * high {
+        if low > 0.0 && low < 0.4 && (f64::MIN_POSITIVE..0.75).contains(&high) && low < 1.5 * high {
             let swapped = Datatype { big_endian: !datatype.big_endian, ..datatype };
             return Some(format!(
                 "they look like {}",

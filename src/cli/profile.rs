@@ -191,8 +191,9 @@ fn of_radar(capture: &Capture, config: &mut Configured) -> Result<Profile> {
         &switches.stop,
     )?;
     let excerpt = Excerpt { samples: &surveyed.samples, channels: radar.rx, first: surveyed.first };
-    within("the capture's length in samples", surveyed.samples.len() / radar.rx, 1..=usize::MAX)
-        .in_file(&capture.name)?;
+    if surveyed.samples.is_empty() {
+        bail!("{}: holds no samples", capture.name.display());
+    }
     check_finite(excerpt.samples, radar.rx, capture)?;
     warn_of_sweep(sounding::opposite_sweep_db(&radar, excerpt));
 

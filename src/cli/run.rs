@@ -55,7 +55,7 @@ impl Schedule {
         let part = arguments.cpis.clone().unwrap_or(first..u64::MAX);
         if let Some(held) = held.filter(|&held| held <= part.start.max(first)) {
             bail!(
-                "the capture's whole CPIs end before CPI {}: it reaches only to {held}",
+                "the capture ends before CPI {} does: it has {held} whole CPIs, counted from 0",
                 part.start.max(first)
             );
         }
@@ -203,7 +203,11 @@ pub(super) fn run(
     }
     outcome.and(finished)?;
     if findings.cpis == 0 && !stopped {
-        bail!("the stream held no whole CPI of {} samples", radar.cpi_samples().floor());
+        bail!(
+            "the stream held no whole CPI of {} samples from CPI {} on",
+            radar.cpi_samples().floor(),
+            schedule.reported
+        );
     }
     Ok(if switches.interrupted.load(Relaxed) && schedule.end.is_some() {
         Ending::Interrupted

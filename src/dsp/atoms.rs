@@ -272,6 +272,9 @@ impl Synthesiser {
                 phasor *= step;
             }
         }
+        // Nothing was sent before pulse 0.
+        let unsent = (-first_sent).clamp(0.0, radar.pulses as f64) as usize;
+        self.phases[..unsent * radar.tx].fill(C32::ZERO);
         if let Replica::Orthogonal { step, depth } = order.replica {
             let overlap = ramp(0.0, -step).take(radar.tx).sum::<C64>() / radar.tx as f64;
             for (index, phase) in self.phases.iter_mut().enumerate() {

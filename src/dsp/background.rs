@@ -7,6 +7,7 @@
 use super::Plan;
 use super::covariance::{Covariances, Inverter, loading_floor};
 use super::cpi::Cpi;
+use super::layout::Layout;
 use super::metric::Tiling;
 use super::settings::StaticClutter;
 use crate::kernels::{Buffer, Rows, RowsMut, accumulate, combine};
@@ -20,6 +21,9 @@ const WATCH_CPIS: u64 = 16;
 const ROUND_CPIS: u64 = 1024;
 /// A stretch of range is static if the fit holds this many times what noise would leave in it.
 const STANDS_OUT: f64 = 8.0;
+
+/// Where the centre of the leakage may lie, in pulse lengths from the leading edge.
+const LEAKAGE_CENTRE: std::ops::Range<f64> = 0.3..0.85;
 
 pub(crate) struct Background {
     mode: StaticClutter,
@@ -43,8 +47,7 @@ pub(crate) struct Background {
     solver: Solver,
     stretches: Covariances,
     inverter: Inverter,
-    /// Stretches that start before this column hold the transmit pulse itself.
-    leakage_end: usize,
+    layout: Layout,
 }
 
 impl Background {
@@ -72,7 +75,7 @@ impl Background {
             solver: Solver::new(distinct),
             stretches: Covariances::new(&Tiling::stretches(radar, layout)),
             inverter: Inverter::new(radar.rx),
-            leakage_end: layout.lead + layout.pulse / 2,
+            layout: layout.clone(),
         }
     }
 
@@ -160,9 +163,20 @@ impl Background {
         let Tiling { channels, segments, .. } = &self.stretches.tiling;
         let spare = (self.fitted * self.pulses as u64) as f64 - self.tones.len() as f64;
         let least = STANDS_OUT * (channels * self.tones.len()) as f64 / spare;
-        let is_static =
-            |&index: &usize| self.stretches.whitened_power(index, &self.inverter.inverse) > least;
-        let mut leakage = (0..count).take_while(|&index| segments[index].start < self.leakage_end);
-        leakage.any(|index| is_static(&index)) || 2 * (0..count).filter(is_static).count() > count
+        let power = |index: usize| self.stretches.whitened_power(index, &self.inverter.inverse);
+        let covered: usize = (0..count)
+            .filter(|&index| power(index) > least)
+            .map(|index| segments[index].len())
+            .sum();
+
+        // Leakage is centred on the transmit pulse; an echo from either end of the PRI lies to one side.
+        let Layout { lead, pulse, span, ref heard, .. } = self.layout;
+        let near = (0..count)
+            .filter(|&index| segments[index].start < lead + 2 * pulse && power(index) > least);
+        let middle = |index: usize| (segments[index].start + segments[index].end) as f64 / 2.0;
+        let centre = near.clone().map(|index| power(index) * middle(index)).sum::<f64>()
+            / near.map(power).sum::<f64>();
+        LEAKAGE_CENTRE.contains(&((centre - lead as f64) / pulse as f64))
+            || covered > (heard.len() / 2).max(2 * span)
     }
 }

@@ -22,12 +22,14 @@ use crate::math::{C32, C64};
 const REFRESH_CPIS: u64 = 16;
 /// A rise of the quiet ranges' weighted power by this factor means new interference.
 const RISE: f64 = 1.5;
+/// Space-time weights that leave this many times the expected power are of no use for a fit.
+const UNNULLED: f64 = 4.0;
 /// Samples in each stretch of range from which its level is judged.
 const LEVEL_SAMPLES: usize = 128;
 /// Weighted power this far under what is expected means that the covariance is out of date.
 const FALL: f64 = 0.25;
-/// CPIs after a rise in which each is learnt from at once, unless the level is back sooner.
-const ALERT_CPIS: u64 = 4;
+/// CPIs after a rise in which each is learnt from at once, unless the very next is back to normal.
+const ALERT_CPIS: u64 = 12;
 /// Under this power, an echo may have settled on the wrong ambiguity number without leaving a trace.
 const SURE_POWER: f64 = 1000.0;
 /// Such echoes are found afresh once in this many times that they are carried over.
@@ -79,6 +81,7 @@ impl Canceller {
             last_level: f64::INFINITY,
             alert: 0,
             last_rise: None,
+
             valid_from: 0,
             processed: 0,
             dropped_for_review: false,
@@ -120,7 +123,7 @@ impl Canceller {
             self.known.push(Echo { cell, age, removed: false, ..*echo });
         }
         if cpi.trains && cpi.index >= self.valid_from {
-            self.training.learn(cpi);
+            self.training.learn(cpi, self.alert > 0);
             self.has_news = true;
         }
     }
@@ -154,21 +157,25 @@ impl Canceller {
         cpi.is_thorough = cpi.is_first || self.dropped_for_review;
         // One bad CPI would spoil a space-time covariance for long, so a first rise is sat out.
         let calm = |last: u64| (cpi.index - last) as f64 > self.training.memory_cpis();
-        cpi.is_disturbed = rose
-            && !plan.tiling.is_spatial()
-            && !cpi.is_settling
-            && self.last_rise.is_none_or(calm);
+        let upset = !plan.tiling.is_spatial() && !cpi.is_settling && self.alert > 0;
+        let sits_out = upset && rose && self.last_rise.is_none_or(calm);
+        // Whatever is fitted under a jammer that is not yet nulled would go into the training as a fake echo.
+        cpi.is_disturbed = upset && self.last_level > UNNULLED * self.expected;
+
         self.last_rise = if rose { Some(cpi.index) } else { self.last_rise };
         let due = self.alert > 0 || self.processed.is_multiple_of(self.training.interval());
-        cpi.trains = self.knobs.adapt && due && !cpi.is_disturbed;
-        cpi.echoes.clone_from(&self.known);
+        cpi.trains = self.knobs.adapt && due && !sits_out;
+        cpi.echoes.clear();
+        cpi.echoes.extend(self.known.iter().filter(|_| !cpi.is_disturbed));
         self.nuller.refit(cpi);
 
         self.processed += 1;
         let report = &mut cpi.report;
         (report.cpi, report.time_s) = (cpi.index, cpi.index as f64 * plan.radar.cpi_s());
         report.probe = plain.map(|plain| ProbeReading { adapted: C64::ZERO, plain });
-        report.conditions = Conditions { silent: power == 0.0, ..self.conditions };
+        // The first fit of the static returns can take the noise with it.
+        let singular = self.conditions.singular && !(cancelling && self.processed <= 2);
+        report.conditions = Conditions { silent: power == 0.0, singular, ..self.conditions };
     }
 
     /// The mean power of a sample, judged from the last pulse unless that is silent.
@@ -211,11 +218,13 @@ impl Canceller {
             return self.weigh(cpi, power);
         }
         let rose = level > RISE * self.last_level.max(self.expected);
-        self.alert = match level > RISE * self.expected {
-            _ if rose => ALERT_CPIS,
-            true => self.alert.saturating_sub(1),
-            false => 0,
+        let passed = self.alert == ALERT_CPIS && level <= RISE * self.expected;
+        self.alert = match (rose, passed) {
+            (true, _) => ALERT_CPIS,
+            (_, true) => 0,
+            _ => self.alert.saturating_sub(1),
         };
+
         self.last_level = level;
         rose
     }

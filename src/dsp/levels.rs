@@ -38,11 +38,12 @@ impl ClipWatch {
 fn rail(samples: Samples) -> Option<f32> {
     let parts = || samples.iter().flat_map(|x| [x.re.abs(), x.im.abs()]);
     let peak = parts().fold(0.0, f32::max);
-    // The two rails of a converter differ by a count, which is 1/128 of full scale at 8 bits.
+    // The other rail may differ by a count, which is 1/128 of full scale at 8 bits.
     let count =
         |low: f32, high: f32| parts().filter(|&x| x > low * peak && x <= high * peak).count();
-    let (on, under, well_under) = (count(0.99, 1.0), count(0.95, 0.99), count(0.75, 0.95));
-    (on >= FEWEST && on > 2 * under && under + well_under > 0 && peak.is_finite()).then_some(peak)
+    let (on, under, well_under) =
+        (parts().filter(|&x| x == peak).count(), count(0.95, 0.99), count(0.75, 0.95));
+    (on >= FEWEST && on > under && under + well_under > 0 && peak.is_finite()).then_some(peak)
 }
 
 #[cfg(test)]

@@ -30,6 +30,15 @@ const ALLOWANCE: usize = 2000;
 /// Each round gains some 20 dB on the parts of echoes that wrap round the PRI.
 const SEAM_ROUNDS: usize = 3;
 
+/// What to do with the members of a fit.
+#[derive(Clone, Copy, PartialEq)]
+enum Verdict {
+    Stand,
+    /// Fit them again with more distortions modelled.
+    Refit,
+    Drop(usize),
+}
+
 pub(crate) struct Nuller {
     pub model: Model,
     fit: Fit,
@@ -181,13 +190,18 @@ impl Nuller {
         let setting = Setting { cpi: cpi.index, valid: &cpi.valid, metric: &metric };
         // What the members leave in neighbouring windows stays subtracted while they are fitted.
         self.earlier.clear();
+        let lapses = self
+            .members
+            .iter()
+            .map(|member| &cpi.echoes[member.index])
+            .any(|echo| echo.distorted && echo.trust <= 1);
         for &Member { index, .. } in &self.members {
             let echo = &mut cpi.echoes[index];
             if echo.removed {
                 self.model.add_own(index, setting, echo, 1.0, &mut cpi.weighted);
                 self.earlier.push(*echo);
             }
-            echo.trust = if newcomer { 0 } else { echo.trust.saturating_sub(1) };
+            echo.trust = if newcomer || lapses { 0 } else { echo.trust.saturating_sub(1) };
             // A distortion has to prove itself again: soon at first, in case it was a glitch.
             if !echo.distorted && !newcomer {
                 echo.proofs = 0;
@@ -204,10 +218,15 @@ impl Nuller {
                 self.renew_wrapped(setting, &mut cpi.weighted, &cpi.echoes);
                 self.refine(setting, &cpi.weighted, &mut cpi.echoes);
             }
-            let unneeded = self
-                .faintest(&cpi.echoes)
-                .or_else(|| self.screen(setting, &cpi.weighted, &mut cpi.echoes));
-            let Some(place) = unneeded else { break };
+            let verdict = match self.faintest(&cpi.echoes) {
+                Some(place) => Verdict::Drop(place),
+                None => self.screen(setting, &cpi.weighted, &mut cpi.echoes),
+            };
+            let place = match verdict {
+                Verdict::Stand => break,
+                Verdict::Refit => continue,
+                Verdict::Drop(place) => place,
+            };
             let index = self.members.remove(place).index;
             cpi.echoes.remove(index);
             self.members
@@ -288,8 +307,8 @@ impl Nuller {
     }
 
     /// Tests each member that is due, weakest first, with its neighbours' distortion modelled.
-    /// Returns one that fails, and marks those neighbours as distorted.
-    fn screen(&mut self, setting: Setting, windows: &[C32], echoes: &mut [Echo]) -> Option<usize> {
+    /// Marks those neighbours as distorted if that explains it, or explains much else.
+    fn screen(&mut self, setting: Setting, windows: &[C32], echoes: &mut [Echo]) -> Verdict {
         self.members
             .sort_unstable_by(|a, b| echoes[b.index].power.total_cmp(&echoes[a.index].power));
         for place in (0..self.members.len()).rev() {
@@ -304,43 +323,53 @@ impl Nuller {
                     && may_explain(&self.model.plan, &echoes[other.index], &echoes[index])
             });
             let tried = suspects.take(room.min(2)).map(|other| other.distorted = true).count();
-            if tried > 0 && self.is_distortion(setting, windows, echoes, place) {
+            let verdict = if tried > 0 {
+                self.judge(setting, windows, echoes, place)
+            } else {
+                Verdict::Stand
+            };
+            if verdict != Verdict::Stand {
                 for member in self.trial.iter().filter(|member| member.distorted) {
                     let echo = &mut echoes[member.index];
                     (echo.distorted, echo.proofs) = (true, (echo.proofs + 1).min(TRUST));
                 }
-                return Some(place);
+                return verdict;
             }
             echoes[index].trust =
                 if echoes[index].distorted { echoes[index].proofs } else { TRUST };
         }
-        None
+        Verdict::Stand
     }
 
-    /// Whether the distortions in `trial` account for the member at `place`.
-    fn is_distortion(
+    /// Weighs the member at `place` with and without the distortions in `trial`.
+    fn judge(
         &mut self,
         setting: Setting,
         windows: &[C32],
         echoes: &[Echo],
         place: usize,
-    ) -> bool {
+    ) -> Verdict {
         let echo = &echoes[self.members[place].index];
         let (left, with) =
             self.fit.weigh(&mut self.model, setting, windows, echoes, &self.trial, place);
-        if left >= self.threshold.min(0.5 * echo.significance) {
-            return false;
-        }
-        // Errors in many channels would not all line up into one clean echo, though an uneven
-        // response can make one close by.
-        let plan = self.model.plan.clone();
-        let close = |other: &Member| is_adjacent(&plan, &echoes[other.index], echo);
-        if plan.radar.tx + plan.radar.rx < 8 || self.members[..place].iter().any(close) {
-            return true;
-        }
         let (_, without) =
             self.fit.weigh(&mut self.model, setting, windows, echoes, &self.members, place);
-        echo.significance < CLEAN * (with - without).max(self.threshold)
+        // Errors in many channels would not all line up into one clean echo, though an uneven
+        // response can make one close by.
+        let plan = &self.model.plan;
+        let close = |other: &Member| is_adjacent(plan, &echoes[other.index], echo);
+        let clean = plan.radar.tx + plan.radar.rx >= 8
+            && !self.members[..place].iter().any(close)
+            && echo.significance >= CLEAN * (with - without).max(self.threshold);
+        // Noise gives each atom a power of 1 to explain, and two neighbours may have been tried.
+        let chance = self.threshold + 3.0 * self.model.atoms[0].count(true) as f64;
+        if left < self.threshold.min(0.5 * echo.significance) && !clean {
+            Verdict::Drop(place)
+        } else if with - without > chance && !echo.on_trial && echo.age > 0 {
+            Verdict::Refit
+        } else {
+            Verdict::Stand
+        }
     }
 }
 

@@ -79,10 +79,11 @@ impl Training {
             .clamp(1, MAX_INTERVAL)
     }
 
-    /// Adds a CPI whose echoes have been subtracted.
-    pub fn learn(&mut self, cpi: &Cpi) {
+    /// Adds a CPI whose echoes have been subtracted. A new jammer hides them for a CPI, so on `alert`
+    /// the space-time covariance forgets fast, as at the start.
+    pub fn learn(&mut self, cpi: &Cpi, alert: bool) {
         let elapsed = cpi.index.saturating_sub(self.last_cpi).clamp(1, self.interval());
-        let flushing = !self.plan.tiling.is_spatial() && self.age < SETTLING_CPIS;
+        let flushing = !self.plan.tiling.is_spatial() && (alert || self.age < SETTLING_CPIS);
         let kept =
             (-(elapsed as f64) / self.memory_cpis()).exp().min(if flushing { 0.5 } else { 1.0 });
         self.running.forget(if self.age == 0 { 0.0 } else { kept });

@@ -202,8 +202,11 @@ impl Radar {
     }
 
     /// How many successive PRIs of delay have echoes that can be told apart: those whose
-    /// transmit phases differ by half a beam or more.
+    /// transmit phases differ by half a beam or more. One receiver cannot tell that from an angle.
     pub fn ambiguities(&self) -> usize {
+        if self.rx == 1 {
+            return 1;
+        }
         let least = 0.499 / self.tx as f64;
         let alike = |&late: &usize| wrap(self.pulse_step() * late as f64).abs() < least;
         (1..MAX_AMBIGUITIES).find(alike).unwrap_or(MAX_AMBIGUITIES)

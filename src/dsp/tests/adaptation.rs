@@ -2,8 +2,8 @@
 
 use super::{JAMMERS, REPEATER, TARGET, run};
 use crate::analysis::{Span, optimum_db, probed_sinr_db, trial};
-use crate::dsp::Settings;
 use crate::dsp::settings::ReceiverKind;
+use crate::dsp::{Report, Settings};
 use crate::radar::Radar;
 use crate::scene::Scene;
 use crate::testing::setup;
@@ -60,16 +60,33 @@ fn noise_jammers_are_nulled() {
     }
 }
 
+/// The target's SINR in each of some CPIs from the one in which a jammer switches on; 0 if it is missed.
+fn sinr_after_onset(tables: &str, cpis: u64) -> Vec<f64> {
+    let (radar, settings, scene) =
+        setup(&format!("{tables}[[scene.jammers]]\nangle_deg = 25\njnr_db = 50\nstart_s = 0.04"));
+    let sinr_db = |report: &Report| {
+        report
+            .detections
+            .iter()
+            .find(|found| (found.range_m - 12_000.0).abs() < 50.0)
+            .map_or(0.0, |found| found.sinr_db)
+    };
+    trial(&radar, &settings, &scene, 50 + cpis).unwrap()[50..].iter().map(sinr_db).collect()
+}
+
 #[test]
 fn a_jammer_that_switches_on_is_nulled_within_three_cpis() {
-    for (tables, cpis) in [(TARGET, 3), (AIRBORNE, 4)] {
-        let (radar, settings, scene) = setup(&format!(
-            "{tables}[[scene.jammers]]\nangle_deg = 25\njnr_db = 50\nstart_s = 0.04"
-        ));
-        for report in &trial(&radar, &settings, &scene, 70).unwrap()[50 + cpis..] {
-            assert!(report.detections.iter().any(|found| found.sinr_db > 32.0), "{report:?}");
-        }
-    }
+    let sinr_db = sinr_after_onset(TARGET, 20);
+    assert!(sinr_db[3..].iter().all(|&db| db > 32.0), "{sinr_db:?}");
+}
+
+#[test]
+fn over_ground_the_target_is_back_as_soon_and_its_sinr_once_the_weights_have_retrained() {
+    let sinr_db = sinr_after_onset(AIRBORNE, 70);
+    assert!(
+        sinr_db[3..].iter().all(|&db| db > 20.0) && sinr_db[50..].iter().all(|&db| db > 32.0),
+        "{sinr_db:?}"
+    );
 }
 
 #[test]
@@ -157,5 +174,7 @@ fn a_fixed_radar_cancels_leakage_and_static_clutter_but_reports_a_lone_reflector
         assert!(probed_sinr_db(&outcome.reports).unwrap() > bound_db - 3.0);
         outcome.assert_clean("static clutter");
     }
-    run(&setup(&TARGET.replace("25", "0")), 20).assert_clean("at rest");
+    for range_m in ["1500", "12000", "13000", "14500"] {
+        run(&setup(&TARGET.replace("25", "0").replace("12000", range_m)), 5).assert_clean(range_m);
+    }
 }

@@ -48,6 +48,7 @@ fn echoes_are_placed_between_cells_once_each_and_across_the_edge_of_the_pri() {
     );
     let outcome = run(&scene, 40);
     outcome.assert_clean("four targets");
+    assert_eq!(outcome.reports[0].detections.len(), 4, "the first CPI has no earlier pulse's tail");
     for found in outcome
         .reports
         .iter()

@@ -21,8 +21,9 @@ fn with_hardware(hardware: &str, seed: u64) -> super::Outcome {
 #[test]
 fn channel_errors_neither_hide_the_target_nor_multiply_the_repeater() {
     for seed in 1..=6 {
-        with_hardware("gain_error_db = 0.5\nphase_error_deg = 5", seed)
-            .assert_clean(&format!("seed {seed}"));
+        let outcome = with_hardware("gain_error_db = 0.5\nphase_error_deg = 5", seed);
+        outcome.assert_clean(&format!("seed {seed}"));
+        assert!(probed_sinr_db(&outcome.reports).unwrap() > 30.0, "seed {seed}");
     }
 }
 
