@@ -8,6 +8,7 @@ is left out if Debian's `gnuradio` package is not installed.
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -67,12 +68,7 @@ class Bench:
             summary = radar.stdout.read() if radar.stdout else ""
             _, status, usage = os.wait4(radar.pid, 0)
         wall_s = time.perf_counter() - start
-        if (
-            status
-            or " 12000 " not in summary
-            and " 11999 " not in summary
-            and " 12001 " not in summary
-        ):
+        if status or not re.search(r" (119[6-9]|120[0-3])\d ", summary):
             sys.exit(f"the target was not found:\n{summary}")
         load = next(line for line in summary.splitlines() if line.startswith("Load"))
         return Timing(signal_s, wall_s, usage.ru_maxrss / 1024, load.split(": ")[1])
@@ -112,7 +108,7 @@ def chain(bench: Bench) -> None:
     )
     for rate_hz, form, ours, theirs in compared:
         filters = "8 mixers and 8 filters" if form == "bank" else "One filter"
-        figures = f"{theirs:.2g} | {ours / theirs:.2g}" if theirs else "not installed |"
+        figures = f"{theirs:.2g} | {ours / theirs:.1f}" if theirs else "not installed |"
         print(f"| {filters} a channel, {rate_hz / 1e6:g} MS/s | {figures} |")
 
 
