@@ -9,7 +9,7 @@ use crate::dsp::{
     Bank, Baseband, Beamformer, Canceller, Cpi, Detector, Gates, Mixer, Plan, Settings,
 };
 use crate::error::{Error, bail};
-use crate::math::C32;
+use crate::numeric::math::C32;
 use crate::radar::Radar;
 use crate::samples::Samples;
 use crate::scene::{Renderer, Scene};

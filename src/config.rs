@@ -11,7 +11,7 @@ use crate::capture::{Capture, Datatype, Hints};
 use crate::dsp::Settings;
 use crate::dsp::settings::{Adapt, Detect, Receiver};
 use crate::error::{Context, Result, bail, within, within_if_set};
-use crate::math::C64;
+use crate::numeric::math::C64;
 use crate::radar::{Array, Look, Platform, Position, Pulses, Radar, occupied_band_hz};
 use crate::scene::Scene;
 use crate::tables::{check_version, deserialize, parse_toml};

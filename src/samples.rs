@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::math::C32;
+use crate::numeric::math::C32;
 
 /// Whole frames, each with one sample of every channel. Full scale is 1.
 #[derive(Debug, Clone, Copy)]

@@ -2,7 +2,7 @@
 
 use crate::config::Tables;
 use crate::dsp::Settings;
-use crate::math::C32;
+use crate::numeric::math::C32;
 use crate::radar::Radar;
 use crate::scene::Scene;
 use crate::scene::random::{Purpose, Random};

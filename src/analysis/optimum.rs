@@ -10,8 +10,8 @@ use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, Mat, Par};
 
 use crate::error::{Result, bail};
-use crate::linalg::Solver;
-use crate::math::{C64, from_db, ramp, to_db, turn};
+use crate::numeric::linalg::Solver;
+use crate::numeric::math::{C64, from_db, ramp, to_db, turn};
 use crate::radar::transmitter::Transmitter;
 use crate::radar::{Position, Radar};
 use crate::scene::settings::Ground;
@@ -233,8 +233,9 @@ impl<'a> Gate<'a> {
         let (radar, rings) = (self.radar, Rings::new(self.radar, ground));
         let power = rings.patch_power(radar, ground.patches, ground.cnr_db);
         for &delay in &rings.delays {
-            let apart = crate::math::wrap((delay as f64 - self.delay) / radar.pri_samples())
-                * radar.pri_samples();
+            let apart =
+                crate::numeric::math::wrap((delay as f64 - self.delay) / radar.pri_samples())
+                    * radar.pri_samples();
             if apart.abs() <= radar.pulse_samples() as f64 {
                 let ambiguities = self.ambiguities(delay as f64);
                 let patch = |patch: usize| {

@@ -1,6 +1,6 @@
 //! The matched-filter bound, and output SINR as a bench measures it.
 
-use crate::math::{C64, to_db};
+use crate::numeric::math::{C64, to_db};
 use crate::radar::Radar;
 
 /// The weights need this many CPIs to settle, so earlier readings are not measured.

@@ -3,7 +3,7 @@
 use rustfft::FftPlanner;
 
 use super::optimum::{inner, orthonormal};
-use crate::math::{C32, C64, narrow, ramp, widen};
+use crate::numeric::math::{C32, C64, narrow, ramp, widen};
 use crate::radar::transmitter::Transmitter;
 use crate::radar::{Chirp, Radar};
 
@@ -129,7 +129,7 @@ pub(crate) fn opposite_sweep_db(radar: &Radar, excerpt: Excerpt) -> Option<f64> 
     );
     let clear =
         theirs.excess > 1.1 * ours.excess + 4.0 * theirs.spread && theirs.excess > theirs.median;
-    clear.then(|| crate::math::to_db(theirs.excess / ours.excess))
+    clear.then(|| crate::numeric::math::to_db(theirs.excess / ours.excess))
 }
 
 /// Where the strongest return starts, as a frame within the first PRI, and the number of its pulse

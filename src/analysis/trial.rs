@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::sinr::{SETTLING_CPIS, SinrMeter};
 use crate::dsp::{Chain, Plan, Report, Settings};
 use crate::error::Result;
-use crate::math::C32;
+use crate::numeric::math::C32;
 use crate::radar::Radar;
 use crate::samples::Samples;
 use crate::scene::{Renderer, Scene};

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::{Backend, Playback};
 use crate::capture::{Capture, Reader};
 use crate::error::{Result, bail};
-use crate::math::C32;
+use crate::numeric::math::C32;
 use crate::radar::Radar;
 use crate::samples::Block;
 

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::Backend;
 use crate::error::Result;
-use crate::math::C32;
+use crate::numeric::math::C32;
 use crate::samples::Block;
 
 const BLOCK_FRAMES: usize = 4096;

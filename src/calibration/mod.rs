@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Context, Result, bail, within};
-use crate::math::{C64, LowPass, gain};
+use crate::numeric::math::{C64, LowPass, gain};
 use crate::radar::Radar;
 use crate::tables::{check_version, deserialize, parse_toml};
 use crate::text;

@@ -5,8 +5,8 @@ use rustfft::FftPlanner;
 
 use super::{Calibration, CalibrationTable, Channel, Setup};
 use crate::error::{Result, bail};
-use crate::linalg::Solver;
-use crate::math::{C32, C64, to_db, turn, widen};
+use crate::numeric::linalg::Solver;
+use crate::numeric::math::{C32, C64, to_db, turn, widen};
 use crate::radar::Radar;
 
 /// The chirp's length in samples, and the band that it sweeps and that is used, in cycles a sample.
@@ -35,7 +35,7 @@ impl Sounding {
         let quiet = radar.pri_samples().min(65_536.0) + reference_delay(radar, table);
         let sample =
             |i: usize| turn(SWEPT / CHIRP as f64 * (i as f64 - CHIRP as f64 / 2.0).powi(2) / 2.0);
-        let chirp = (0..CHIRP).map(sample).map(crate::math::narrow).collect();
+        let chirp = (0..CHIRP).map(sample).map(crate::numeric::math::narrow).collect();
         Self { slot: (3 * CHIRP + quiet as usize).next_power_of_two(), channels: radar.tx, chirp }
     }
 
@@ -188,7 +188,7 @@ impl Sounder {
             forward.process(&mut line);
             for (bin, (x, sent)) in line.iter_mut().zip(&sent).enumerate() {
                 *x *= sent.conj() / (sent.norm_sqr() + 1e-4 * CHIRP as f64)
-                    * taper(crate::math::wrap(bin as f64 / slot as f64));
+                    * taper(crate::numeric::math::wrap(bin as f64 / slot as f64));
             }
             inverse.process(&mut line);
             line
@@ -283,7 +283,7 @@ fn fit_response(frequencies: &[f64], response: &[C64]) -> Vec<[f64; 2]> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::math::{gain, narrow, sinc};
+    use crate::numeric::math::{gain, narrow, sinc};
     use crate::testing::noise;
 
     /// Gain in dB, phase in degrees, and delay in samples.

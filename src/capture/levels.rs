@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::Capture;
 use super::datatype::Number;
-use crate::math::{C32, to_db};
+use crate::numeric::math::{C32, to_db};
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 pub(crate) struct Level {

@@ -10,7 +10,7 @@ use sha2::{Digest, Sha512};
 use super::mapped::Window;
 use super::{Capture, Datatype, Extent, Stream, plausible};
 use crate::error::{Context, Result, bail, within};
-use crate::math::C32;
+use crate::numeric::math::C32;
 use crate::samples::{Block, Lent};
 
 /// Bytes examined for whether they look like their format.

@@ -9,7 +9,7 @@ use serde_json::json;
 use super::datatype::Number;
 use super::{Arrangement, Capture, Datatype, Header, Hints, Reader, Writer, plausible};
 use crate::error::Result;
-use crate::math::C32;
+use crate::numeric::math::C32;
 use crate::samples::Block;
 use crate::testing::noise;
 

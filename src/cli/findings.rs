@@ -2,7 +2,7 @@
 
 use crate::analysis::{SETTLING_CPIS, SinrMeter};
 use crate::dsp::{Detection, Report};
-use crate::math::{from_db, to_db};
+use crate::numeric::math::{from_db, to_db};
 use crate::radar::{Position, Radar};
 
 const MAX_TRACKS: usize = 128;

@@ -13,8 +13,8 @@ use crate::calibration::Calibration;
 use crate::capture::Capture;
 use crate::dsp::settings::Taper;
 use crate::error::{Context, Result, bail, within};
-use crate::math::{C32, C64, to_db, turn};
-use crate::plot::{Figure, LinePlot, Series};
+use crate::figures::plot::{Figure, LinePlot, Series};
+use crate::numeric::math::{C32, C64, to_db, turn};
 use crate::radar::transmitter::Transmitter;
 use crate::radar::{LIGHT_MPS, Radar};
 

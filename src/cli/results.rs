@@ -8,9 +8,10 @@ use serde::Serialize;
 use super::args::Results as Arguments;
 use super::outputs::{Lines, is_stdout};
 use crate::capture::npy::Stack;
-use crate::dsp::{Axis, Cpi, Detection, Plan, Views};
+use crate::dsp::{Cpi, Detection, Plan};
 use crate::error::{Context, Result, bail};
-use crate::math::C32;
+use crate::numeric::math::C32;
+use crate::products::{Axis, Views};
 
 const CSV_HEADER: &str =
     "cpi,time_s,range_m,angle_deg,velocity_mps,sinr_db,ambiguity,beyond_max_range";

@@ -26,9 +26,9 @@ use crate::config::EmulationMode;
 use crate::display::{Handles, Listener};
 use crate::dsp::{Knobs, Plan, Settings};
 use crate::error::{Context, Result, bail, lock};
+use crate::pipeline::taps::{Aligner, Emulator, Recorder, RecorderSwitch};
 use crate::pipeline::{Health, Pipeline, Tap};
 use crate::scene::PointEcho;
-use crate::taps::{Aligner, Emulator, Recorder, RecorderSwitch};
 
 /// The CPIs of a run.
 struct Schedule {

@@ -10,9 +10,9 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 use hyper::body::Bytes;
 
 use super::Shared;
-use crate::dsp::maps::Maps;
 use crate::dsp::{Cpi, Plan};
 use crate::error::{Context, Result, lock};
+use crate::products::maps::Maps;
 
 const PERIOD: Duration = Duration::from_millis(100);
 /// A viewer counts as watching for this long after it has asked for a picture.

@@ -3,7 +3,9 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::{Bank, Baseband, Beamformer, Canceller, Cpi, Detector, Gates, Mixer, Plan, Report};
+use crate::dsp::{
+    Bank, Baseband, Beamformer, Canceller, Cpi, Detector, Gates, Mixer, Plan, Report,
+};
 use crate::samples::Samples;
 
 /// Frames mixed at a time.

@@ -2,43 +2,43 @@
 
 use std::sync::Arc;
 
-use super::Plan;
-use super::echo::{Echo, Peak};
-use super::metric::Metric;
-use super::report::Report;
-use super::settings::Knobs;
-use crate::kernels::Buffer;
+use crate::dsp::Plan;
+use crate::dsp::beamformer::adaptive::inverse_covariance::Metric;
+use crate::dsp::clean::echo::{Echo, Peak};
+use crate::dsp::detector::report::Report;
+use crate::dsp::settings::Knobs;
+use crate::numeric::kernels::Buffer;
 
 /// Each cube is pulses × channels × columns, with columns adjacent in memory.
 pub(crate) struct Cpi {
-    pub(super) index: u64,
-    pub(super) is_first: bool,
+    pub(crate) index: u64,
+    pub(crate) is_first: bool,
     /// Whether every ambiguity number is searched.
-    pub(super) is_thorough: bool,
+    pub(crate) is_thorough: bool,
     /// Whether the weights against clutter are still unsure, or known not to fit this CPI.
-    pub(super) is_settling: bool,
-    pub(super) is_disturbed: bool,
+    pub(crate) is_settling: bool,
+    pub(crate) is_disturbed: bool,
     /// Whether the canceller will train on it.
-    pub(super) trains: bool,
+    pub(crate) trains: bool,
     /// The receive windows. Static returns and fitted echoes are taken out on the way, and the
     /// canceller trains on what is left.
-    pub(super) samples: Buffer,
+    pub(crate) samples: Buffer,
     /// For each pulse, the columns that hold samples: all of them, but at the end of a capture.
-    pub(super) valid: Vec<usize>,
-    pub(super) metric: Option<Arc<Metric>>,
+    pub(crate) valid: Vec<usize>,
+    pub(crate) metric: Option<Arc<Metric>>,
     /// The windows less the fitted echoes, times the inverse covariance. The bank transforms each
     /// row in place, so that a CPI stays small enough for the cache.
-    pub(super) weighted: Buffer,
-    pub(super) is_transformed: bool,
+    pub(crate) weighted: Buffer,
+    pub(crate) is_transformed: bool,
     /// How often `weighted` has been transformed or copied over, which tells one spectrum from the next.
-    pub(super) transforms: u64,
-    pub(super) echoes: Vec<Echo>,
+    pub(crate) transforms: u64,
+    pub(crate) echoes: Vec<Echo>,
     /// The strongest crossing for each range zone and ambiguity number.
-    pub(super) peaks: Vec<Peak>,
+    pub(crate) peaks: Vec<Peak>,
     /// The settings that it was processed with.
     pub knobs: Knobs,
     /// The windows as received, if `is_kept`.
-    pub(super) received: Buffer,
+    pub(crate) received: Buffer,
     pub is_kept: bool,
     pub report: Report,
 }
@@ -83,21 +83,21 @@ impl Cpi {
     }
 
     /// The weights that the canceller chose for this CPI.
-    pub(super) fn metric(&self) -> Arc<Metric> {
+    pub(crate) fn metric(&self) -> Arc<Metric> {
         self.metric.clone().expect("the canceller runs before the stages that need its weights")
     }
 
     /// Whether the end of the capture cut the last window short.
-    pub(super) fn is_cut_short(&self, width: usize) -> bool {
+    pub(crate) fn is_cut_short(&self, width: usize) -> bool {
         self.valid.last() != Some(&width)
     }
 
     /// Cuts every window to the length of the last, for filters that work across pulses.
-    pub(super) fn trim(&mut self, width: usize) {
+    pub(crate) fn trim(&mut self, width: usize) {
         if let Some(&valid) = self.valid.last().filter(|&&valid| valid < width) {
             self.valid.fill(valid);
             for row in self.samples.chunks_exact_mut(width) {
-                row[valid..].fill(crate::math::C32::ZERO);
+                row[valid..].fill(crate::numeric::math::C32::ZERO);
             }
         }
     }

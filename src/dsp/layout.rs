@@ -5,10 +5,10 @@
 
 use std::ops::Range;
 
-use super::decimator::Spline;
-use super::settings::Settings;
+use crate::dsp::mixer::decimator::Spline;
+use crate::dsp::settings::Settings;
 use crate::error::{Result, bail};
-use crate::math::LowPass;
+use crate::numeric::math::LowPass;
 use crate::radar::Radar;
 
 /// The most samples in a CPI's windows, over all channels.

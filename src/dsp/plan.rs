@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use super::beams::Beams;
-use super::echo::Cell;
-use super::layout::Layout;
-use super::metric::Tiling;
-use super::nadir::Nadir;
-use super::pulse::PulseTable;
-use super::settings::{ReceiverKind, Settings, Taper};
+use crate::dsp::beamformer::adaptive::inverse_covariance::Tiling;
+use crate::dsp::beamformer::beams::Beams;
+use crate::dsp::clean::echo::Cell;
+use crate::dsp::detector::nadir::Nadir;
+use crate::dsp::layout::Layout;
+use crate::dsp::matched_filter::pulse::PulseTable;
+use crate::dsp::settings::{ReceiverKind, Settings, Taper};
 use crate::error::Result;
 use crate::radar::{Position, Radar};
 
@@ -19,13 +19,13 @@ const DEPTH_BYTES: usize = 64 << 20;
 pub(crate) struct Plan {
     pub radar: Radar,
     pub settings: Settings,
-    pub(super) layout: Layout,
-    pub(super) pulses: PulseTable,
+    pub(crate) layout: Layout,
+    pub(crate) pulses: PulseTable,
     /// The filters, where a taper makes them differ from the pulses.
-    pub(super) tapered: Option<PulseTable>,
-    pub(super) tiling: Tiling,
-    pub(super) beams: Beams,
-    pub(super) nadir: Nadir,
+    pub(crate) tapered: Option<PulseTable>,
+    pub(crate) tiling: Tiling,
+    pub(crate) beams: Beams,
+    pub(crate) nadir: Nadir,
 }
 
 impl Plan {
@@ -60,7 +60,7 @@ impl Plan {
     }
 
     /// Samples in one CPI's windows.
-    pub(super) fn cube(&self) -> usize {
+    pub(crate) fn cube(&self) -> usize {
         self.radar.pulses * self.radar.rx * self.layout.width
     }
 
@@ -79,11 +79,11 @@ impl Plan {
     }
 
     /// Whether the output at a cell is cleared of the other fitted echoes.
-    pub(super) fn nulls_echoes(&self, adapting: bool) -> bool {
+    pub(crate) fn nulls_echoes(&self, adapting: bool) -> bool {
         adapting && self.settings.receiver.kind == ReceiverKind::ElementBank
     }
 
-    pub(super) fn cell(&self, position: Position) -> Cell {
+    pub(crate) fn cell(&self, position: Position) -> Cell {
         let pris = position.range_m / self.radar.unambiguous_range_m();
         Cell {
             delay: pris.fract() * self.layout.gates as f64,
@@ -93,7 +93,7 @@ impl Plan {
         }
     }
 
-    pub(super) fn position(&self, cell: Cell) -> Position {
+    pub(crate) fn position(&self, cell: Cell) -> Position {
         let pris = cell.delay.max(0.0) / self.layout.gates as f64 + f64::from(cell.late);
         Position {
             range_m: pris * self.radar.unambiguous_range_m(),

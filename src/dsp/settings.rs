@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, bail, within, within_if_set};
-use crate::math::{C64, turn};
+use crate::numeric::math::{C64, turn};
 use crate::radar::{Position, Radar};
 
 pub(crate) const MAX_ECHOES: usize = 128;

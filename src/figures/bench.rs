@@ -8,7 +8,7 @@ use crate::config::Tables;
 use crate::dsp::settings::ReceiverKind;
 use crate::dsp::{Chain, Plan, Report, Settings};
 use crate::error::{Error, Result};
-use crate::math::{C32, C64, from_db};
+use crate::numeric::math::{C32, C64, from_db};
 use crate::radar::Radar;
 use crate::samples::Samples;
 use crate::scene::settings::{Ground, Repeater, Target};

@@ -3,7 +3,7 @@
 use super::{FDA_MIMO, SNR_DB, Sheet, TARGET, Table};
 use super::{coherent, in_km, model, name, steps, velocities_mps, workers};
 use crate::error::Result;
-use crate::plot::{Figure, HeatMap};
+use crate::figures::plot::{Figure, HeatMap};
 use crate::snapshot::{Architecture, Cell, Parameters};
 
 /// The paper's four, whose Δf·T is whole, and the outer two again with an eighth added to it.

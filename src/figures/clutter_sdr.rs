@@ -3,9 +3,9 @@
 use super::{DOPPLER, FDA_MIMO, SNR_DB, Sheet, TARGET, Table};
 use super::{bench, coherent, model, name, points, steps, velocities_mps, workers};
 use crate::error::Result;
-use crate::math::{from_db, to_db};
-use crate::plot::Stroke::{Dashed, Markers, Solid};
-use crate::plot::{Figure, LinePlot, Series};
+use crate::figures::plot::Stroke::{Dashed, Markers, Solid};
+use crate::figures::plot::{Figure, LinePlot, Series};
+use crate::numeric::math::{from_db, to_db};
 use crate::snapshot::{Architecture, Parameters, Stap};
 
 const LOSS: &str = "Output over input SDR (dB)";

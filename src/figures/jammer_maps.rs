@@ -3,8 +3,8 @@
 use super::{FDA_MIMO, INR_DB, SNR_DB, Sheet, TARGET, Table};
 use super::{coherent, in_km, model, name, points, steps, workers};
 use crate::error::Result;
-use crate::math::{C64, from_db, to_db};
-use crate::plot::{Figure, HeatMap, LinePlot, Panel, Series, Stroke};
+use crate::figures::plot::{Figure, HeatMap, LinePlot, Panel, Series, Stroke};
+use crate::numeric::math::{C64, from_db, to_db};
 use crate::snapshot::{Cell, Model};
 
 const LEVELS_DB: (f64, f64) = (-42.0, 35.0);

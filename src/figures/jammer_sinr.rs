@@ -5,8 +5,8 @@ use super::{bench, coherent, model, name, points, steps, workers};
 use crate::analysis::{Span, optimum_db};
 use crate::dsp::settings::ReceiverKind::{self, ElementBank, FdaMimo, MfmMmf};
 use crate::error::Result;
-use crate::plot::Stroke::{Dashed, Markers, Solid};
-use crate::plot::{Figure, LinePlot, Series};
+use crate::figures::plot::Stroke::{Dashed, Markers, Solid};
+use crate::figures::plot::{Figure, LinePlot, Series};
 use crate::snapshot::Architecture::{self, Mimo, PhasedArray};
 use crate::snapshot::Cell;
 

@@ -6,6 +6,7 @@ mod clutter_maps;
 mod clutter_sdr;
 mod jammer_maps;
 mod jammer_sinr;
+pub(crate) mod plot;
 mod profiles;
 mod table;
 mod workers;
@@ -13,7 +14,7 @@ mod workers;
 use std::ops::RangeInclusive;
 
 use crate::error::Result;
-use crate::plot::Figure;
+use crate::figures::plot::Figure;
 use crate::snapshot::{Architecture, Cell, Model, Parameters};
 pub(crate) use table::Table;
 

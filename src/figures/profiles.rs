@@ -1,11 +1,11 @@
 //! Figures 3 and 4: one noise-free echo through the mixer, the gates and the bank.
 
 use super::{FDA_MIMO, Sheet, TARGET, Table, bench, coherent, in_km, name, points, steps, workers};
-use crate::dsp::channels::{Channel, range_profile};
 use crate::dsp::{Plan, Settings};
 use crate::error::Result;
-use crate::math::{C32, C64, narrow};
-use crate::plot::{Figure, LinePlot, Series};
+use crate::figures::plot::{Figure, LinePlot, Series};
+use crate::numeric::math::{C32, C64, narrow};
+use crate::products::channels::{Channel, range_profile};
 use crate::radar::Radar;
 use crate::radar::transmitter::Transmitter;
 use crate::snapshot::Architecture;

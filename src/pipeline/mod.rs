@@ -11,6 +11,7 @@ mod health;
 mod latency;
 mod ring;
 mod stages;
+pub(crate) mod taps;
 #[cfg(test)]
 mod tests;
 

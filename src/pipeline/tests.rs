@@ -9,7 +9,7 @@ use crate::analysis::trial;
 use crate::backend::{Backend, Simulator};
 use crate::dsp::{Plan, Report};
 use crate::error::{Result, bail};
-use crate::math::C32;
+use crate::numeric::math::C32;
 use crate::samples::Block;
 use crate::testing::setup;
 

@@ -1,7 +1,7 @@
 //! The matched filter's response along range to an echo from the look angle, in closed form.
 
 use super::crossing;
-use crate::math::{C64, sinc, turn, wrap};
+use crate::numeric::math::{C64, sinc, turn, wrap};
 use crate::radar::Radar;
 
 /// The magnitude at a delay error, averaged over pulses. With no error it is the pulse's energy.

@@ -13,7 +13,7 @@ pub(crate) use pattern::transmit_pattern;
 
 use crate::config::{Sampling, Tables};
 use crate::error::Result;
-use crate::math::{to_db, wrap};
+use crate::numeric::math::{to_db, wrap};
 use crate::radar::Radar;
 
 /// The most repeater separations that are listed.

@@ -1,7 +1,7 @@
 //! The transmit pattern over angle and time within a pulse.
 
-use crate::math::{C64, ramp, to_db};
-use crate::plot::{Figure, HeatMap};
+use crate::figures::plot::{Figure, HeatMap};
+use crate::numeric::math::{C64, ramp, to_db};
 use crate::radar::Radar;
 
 const TIMES: u32 = 400;

@@ -1,7 +1,7 @@
 //! The forecast against the transmitter's own samples, and against theory.
 
 use super::*;
-use crate::math::{C64, turn};
+use crate::numeric::math::{C64, turn};
 use crate::radar::LIGHT_MPS;
 use crate::radar::transmitter::Transmitter;
 use crate::testing::TABLE_I;

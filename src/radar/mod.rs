@@ -8,7 +8,7 @@ pub(crate) use settings::{Array, Chirp, Look, MAX_ELEMENTS, Platform, Pulses};
 use std::sync::Arc;
 
 use crate::error::{Result, bail, within};
-use crate::math::{C64, sinc, turn, wrap};
+use crate::numeric::math::{C64, sinc, turn, wrap};
 
 pub(crate) const LIGHT_MPS: f64 = 299_792_458.0;
 

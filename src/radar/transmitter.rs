@@ -2,8 +2,8 @@
 
 use super::Radar;
 #[cfg(any(feature = "soapy", test))]
-use crate::math::{C32, narrow};
-use crate::math::{C64, LowPass, Polyphase, turn};
+use crate::numeric::math::{C32, narrow};
+use crate::numeric::math::{C64, LowPass, Polyphase, turn};
 
 /// Makes the M element waveforms at unit amplitude, as pulses or as one continuous stream.
 ///
@@ -103,7 +103,7 @@ impl Transmitter {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::math::widen;
+    use crate::numeric::math::widen;
     use crate::radar::Chirp;
 
     /// The defining formula, for a time in seconds from the leading edge of pulse 0.

@@ -3,7 +3,7 @@
 use super::random::{Purpose, Random};
 use super::settings::{Fluctuation, Scene, Spell};
 use super::{Frames, steering};
-use crate::math::{C64, from_db, narrow, ramp, turn, widen};
+use crate::numeric::math::{C64, from_db, narrow, ramp, turn, widen};
 use crate::radar::transmitter::Transmitter;
 use crate::radar::{Position, Radar};
 

@@ -3,7 +3,7 @@
 use super::Frames;
 use super::random::{Purpose, Random};
 use super::settings::Scene;
-use crate::math::{C32, C64, from_db, gain, narrow, widen};
+use crate::numeric::math::{C32, C64, from_db, gain, narrow, widen};
 use crate::radar::Radar;
 use crate::radar::transmitter::Transmitter;
 

@@ -6,8 +6,8 @@ use super::Frames;
 use super::random::{Purpose, Random};
 use super::settings::Ground;
 use crate::error::{Result, bail};
-use crate::kernels::{Rows, RowsMut, accumulate, combine};
-use crate::math::{C32, C64, from_db, narrow, ramp, turn, widen};
+use crate::numeric::kernels::{Rows, RowsMut, accumulate, combine};
+use crate::numeric::math::{C32, C64, from_db, narrow, ramp, turn, widen};
 use crate::radar::transmitter::Transmitter;
 use crate::radar::{Platform, Radar};
 

@@ -4,7 +4,7 @@ use super::random::{Purpose, Random};
 use super::settings::Jammer;
 use super::{Frames, steering};
 use crate::error::{Result, bail};
-use crate::math::{C32, LowPass, Polyphase, from_db, narrow, turn};
+use crate::numeric::math::{C32, LowPass, Polyphase, from_db, narrow, turn};
 use crate::radar::Radar;
 
 pub(crate) struct NoiseJammer {

@@ -18,7 +18,7 @@ pub(crate) use settings::Scene;
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::math::{C32, C64, narrow, ramp};
+use crate::numeric::math::{C32, C64, narrow, ramp};
 use crate::radar::transmitter::Transmitter;
 use crate::radar::{MAX_ELEMENTS, Radar};
 use front_end::FrontEnd;

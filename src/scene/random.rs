@@ -4,7 +4,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::math::C32;
+use crate::numeric::math::C32;
 
 /// What a stream is for.
 #[derive(Debug, Clone, Copy)]

@@ -3,7 +3,7 @@
 use rustfft::FftPlanner;
 
 use super::Renderer;
-use crate::math::{C32, C64, from_db, sinc, to_db, turn, widen};
+use crate::numeric::math::{C32, C64, from_db, sinc, to_db, turn, widen};
 use crate::radar::LIGHT_MPS;
 use crate::testing::setup_from;
 

@@ -6,7 +6,7 @@ use super::covariance::Factored;
 use super::wave::{Wave, pattern};
 use super::{Cell, Covariance, Model, Parameters};
 use crate::error::{Error, Result, bail, within};
-use crate::math::{from_db, to_db};
+use crate::numeric::math::{from_db, to_db};
 
 /// Range bins on each side of the target's that the trained methods learn from.
 const TRAINING_BINS: i32 = 8;

@@ -6,7 +6,7 @@ use faer::{Mat, Side};
 use super::wave::{Shape, Wave, order};
 use super::{Cell, Complex64, LEVELS_DB, Model};
 use crate::error::{Error, Result, bail, within};
-use crate::math::{C64, ramp, to_db};
+use crate::numeric::math::{C64, ramp, to_db};
 
 /// Waves or cells that are worked on at a time, which bounds the memory.
 const BATCH: usize = 256;
@@ -83,8 +83,9 @@ impl Lags {
                 let receive: Vec<C64> = side(1).collect();
                 side(0).for_each(|a| spatial.extend(receive.iter().map(|b| a * b)));
             }
-            let slow = crate::linalg::matrix(&mut slow, pulses, waves.len());
-            let spatial = crate::linalg::matrix(&mut spatial, channels * elements, waves.len());
+            let slow = crate::numeric::linalg::matrix(&mut slow, pulses, waves.len());
+            let spatial =
+                crate::numeric::linalg::matrix(&mut spatial, channels * elements, waves.len());
             sums += slow.as_ref() * spatial.as_ref().transpose();
         }
         let place = |entry: usize| {

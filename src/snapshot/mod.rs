@@ -33,7 +33,7 @@ pub use num_complex::Complex64;
 pub use parameters::{Architecture, Cell, Parameters};
 
 use crate::error::{Error, within};
-use crate::math::{from_db, sinc, to_db};
+use crate::numeric::math::{from_db, sinc, to_db};
 use wave::{Shape, Wave};
 
 /// Powers over the noise that double precision can work with.

@@ -7,7 +7,7 @@ use faer::linalg::solvers::Solve;
 
 use super::Architecture::{CoherentFda, FdaMimo, Mimo, PhasedArray};
 use super::*;
-use crate::math::{C64, turn};
+use crate::numeric::math::{C64, turn};
 
 const TARGET: Cell = Cell { range_m: 12_000.0, angle_deg: 0.0, velocity_mps: 25.0 };
 const ALL: [Architecture; 4] =

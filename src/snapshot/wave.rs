@@ -1,6 +1,6 @@
 //! Every vector of the model: a Kronecker product of three phase ramps.
 
-use crate::math::{C64, ramp, sinc, turn, wrap};
+use crate::numeric::math::{C64, ramp, sinc, turn, wrap};
 
 /// Transmit channels, receive elements and pulses.
 pub(super) type Shape = [usize; 3];

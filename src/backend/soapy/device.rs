@@ -6,7 +6,7 @@ use soapysdr::{Device, Direction, RxStream, TxStream};
 use crate::backend::settings::{Side, Soapy};
 use crate::calibration::Setup;
 use crate::error::{Context, Result, bail};
-use crate::math::C32;
+use crate::numeric::math::C32;
 
 /// Transmit and receive frequencies further apart than this would show as a Doppler shift.
 const SAME_HZ: f64 = 0.05;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::calibration::sounder::Sounding;
 use crate::calibration::{Calibration, Channel};
 use crate::error::{Result, bail};
-use crate::math::{C32, C64, from_db, narrow, to_db};
+use crate::numeric::math::{C32, C64, from_db, narrow, to_db};
 use crate::radar::Radar;
 use crate::radar::transmitter::Transmitter;
 use crate::scene::{Emitters, Frames, LiveScene};

@@ -10,7 +10,7 @@ use super::device::{Tuned, time_after};
 use super::{Clock, Shared};
 use crate::backend::settings::Soapy;
 use crate::error::{Context, Result, bail};
-use crate::math::C32;
+use crate::numeric::math::C32;
 use crate::radar::MAX_ELEMENTS;
 use crate::samples::Block;
 

@@ -10,7 +10,7 @@ use soapysdr::{ErrorCode, TxStream};
 use super::{Clock, Program, Shared};
 use crate::backend::settings::Soapy;
 use crate::error::{Context, Error, Result, bail};
-use crate::math::C32;
+use crate::numeric::math::C32;
 use crate::radar::MAX_ELEMENTS;
 
 /// Samples made at a time. It is also the length of the closing zeros, which fill a whole buffer

@@ -6,7 +6,7 @@ use super::{TARGET, run};
 use crate::analysis::{clean_bound_db, probed_sinr_db, trial};
 use crate::dsp::settings::{CfarKind, ReceiverKind};
 use crate::dsp::{Bank, Baseband, Beamformer, Canceller, Chain, Cpi, Gates, Mixer, Plan};
-use crate::math::C32;
+use crate::numeric::math::C32;
 use crate::radar::{Chirp, Radar};
 use crate::samples::Samples;
 use crate::scene::Renderer;

@@ -6,7 +6,7 @@ use crate::dsp::settings::ReceiverKind;
 use crate::dsp::{
     Bank, Baseband, Beamformer, Canceller, Cpi, Detector, Gates, Mixer, Plan, Settings,
 };
-use crate::math::{C32, C64, narrow, sinc, to_db, turn, widen};
+use crate::numeric::math::{C32, C64, narrow, sinc, to_db, turn, widen};
 use crate::radar::{Position, Radar};
 use crate::samples::Samples;
 use crate::testing::noise;

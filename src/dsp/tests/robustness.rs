@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{JAMMERS, REPEATER, TARGET, run};
 use crate::analysis::probed_sinr_db;
 use crate::dsp::{Chain, Plan, Report};
-use crate::math::C32;
+use crate::numeric::math::C32;
 use crate::samples::Samples;
 use crate::testing::{noise, setup};
 

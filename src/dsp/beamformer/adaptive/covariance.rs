@@ -1,0 +1,149 @@
+//! Sample covariances of a CPI's snapshots, one for each segment of a tiling.
+
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::{Accum, Par};
+
+use crate::dsp::beamformer::adaptive::inverse_covariance::Tiling;
+use crate::numeric::linalg::{Solver, matrix};
+use crate::numeric::math::{C32, C64, widen};
+
+/// Columns converted to double precision at a time.
+const BATCH: usize = 256;
+
+/// Sums of outer products, in double precision: a jammer's eigenvalue may be 10⁸ times the noise's.
+pub(crate) struct Covariances {
+    pub tiling: Tiling,
+    /// Lower triangles, stored column by column.
+    sums: Vec<C64>,
+    /// The weighted number of snapshots in each sum.
+    counts: Vec<f64>,
+    snapshots: Vec<C64>,
+}
+
+impl Covariances {
+    pub fn new(tiling: &Tiling) -> Self {
+        Self {
+            tiling: tiling.clone(),
+            sums: vec![C64::ZERO; tiling.segments.len() * tiling.order().pow(2)],
+            counts: vec![0.0; tiling.segments.len()],
+            snapshots: vec![C64::ZERO; BATCH * tiling.order()],
+        }
+    }
+
+    pub fn forget(&mut self, kept: f64) {
+        self.sums.iter_mut().for_each(|entry| *entry *= kept);
+        self.counts.iter_mut().for_each(|count| *count *= kept);
+    }
+
+    /// Adds the snapshots of a CPI that lie in its `valid` columns.
+    pub fn add(&mut self, samples: &[C32], valid: &[usize]) {
+        let Tiling { channels, width, group, starts, segments } = &self.tiling;
+        let order = self.tiling.order();
+        let sums = self.sums.chunks_exact_mut(order * order);
+        for ((sum, count), segment) in sums.zip(&mut self.counts).zip(segments) {
+            for &start in starts {
+                let end = segment.end.min(valid[start + group - 1]);
+                for first in (segment.start..end).step_by(BATCH) {
+                    let len = BATCH.min(end - first);
+                    let rows = samples[start * channels * width + first..].chunks(*width);
+                    for (row, samples) in rows.take(order).enumerate() {
+                        let column = self.snapshots[row..].iter_mut().step_by(order);
+                        column.zip(&samples[..len]).for_each(|(out, &x)| *out = widen(x));
+                    }
+                    let snapshots = matrix(&mut self.snapshots, order, len);
+                    matmul(
+                        matrix(sum, order, order),
+                        BlockStructure::TriangularLower,
+                        Accum::Add,
+                        snapshots.as_ref(),
+                        BlockStructure::Rectangular,
+                        snapshots.as_ref().adjoint(),
+                        BlockStructure::Rectangular,
+                        C64::ONE,
+                        Par::Seq,
+                    );
+                    *count += len as f64;
+                }
+            }
+        }
+    }
+
+    /// Writes the covariance over some segments to `out`, and returns its number of snapshots.
+    pub fn pool(&self, segments: impl Iterator<Item = usize> + Clone, out: &mut [C64]) -> f64 {
+        let size = self.tiling.order().pow(2);
+        let count: f64 = segments.clone().map(|segment| self.counts[segment]).sum();
+        let scale = if count > 0.0 { 1.0 / count } else { 0.0 };
+        out[..size].fill(C64::ZERO);
+        for segment in segments {
+            let sum = &self.sums[segment * size..][..size];
+            out.iter_mut().zip(sum).for_each(|(out, entry)| *out += entry * scale);
+        }
+        count
+    }
+
+    pub fn count(&self, segment: usize) -> f64 {
+        self.counts[segment]
+    }
+
+    /// The mean of `xᴴ·inverse·x` over a segment's snapshots; 0 if it has none.
+    pub fn whitened_power(&self, segment: usize, inverse: &[C64]) -> f64 {
+        let order = self.tiling.order();
+        let sum = &self.sums[segment * order * order..];
+        let column = |j: usize| {
+            let term = |i: usize| (inverse[j * order + i].conj() * sum[j * order + i]).re;
+            term(j) + 2.0 * (j + 1..order).map(term).sum::<f64>()
+        };
+        (0..order).map(column).sum::<f64>() / self.counts[segment].max(f64::MIN_POSITIVE)
+    }
+}
+
+/// Inverts covariances with diagonal loading, leaving dead channels out.
+pub(crate) struct Inverter {
+    /// The matrix to invert; its lower triangle is read and then overwritten.
+    pub covariance: Vec<C64>,
+    pub inverse: Vec<C64>,
+    solver: Solver,
+}
+
+impl Inverter {
+    pub fn new(order: usize) -> Self {
+        let square = vec![C64::ZERO; order * order];
+        Self { covariance: square.clone(), inverse: square, solver: Solver::new(order) }
+    }
+
+    /// Inverts `covariance + loading·I` and returns the inverse's trace. Rows of channels that have
+    /// their bit set in `dead` come out zero, and so does everything if the samples were not finite.
+    pub fn invert(&mut self, tiling: &Tiling, loading: f64, dead: u64) -> f64 {
+        let order = tiling.order();
+        let dead_rows = || (0..order).filter(move |row| dead >> (row % tiling.channels) & 1 == 1);
+        let clear = |square: &mut [C64]| {
+            for row in dead_rows() {
+                square[row * order..][..order].fill(C64::ZERO);
+                square[row..order * order].iter_mut().step_by(order).for_each(|x| *x = C64::ZERO);
+            }
+        };
+        clear(&mut self.covariance);
+        (0..order).for_each(|row| self.covariance[row * (order + 1)] += loading);
+        let covariance = matrix(&mut self.covariance, order, order);
+        if !self.solver.invert(covariance, matrix(&mut self.inverse, order, order)) {
+            self.inverse.fill(C64::ZERO);
+        }
+        clear(&mut self.inverse);
+        (0..order).map(|row| self.inverse[row * (order + 1)].re).sum()
+    }
+}
+
+/// The least loading for samples of this mean power. It keeps noise-free and all-zero samples
+/// finite, and caps the depth of a null near what single precision can hold.
+pub(crate) fn loading_floor(power: f64) -> f64 {
+    (1e-8 * power).max(1e-24)
+}
+
+/// The value that a quarter of `values` lie below. Reorders them.
+pub(crate) fn lower_quartile(values: &mut [f64]) -> f64 {
+    if values.is_empty() {
+        0.0
+    } else {
+        *values.select_nth_unstable_by(values.len() / 4, f64::total_cmp).1
+    }
+}

@@ -1,0 +1,73 @@
+//! The noise that the adaptive weights leave in each cell of the search grid.
+
+use crate::dsp::Plan;
+use crate::dsp::beamformer::adaptive::inverse_covariance::Metric;
+use crate::numeric::math::{C64, ramp, widen};
+
+/// A segment's gain is at least this share of its neighbour's.
+const SPILL: f32 = 0.1;
+
+/// Works out `vᴴR⁻¹v` on the search grid. Steering vectors are phase ramps, so it depends only on
+/// the sums of R⁻¹ along its diagonals in channel and in pulse.
+pub(crate) struct GainTable {
+    /// For each beam its ramp over channel lags, and for each Doppler bin over pulse lags.
+    beams: Vec<C64>,
+    dopplers: Vec<C64>,
+    lags: Vec<C64>,
+    steered: Vec<C64>,
+    pulses: usize,
+}
+
+impl GainTable {
+    pub fn new(plan: &Plan) -> Self {
+        let (grid, tiling) = (&plan.beams, &plan.tiling);
+        let lags =
+            |step: f64, size: usize| ramp(-step * (size - 1) as f64, step).take(2 * size - 1);
+        let bins = 0..grid.gain_bins(tiling);
+        Self {
+            beams: grid.beams.iter().flat_map(|beam| lags(beam.spatial, tiling.channels)).collect(),
+            dopplers: bins
+                .flat_map(|bin| lags(bin as f64 / grid.dopplers as f64, tiling.group))
+                .collect(),
+            lags: vec![C64::ZERO; (2 * tiling.group - 1) * (2 * tiling.channels - 1)],
+            steered: vec![C64::ZERO; 2 * tiling.group - 1],
+            pulses: plan.radar.pulses,
+        }
+    }
+
+    pub fn fill(&mut self, metric: &mut Metric) {
+        let Metric { tiling, inverses, gains } = metric;
+        let (channels, group, order) = (tiling.channels, tiling.group, tiling.order());
+        let (across, along) = (2 * channels - 1, 2 * group - 1);
+        let per_pulse = tiling.starts.len() as f64 / self.pulses as f64;
+        let product = |a: &[C64], b: &[C64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<C64>();
+        for (segment, inverse) in inverses.chunks_exact(order * order).enumerate() {
+            self.lags.fill(C64::ZERO);
+            for (row, entries) in inverse.chunks_exact(order).enumerate() {
+                let corner = (group - 1 - row / channels) * across + channels - 1 - row % channels;
+                for (lags, entries) in
+                    self.lags[corner..].chunks_mut(across).zip(entries.chunks(channels))
+                {
+                    lags.iter_mut().zip(entries).for_each(|(lag, &x)| *lag += widen(x));
+                }
+            }
+            let mut out = gains[segment..].iter_mut().step_by(tiling.segments.len());
+            for beam in self.beams.chunks_exact(across) {
+                let rows = self.steered.iter_mut().zip(self.lags.chunks_exact(across));
+                rows.for_each(|(out, lags)| *out = product(lags, beam));
+                for (doppler, out) in self.dopplers.chunks_exact(along).zip(&mut out) {
+                    *out = (product(&self.steered, doppler).re * per_pulse) as f32;
+                }
+            }
+        }
+        // The search's replicas have faint tails. In a deep null, those that reach into a segment
+        // without that null carry more noise than the replica itself.
+        for gains in gains.chunks_exact_mut(tiling.segments.len()) {
+            let count = gains.len();
+            for (to, from) in (1..2 * count).map(|i| (i % count, (i - 1) % count)) {
+                gains[to] = gains[to].max(SPILL * gains[from]);
+                gains[count - 1 - to] = gains[count - 1 - to].max(SPILL * gains[count - 1 - from]);
+            }
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! The ranges just past a moving platform's height, where the ground's Doppler changes so fast
+//! that clutter cannot be learnt from beyond the guard cells.
+//!
+//! There the weights train on each range's own past, and a patch of ground is as compact as a
+//! target. If it were fitted and kept out of the training it would never be nulled, so peaks where
+//! the geometry puts the ground are left alone.
+
+use std::f64::consts::PI;
+
+use crate::dsp::beamformer::adaptive::inverse_covariance::Tiling;
+use crate::dsp::clean::echo::Cell;
+use crate::dsp::layout::Layout;
+use crate::numeric::math::wrap;
+use crate::radar::{Platform, Radar};
+
+/// Ground that moves by more than this share of a Doppler cell over the training span is near.
+const DRIFT_CELLS: f64 = 0.2;
+/// A peak within this many resolution cells of the ground, in angle and Doppler, is taken for it.
+const GROUND_CELLS: f64 = 0.6;
+/// Thresholds that an echo must reach where what is left of the ground may stand out.
+const GROUND_MARGIN: f64 = 3.0;
+
+pub(crate) struct Nadir {
+    /// None unless space-time weights are in use.
+    radar: Option<Radar>,
+    gate_m: f64,
+    /// From a range to the middle of its training cells, and to the edge of its resolution cell.
+    reach_m: f64,
+    resolution_m: f64,
+    group: usize,
+}
+
+impl Nadir {
+    pub fn new(radar: &Radar, layout: &Layout, tiling: &Tiling, resolution_gates: f64) -> Self {
+        let gate_m = radar.unambiguous_range_m() / layout.gates as f64;
+        Self {
+            radar: (!tiling.is_spatial()).then(|| radar.clone()),
+            gate_m,
+            reach_m: 2.0 * gate_m * layout.width as f64 / tiling.segments.len() as f64,
+            resolution_m: gate_m * resolution_gates,
+            group: tiling.group,
+        }
+    }
+
+    /// The true ranges that fold onto this delay and are near.
+    pub fn ranges_m(&self, delay: f64) -> impl Iterator<Item = f64> {
+        self.geometry().into_iter().flat_map(move |(radar, platform)| {
+            let pri_m = radar.unambiguous_range_m();
+            let along =
+                radar.doppler(platform.speed_mps) * platform.yaw_deg.to_radians().sin().abs();
+            let drift = move |range_m: f64| {
+                platform.level(range_m + self.reach_m) - platform.level(range_m - self.reach_m)
+            };
+            let first = (platform.height_m / pri_m).floor() - 1.0;
+            let ranges =
+                (0..4).map(move |late| delay * self.gate_m + (first + f64::from(late)) * pri_m);
+            ranges.filter(move |&range_m| drift(range_m) * along * self.group as f64 > DRIFT_CELLS)
+        })
+    }
+
+    /// The least power that an echo at this cell needs under space-time weights, in thresholds.
+    /// The weights' own level is a floor, and the nadir and the ground's ridge leave more than that.
+    pub fn margin(&self, cell: Cell) -> f64 {
+        let Some((radar, platform)) = self.geometry() else { return 0.0 };
+        let past_m = |range_m: f64| range_m - platform.height_m;
+        let half_pulse_m = radar.unambiguous_range_m() * radar.pulse_s / radar.pri_s / 2.0;
+        let at_nadir = self
+            .ranges_m(cell.delay)
+            .any(|range_m| (-self.resolution_m..half_pulse_m).contains(&past_m(range_m)));
+        let pri_m = radar.unambiguous_range_m();
+        let folded = (0..4).map(|late| {
+            cell.delay * self.gate_m
+                + ((platform.height_m / pri_m).floor() + f64::from(late)) * pri_m
+        });
+        if at_nadir || self.is_ground(cell, folded) { GROUND_MARGIN } else { 0.9 }
+    }
+
+    fn geometry(&self) -> Option<(&Radar, Platform)> {
+        self.radar.as_ref().and_then(|radar| Some((radar, radar.platform?)))
+    }
+
+    /// Whether near ground has this cell's range, angle and Doppler.
+    pub fn covers(&self, cell: Cell) -> bool {
+        self.is_ground(cell, self.ranges_m(cell.delay))
+    }
+
+    fn is_ground(&self, cell: Cell, ranges_m: impl Iterator<Item = f64>) -> bool {
+        let Some((radar, platform)) = self.geometry() else {
+            return false;
+        };
+        let azimuths = 4 * (radar.rx + self.group);
+        let is_at = |range_m: f64, azimuth: usize| {
+            let (sine, closing_mps) =
+                platform.ground_patch(range_m, PI * azimuth as f64 / azimuths as f64);
+            let across = wrap(sine * radar.spatial(90.0) - cell.spatial) * radar.rx as f64;
+            let along = wrap(radar.doppler(closing_mps) - cell.doppler) * self.group as f64;
+            across * across + along * along < GROUND_CELLS * GROUND_CELLS
+        };
+        // Only near the nadir does the ground change within a resolution cell.
+        let rings = |range_m: f64| {
+            let steps = if range_m < 1.5 * platform.height_m + self.resolution_m { 4 } else { 0 };
+            (-steps..=steps).map(move |step| range_m + f64::from(step) * self.resolution_m / 4.0)
+        };
+        let mut rings = ranges_m.flat_map(rings).filter(|&range_m| range_m >= platform.height_m);
+        rings.any(|range_m| (0..=azimuths).any(|azimuth| is_at(range_m, azimuth)))
+    }
+}

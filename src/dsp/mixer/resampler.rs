@@ -1,0 +1,211 @@
+//! The mixer's fine stage: the anti-alias filter, evaluated at each gate's own fractional time.
+
+use std::ops::Range;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use pulp::Simd;
+
+use crate::dsp::layout::Layout;
+use crate::numeric::kernels::{Buffer, FRAME_SLACK};
+use crate::numeric::math::{C32, Polyphase};
+
+/// Gates that are filtered together, sharing their loads.
+const BATCH: usize = 6;
+/// A batch's taps are stored this many for each gate in turn.
+const RUN: usize = 16;
+type Tile = [[f32; RUN]; BATCH];
+/// The taps of a whole PRI are kept if they repeat and take no more tiles than this.
+const MAX_KEPT_TILES: usize = 1 << 10;
+
+/// Where a batch's filters start, and where each of them ends, in frames from there.
+#[derive(Debug, Clone, Copy, Default)]
+struct Reach {
+    first: i64,
+    ends: [usize; BATCH],
+}
+
+pub(crate) struct Resampler {
+    channels: usize,
+    filter: Polyphase,
+    /// Frames from one gate to the next, with 64 binary places.
+    step: i128,
+    /// Gates and frames after which the taps repeat, if they are kept for that long.
+    period: Option<(i64, i64)>,
+    reaches: Vec<Reach>,
+    tiles: Buffer,
+    /// The latest frames, their indices, and how many may be added at once.
+    frames: Buffer,
+    held: Range<i64>,
+    chunk: usize,
+    lead: i64,
+    pub next_gate: i64,
+}
+
+impl Resampler {
+    pub fn new(layout: &Layout, channels: usize, chunk: usize) -> Self {
+        let lag = ((BATCH - 1) as f64 * layout.coarse_per_gate) as usize + 1;
+        let filter = Polyphase::with_room(layout.fine_filter, lag);
+        let (pri, batches) =
+            (layout.coarse_per_gate * layout.gates as f64, layout.gates.div_ceil(BATCH));
+        let repeats = (pri - pri.round()).abs() < 1e-12 * pri
+            && batches * filter.stride / RUN <= MAX_KEPT_TILES;
+        let kept = if repeats { batches } else { 1 };
+        let silence =
+            ((layout.lead + BATCH) as f64 * layout.coarse_per_gate) as usize + filter.stride;
+        let mut resampler = Self {
+            channels,
+            step: (layout.coarse_per_gate * 2f64.powi(64)) as i128,
+            period: repeats.then_some((layout.gates as i64, pri.round() as i64)),
+            reaches: vec![Reach::default(); kept],
+            tiles: Buffer::new(kept * BATCH * filter.stride / 2),
+            frames: Buffer::new((2 * chunk + 2 * silence) * channels + FRAME_SLACK),
+            held: 0..0,
+            chunk,
+            lead: layout.lead as i64,
+            next_gate: 0,
+            filter,
+        };
+        (0..kept).for_each(|batch| resampler.lay_out(batch, (batch * BATCH) as i64));
+        resampler
+    }
+
+    /// Works out the taps of the gates from `gate` on, all counted from the first one's first frame.
+    #[inline(always)]
+    fn lay_out(&mut self, slot: usize, gate: i64) {
+        let (reach, count) = (&mut self.reaches[slot], self.filter.stride / RUN);
+        let tiles: &mut [Tile] = &mut cast_slice_mut(&mut self.tiles)[slot * count..][..count];
+        for row in 0..BATCH {
+            let position = i128::from(gate + row as i64) * self.step;
+            let first = (position >> 64) as i64 + 1 - self.filter.len() as i64 / 2;
+            if row == 0 {
+                reach.first = first;
+            }
+            let lag = (first - reach.first) as usize;
+            let (below, above, blend) = self.filter.rows((position >> 32) as u32, lag);
+            for ((tile, below), above) in
+                tiles.iter_mut().zip(below.as_chunks::<RUN>().0).zip(above.as_chunks::<RUN>().0)
+            {
+                tile[row] = std::array::from_fn(|i| below[i] + blend * (above[i] - below[i]));
+            }
+            reach.ends[row] = lag + self.filter.len();
+        }
+    }
+
+    /// The batch that holds `gate`: its gates, where its taps are, and its reach.
+    #[inline(always)]
+    fn batch(&mut self, gate: i64) -> (Range<i64>, usize, Reach) {
+        let Some((gates, frames)) = self.period else {
+            self.lay_out(0, gate);
+            return (gate..gate + BATCH as i64, 0, self.reaches[0]);
+        };
+        let (pri, slot) = (gate.div_euclid(gates), gate.rem_euclid(gates) as usize / BATCH);
+        let (start, reach) = (pri * gates + (slot * BATCH) as i64, self.reaches[slot]);
+        (
+            start..(start + BATCH as i64).min((pri + 1) * gates),
+            slot,
+            Reach { first: reach.first + pri * frames, ..reach },
+        )
+    }
+
+    /// Starts over at frame `next`: after silence at the start of the stream, else after a gap.
+    pub fn restart(&mut self, next: i64, after_silence: bool) {
+        if after_silence {
+            let (gates, _, reach) = self.batch(-self.lead);
+            (self.next_gate, self.held) = (gates.start, reach.first.min(next)..next);
+            self.frames.fill(C32::ZERO);
+        } else {
+            let covered = i128::from(next + self.filter.len() as i64 / 2) << 64;
+            let gate = (covered / self.step) as i64 + 1;
+            let gates = self.batch(gate).0;
+            (self.next_gate, self.held) =
+                (if gates.start == gate { gate } else { gates.end }, next..next);
+        }
+    }
+
+    /// Where to write up to a chunk of new frames.
+    #[inline(always)]
+    pub fn room(&mut self) -> &mut [C32] {
+        &mut self.frames[(self.held.end - self.held.start) as usize * self.channels..]
+    }
+
+    /// Takes in `added` frames from [`room`](Self::room), writes the gates that they complete to
+    /// `out`, which has [`FRAME_SLACK`] samples to spare, and returns how many.
+    #[inline(always)]
+    pub fn process<S: Simd>(&mut self, simd: S, added: usize, out: &mut [C32]) -> usize {
+        self.held.end += added as i64;
+        let first_gate = self.next_gate;
+        let needed = loop {
+            let (gates, slot, reach) = self.batch(self.next_gate);
+            let held = (self.held.end - reach.first).max(0) as usize;
+            let ready = reach
+                .ends
+                .iter()
+                .filter(|&&end| end <= held)
+                .count()
+                .min((gates.end - gates.start) as usize);
+            let rows = (self.next_gate - gates.start) as usize..ready;
+            if !rows.is_empty() {
+                let frames =
+                    &self.frames[(reach.first - self.held.start) as usize * self.channels..];
+                let tiles = &cast_slice(&self.tiles)[slot * self.filter.stride / RUN..];
+                let out = &mut out[(self.next_gate - first_gate) as usize * self.channels..];
+                self.next_gate += rows.len() as i64;
+                filter(simd, out, rows, tiles, frames, reach.ends[ready - 1], self.channels);
+            }
+            if self.next_gate < gates.end {
+                break reach.first.clamp(self.held.start, self.held.end);
+            }
+        };
+        if self.held.end - self.held.start > self.chunk as i64 {
+            let offset = |frame: i64| (frame - self.held.start) as usize * self.channels;
+            let kept = offset(needed)..offset(self.held.end);
+            self.frames.copy_within(kept, 0);
+            self.held.start = needed;
+        }
+        (self.next_gate - first_gate) as usize
+    }
+}
+
+/// Writes some `rows` of a batch: each is its taps times the first `len` frames.
+#[inline(always)]
+fn filter<S: Simd>(
+    simd: S,
+    out: &mut [C32],
+    rows: Range<usize>,
+    tiles: &[Tile],
+    frames: &[C32],
+    len: usize,
+    channels: usize,
+) {
+    let (out, frames): (&mut [f32], &[f32]) = (cast_slice_mut(out), cast_slice(frames));
+    let (width, lanes) = (2 * channels, S::F32_LANES);
+    // Last vector first: its spare lanes spill onto the next frame's first, which is written later.
+    for start in (0..width.div_ceil(lanes)).rev().map(|vector| vector * lanes) {
+        let mut sums = [simd.splat_f32s(0.0); BATCH];
+        if width == lanes {
+            for (tile, frames) in tiles.iter().zip(S::as_simd_f32s(frames).0[..len].chunks(RUN)) {
+                for (index, &frame) in (0..RUN).zip(frames) {
+                    add(simd, &mut sums, tile, index, frame);
+                }
+            }
+        } else {
+            for index in 0..len {
+                let frame = S::as_simd_f32s(&frames[index * width + start..][..lanes]).0[0];
+                add(simd, &mut sums, &tiles[index / RUN], index % RUN, frame);
+            }
+        }
+        for (row, sum) in sums.into_iter().enumerate() {
+            if rows.contains(&row) {
+                S::as_mut_simd_f32s(&mut out[(row - rows.start) * width + start..][..lanes]).0[0] =
+                    sum;
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn add<S: Simd>(simd: S, sums: &mut [S::f32s; BATCH], tile: &Tile, index: usize, frame: S::f32s) {
+    for (sum, taps) in sums.iter_mut().zip(tile) {
+        *sum = simd.mul_add_e_f32s(simd.splat_f32s(taps[index]), frame, *sum);
+    }
+}

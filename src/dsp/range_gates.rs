@@ -1,0 +1,108 @@
+//! The range-gate sampler: cuts the stream into each CPI's receive windows, by absolute index.
+
+use crate::dsp::Plan;
+use crate::dsp::cpi::Cpi;
+use crate::dsp::mixer::Baseband;
+use crate::numeric::kernels::{Buffer, deinterleave};
+use crate::numeric::math::{narrow, turn};
+
+/// Collects gates until a CPI is whole. Windows overlap by an echo's length, so an echo that
+/// straddles a PRI, a CPI or a block is whole in one of them.
+pub(crate) struct Gates {
+    stream: Buffer,
+    capacity: usize,
+    /// The gate that the buffer starts with, and how many it holds.
+    first: i64,
+    len: usize,
+    next_cpi: u64,
+    channels: usize,
+    pulses: usize,
+    gates: usize,
+    width: usize,
+    lead: usize,
+    /// Turns of element 0's oscillator in a PRI.
+    pulse_turns: f64,
+}
+
+impl Gates {
+    /// For a stream that starts with CPI `first_cpi`, in runs of up to `longest_run` gates.
+    pub fn new(plan: &Plan, first_cpi: u64, longest_run: usize) -> Self {
+        let (radar, layout) = (&plan.radar, &plan.layout);
+        let capacity = longest_run + radar.pulses * layout.gates + layout.width;
+        Self {
+            stream: Buffer::new(capacity * radar.rx),
+            capacity,
+            first: i64::MIN / 2,
+            len: 0,
+            next_cpi: first_cpi,
+            channels: radar.rx,
+            pulses: radar.pulses,
+            gates: layout.gates,
+            width: layout.width,
+            lead: layout.lead,
+            pulse_turns: radar.element_hz(0) * radar.pri_s,
+        }
+    }
+
+    pub fn next_cpi(&self) -> u64 {
+        self.next_cpi
+    }
+
+    fn start_of(&self, cpi: u64) -> i64 {
+        (cpi * (self.pulses * self.gates) as u64) as i64 - self.lead as i64
+    }
+
+    /// Gates held from the start of the next CPI on.
+    fn available(&self) -> i64 {
+        self.first + self.len as i64 - self.start_of(self.next_cpi)
+    }
+
+    /// Takes in a run, after every ready CPI has been cut. The CPIs that a gap before it touches
+    /// are skipped.
+    pub fn push(&mut self, run: &Baseband) {
+        if run.len == 0 {
+            return;
+        }
+        if run.first != self.first + self.len as i64 {
+            let late = (run.first + self.lead as i64).max(0) as u64;
+            self.next_cpi = self.next_cpi.max(late.div_ceil((self.pulses * self.gates) as u64));
+            (self.first, self.len) = (run.first, 0);
+        }
+        if self.len + run.len > self.capacity {
+            let kept = self.available().clamp(0, self.len as i64) as usize;
+            self.stream.copy_within((self.len - kept) * self.channels..self.len * self.channels, 0);
+            self.first += (self.len - kept) as i64;
+            self.len = kept;
+        }
+        let new = &run.samples[..run.len * self.channels];
+        self.stream[self.len * self.channels..][..new.len()].copy_from_slice(new);
+        self.len += run.len;
+    }
+
+    /// Whether the next CPI can be cut. Once the stream has `ended`, a CPI whose PRIs are all
+    /// there will do, though the far end of its last window is missing.
+    pub fn ready(&self, ended: bool) -> bool {
+        let last = if ended { self.gates } else { self.width };
+        self.available() >= ((self.pulses - 1) * self.gates + last) as i64
+    }
+
+    /// Fills `cpi` with the next windows, less the phase that all elements gain from pulse to pulse.
+    pub fn cut(&mut self, cpi: &mut Cpi) {
+        let start = (self.start_of(self.next_cpi) - self.first) as usize;
+        cpi.index = self.next_cpi;
+        let windows = cpi.samples.chunks_exact_mut(self.channels * self.width);
+        for (pulse, (window, valid)) in windows.zip(&mut cpi.valid).enumerate() {
+            let start = start + pulse * self.gates;
+            let number = self.next_cpi * self.pulses as u64 + pulse as u64;
+            *valid = self.width.min(self.len - start);
+            let frames = &self.stream[start * self.channels..][..*valid * self.channels];
+            deinterleave(
+                window,
+                self.width,
+                frames,
+                narrow(turn(-self.pulse_turns * number as f64)),
+            );
+        }
+        self.next_cpi += 1;
+    }
+}

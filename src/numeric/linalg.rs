@@ -1,0 +1,60 @@
+//! Small Hermitian systems in double precision, solved without allocating.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt;
+use faer::traits::ComplexField;
+use faer::{MatMut, Par};
+
+use crate::numeric::math::C64;
+
+/// Scratch space for positive definite systems.
+pub(crate) struct Solver(MemBuffer);
+
+impl Solver {
+    /// For matrices of up to `order` rows.
+    pub fn new(order: usize) -> Self {
+        let factor =
+            llt::factor::cholesky_in_place_scratch::<C64>(order, Par::Seq, Default::default());
+        Self(MemBuffer::new(factor.or(llt::inverse::inverse_scratch::<C64>(order, Par::Seq))))
+    }
+
+    fn factor<T: ComplexField>(&mut self, matrix: MatMut<T>) -> bool {
+        let (stack, plain) = (MemStack::new(&mut self.0), Default::default());
+        llt::factor::cholesky_in_place(matrix, plain, Par::Seq, stack, Default::default()).is_ok()
+    }
+
+    /// Replaces `sides` by `matrix⁻¹·sides`. Reads and overwrites the lower triangle of `matrix`.
+    /// Returns false, with `sides` unchanged, if the matrix is not positive definite.
+    pub fn solve<T: ComplexField>(&mut self, mut matrix: MatMut<T>, sides: MatMut<T>) -> bool {
+        let definite = self.factor(matrix.as_mut());
+        if definite {
+            llt::solve::solve_in_place(
+                matrix.as_ref(),
+                sides,
+                Par::Seq,
+                MemStack::new(&mut self.0),
+            );
+        }
+        definite
+    }
+
+    /// Writes the whole inverse of `matrix`, which is treated as in [`solve`](Self::solve).
+    pub fn invert(&mut self, mut matrix: MatMut<C64>, mut inverse: MatMut<C64>) -> bool {
+        if !self.factor(matrix.as_mut()) {
+            return false;
+        }
+        let stack = MemStack::new(&mut self.0);
+        llt::inverse::inverse(inverse.as_mut(), matrix.as_ref(), Par::Seq, stack);
+        for column in 0..inverse.ncols() {
+            for row in 0..column {
+                inverse[(row, column)] = inverse[(column, row)].conj();
+            }
+        }
+        true
+    }
+}
+
+/// The start of `storage` as a matrix stored column by column.
+pub(crate) fn matrix<T>(storage: &mut [T], rows: usize, columns: usize) -> MatMut<'_, T> {
+    MatMut::from_column_major_slice_mut(&mut storage[..rows * columns], rows, columns)
+}

@@ -1,0 +1,7 @@
+//! Maps, profiles and cubes from a finished CPI, for exports and the live page.
+
+pub(crate) mod channels;
+pub(crate) mod maps;
+mod views;
+
+pub(crate) use views::{Axis, Views};

@@ -1,0 +1,125 @@
+//! Whole arrays from a finished CPI that has kept its samples, for export.
+
+use std::sync::Arc;
+
+use crate::dsp::clean::model::{Model, Setting};
+use crate::dsp::{Bank, Beamformer, Cpi, Plan};
+use crate::numeric::kernels::{Buffer, conj_multiply};
+use crate::numeric::math::{C32, narrow, turn};
+
+/// Evenly spaced values along one axis of an array.
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize)]
+pub(crate) struct Axis {
+    pub name: &'static str,
+    pub first: f64,
+    pub step: f64,
+    pub count: usize,
+}
+
+impl Axis {
+    fn of_indices(name: &'static str, count: usize) -> Self {
+        Self { name, first: 0.0, step: 1.0, count }
+    }
+}
+
+pub(crate) struct Views {
+    plan: Arc<Plan>,
+    copy: Cpi,
+    model: Model,
+    bank: Bank,
+    beamformer: Beamformer,
+    line: Buffer,
+    scratch: Buffer,
+}
+
+impl Views {
+    pub fn new(plan: &Arc<Plan>) -> Self {
+        Self {
+            plan: plan.clone(),
+            copy: Cpi::new(plan),
+            model: Model::new(plan, 1),
+            bank: Bank::new(plan),
+            beamformer: Beamformer::new(plan),
+            line: Buffer::new(plan.layout.width),
+            scratch: Buffer::new(plan.beams.inverse.get_inplace_scratch_len()),
+        }
+    }
+
+    fn gate_m(&self) -> f64 {
+        self.plan.radar.unambiguous_range_m() / self.plan.layout.gates as f64
+    }
+
+    pub fn range_doppler_axes(&self) -> Vec<Axis> {
+        let (beam, bins) = (&self.plan.beams.beams[0], self.plan.beams.dopplers);
+        let (bin_mps, point_m) =
+            (1.0 / (bins as f64 * self.plan.radar.doppler(1.0)), beam.step * self.gate_m());
+        vec![
+            Axis {
+                name: "velocity_mps",
+                first: -((bins / 2) as f64) * bin_mps,
+                step: bin_mps,
+                count: bins,
+            },
+            Axis {
+                name: "range_m",
+                first: beam.first_point as f64 * point_m,
+                step: point_m,
+                count: beam.points,
+            },
+        ]
+    }
+
+    /// The look direction's power over the expected noise, with interference nulled and echoes left in.
+    pub fn range_doppler(&mut self, cpi: &Cpi, out: &mut Vec<f32>) {
+        let copy = &mut self.copy;
+        copy.copy_from(cpi);
+        self.bank.undo(copy);
+        let metric = copy.metric();
+        let setting = Setting { cpi: copy.index, valid: &copy.valid, metric: &metric };
+        copy.echoes
+            .iter()
+            .for_each(|echo| self.model.add(0, setting, echo, 1.0, &mut copy.weighted));
+        self.bank.process(copy);
+        let (bins, kind) = (self.plan.beams.dopplers, self.plan.settings.receiver.kind);
+        out.clear();
+        for row in 0..bins {
+            out.extend(self.beamformer.line(copy, kind, 0, 0, (row + bins - bins / 2) % bins));
+        }
+    }
+
+    pub fn gate_cube_axes(&self) -> Vec<Axis> {
+        let (radar, delays) = (&self.plan.radar, self.plan.layout.delays());
+        vec![
+            Axis::of_indices("pulse", radar.pulses),
+            Axis::of_indices("rx", radar.rx),
+            Axis::of_indices("tx", radar.tx),
+            Axis {
+                name: "range_m",
+                first: delays.start as f64 * self.gate_m(),
+                step: self.gate_m(),
+                count: delays.len(),
+            },
+        ]
+    }
+
+    /// The element bank's outputs on the samples as received: each channel matched to each element's
+    /// own pulse, with that element's oscillator phase taken out, at every gate.
+    pub fn gate_cube(&mut self, cpi: &Cpi, out: &mut Vec<C32>) {
+        let Plan { radar, layout, beams, .. } = &*self.plan;
+        self.copy.weighted.copy_from_slice(&cpi.received);
+        self.copy.is_transformed = false;
+        self.bank.process(&mut self.copy);
+        // Gates are sparser than samples, and the inverse transform does not normalise.
+        let scale = radar.pri_samples() / (layout.gates * layout.width) as f64;
+        out.clear();
+        for (row, spectrum) in self.copy.weighted.chunks_exact(layout.width).enumerate() {
+            let pulse = (cpi.index * radar.pulses as u64 + (row / radar.rx) as u64) as f64;
+            for (element, filter) in beams.elements.chunks_exact(layout.width).enumerate() {
+                conj_multiply(&mut self.line, filter, spectrum);
+                beams.inverse.process_with_scratch(&mut self.line, &mut self.scratch);
+                let phase = narrow(scale * turn(-radar.pulse_step() * pulse * element as f64));
+                out.extend(self.line[layout.delays()].iter().map(|x| x * phase));
+            }
+        }
+    }
+}
