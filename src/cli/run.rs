@@ -24,7 +24,7 @@ use crate::backend::settings::BackendKind;
 use crate::capture::{Header, Writer};
 use crate::config::EmulationMode;
 use crate::display::{Handles, Listener};
-use crate::dsp::{Knobs, Plan, Settings};
+use crate::dsp::{Controls, Plan, Settings};
 use crate::error::{Context, Result, bail, lock};
 use crate::pipeline::taps::{Aligner, Emulator, Recorder, RecorderSwitch};
 use crate::pipeline::{Health, Pipeline, Tap};
@@ -103,7 +103,8 @@ pub(super) fn run(
     let probe = arguments.results.probe.or(reference.map(|echo| echo.position));
     let element_responses = job.calibration.element_responses(job.radar.sample_rate_hz);
     let mut settings = Settings { element_responses, ..job.config.tables.settings(probe) };
-    let knobs = Knobs { keep_every: u64::from(arguments.results.exports()), ..settings.knobs() };
+    let controls =
+        Controls { keep_every: u64::from(arguments.results.exports()), ..settings.controls() };
     // The page can turn adaptation on, so it has to be planned for.
     settings.adapt.enabled |= serves;
     let plan = Arc::new(Plan::new(&job.radar, &settings).context(&job.config.origin)?);
@@ -142,12 +143,12 @@ pub(super) fn run(
         ..Pipeline::new(&plan, backend)
     };
     pipeline.lanes = arguments.lanes.map_or(pipeline.lanes, usize::from);
-    *lock(&pipeline.knobs) = knobs;
+    *lock(&pipeline.controls) = controls;
     let handles = Handles {
         title: config.origin.clone(),
         plan: plan.clone(),
         health: health.clone(),
-        knobs: pipeline.knobs.clone(),
+        controls: pipeline.controls.clone(),
         scene: scene.clone(),
         transmits_scene: config.tables.emulation.mode == EmulationMode::Transmit,
         recorder,

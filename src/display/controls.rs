@@ -207,8 +207,9 @@ impl Order {
             self.paused.inspect(|&on| playback.paused.store(on, Relaxed));
             self.looped.inspect(|&on| playback.looped.store(on, Relaxed));
         }
-        let mut knobs = lock(&handles.knobs);
-        (knobs.adapt, knobs.probe) = (self.adapt.unwrap_or(knobs.adapt), probe.or(knobs.probe));
+        let mut controls = lock(&handles.controls);
+        (controls.adapt, controls.probe) =
+            (self.adapt.unwrap_or(controls.adapt), probe.or(controls.probe));
         Ok(())
     }
 

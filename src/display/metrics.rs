@@ -45,16 +45,16 @@ pub(super) fn metrics(shared: &Shared) -> String {
     let fills = stages.iter().map(|stage| (label(stage.name), stage.ring_fill));
     page.family("stage_ring_fill_ratio", "The share of a stage's input ring that waits.", fills);
 
-    let knobs = *lock(&handles.knobs);
+    let controls = *lock(&handles.controls);
     let latest = lock(&shared.latest).clone();
     let factor = lock(&shared.rates).real_time_factor;
     page.single("real_time_factor", "Seconds of signal in a second, lately.", factor);
     let latency_s = latest.cpi.map(|_| health.latency.quantile_s(0.99));
     page.single("latency_p99_seconds", "99 % of all CPIs came out within this time.", latency_s);
     page.single("detections", "Detections in the last CPI.", latest.detections.len() as f64);
-    page.single("probe_sinr_db", "Output SINR at the probe.", latest.sinr(knobs).output_db);
+    page.single("probe_sinr_db", "Output SINR at the probe.", latest.sinr(controls).output_db);
     for (name, help, is_on) in [
-        ("adapting", "Whether adaptation is on.", knobs.adapt),
+        ("adapting", "Whether adaptation is on.", controls.adapt),
         ("recording", "Whether a recording is under way.", handles.recorder.current().is_some()),
         ("clipped", "Whether the converter has clipped.", health.clipping.load(Relaxed) > 0),
     ] {

@@ -23,7 +23,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
 use crate::backend::Playback;
-use crate::dsp::{Cpi, Knobs, Plan};
+use crate::dsp::{Controls, Cpi, Plan};
 use crate::error::{Context, Result};
 use crate::pipeline::Health;
 use crate::pipeline::taps::RecorderSwitch;
@@ -41,7 +41,7 @@ pub(crate) struct Handles {
     pub title: String,
     pub plan: Arc<Plan>,
     pub health: Arc<Health>,
-    pub knobs: Arc<Mutex<Knobs>>,
+    pub controls: Arc<Mutex<Controls>>,
     /// What is simulated or emulated, and whether it goes out on a transmit channel.
     pub scene: Option<Arc<LiveScene>>,
     pub transmits_scene: bool,

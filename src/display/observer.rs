@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Shared;
 use crate::analysis::SinrMeter;
-use crate::dsp::{Conditions, Cpi, Detection, Knobs, Plan};
+use crate::dsp::{Conditions, Controls, Cpi, Detection, Plan};
 use crate::radar::Position;
 
 /// One measurement of SINR takes this much signal, and at least so many CPIs.
@@ -37,16 +37,20 @@ impl Latest {
         }
     }
 
-    /// The last measurement, or an empty one if the knobs have been turned since.
-    pub fn sinr(&self, knobs: Knobs) -> Sinr {
-        if self.sinr.setting == (knobs.adapt, knobs.probe) { self.sinr } else { Sinr::default() }
+    /// The last measurement, or an empty one if the controls have been turned since.
+    pub fn sinr(&self, controls: Controls) -> Sinr {
+        if self.sinr.setting == (controls.adapt, controls.probe) {
+            self.sinr
+        } else {
+            Sinr::default()
+        }
     }
 }
 
 pub(super) struct Observer {
     shared: Arc<Shared>,
     window_cpis: u64,
-    /// The readings of the window under way: with the knobs' weights, and with none.
+    /// The readings of the window under way: with the controls' weights, and with none.
     meters: [SinrMeter; 2],
     readings: u64,
     sinr: Sinr,
@@ -75,7 +79,7 @@ impl Observer {
     }
 
     fn measure(&mut self, cpi: &Cpi) {
-        let setting = (cpi.knobs.adapt, cpi.knobs.probe);
+        let setting = (cpi.controls.adapt, cpi.controls.probe);
         if setting != self.sinr.setting {
             self.sinr = Sinr { setting, ..Sinr::default() };
             (self.meters, self.readings) = Default::default();

@@ -94,10 +94,10 @@ fn paint(shared: &Shared, rung: &Receiver<()>) {
             continue;
         }
         // CPIs keep their samples only until one has come through, unless exports need them all.
-        let usual = std::mem::replace(&mut lock(&handles.knobs).keep_every, 1);
+        let usual = std::mem::replace(&mut lock(&handles.controls).keep_every, 1);
         easel.is_wanted.store(true, Relaxed);
         let arrived = rung.recv();
-        lock(&handles.knobs).keep_every = usual;
+        lock(&handles.controls).keep_every = usual;
         if arrived.is_err() {
             return;
         }

@@ -11,10 +11,10 @@ pub(super) fn state(shared: &Shared) -> Value {
     let handles = &shared.handles;
     let (radar, health, faults) = (&handles.plan.radar, &handles.health, &handles.health.faults);
     // Copies, so that the pipeline never finds a lock held for long.
-    let knobs = *lock(&handles.knobs);
+    let controls = *lock(&handles.controls);
     let latest = lock(&shared.latest).clone();
     let (sinr, rates, playback) =
-        (latest.sinr(knobs), lock(&shared.rates), handles.playback.as_ref());
+        (latest.sinr(controls), lock(&shared.rates), handles.playback.as_ref());
     let count = |counter: &AtomicU64| counter.load(Relaxed);
     let is_dead = |channel: &usize| latest.conditions.dead_channels >> channel & 1 == 1;
     json!({
@@ -30,8 +30,8 @@ pub(super) fn state(shared: &Shared) -> Value {
         "cpi": latest.cpi,
         "time_s": latest.time_s,
         "detections": latest.detections,
-        "adapt": knobs.adapt,
-        "probe": knobs.probe.map(|probe| json!({
+        "adapt": controls.adapt,
+        "probe": controls.probe.map(|probe| json!({
             "range_m": probe.range_m,
             "angle_deg": probe.angle_deg,
             "velocity_mps": probe.velocity_mps,

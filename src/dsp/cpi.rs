@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use crate::dsp::Plan;
-use crate::dsp::beamformer::adaptive::inverse_covariance::Metric;
+use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
 use crate::dsp::clean::echo::{Echo, Peak};
 use crate::dsp::detector::report::Report;
-use crate::dsp::settings::Knobs;
+use crate::dsp::settings::Controls;
 use crate::numeric::kernels::Buffer;
 
 /// Each cube is pulses × channels × columns, with columns adjacent in memory.
@@ -25,7 +25,7 @@ pub(crate) struct Cpi {
     pub(crate) samples: Buffer,
     /// For each pulse, the columns that hold samples: all of them, but at the end of a capture.
     pub(crate) valid: Vec<usize>,
-    pub(crate) metric: Option<Arc<Metric>>,
+    pub(crate) metric: Option<Arc<InverseCovariance>>,
     /// The windows less the fitted echoes, times the inverse covariance. The bank transforms each
     /// row in place, so that a CPI stays small enough for the cache.
     pub(crate) weighted: Buffer,
@@ -36,7 +36,7 @@ pub(crate) struct Cpi {
     /// The strongest crossing for each range zone and ambiguity number.
     pub(crate) peaks: Vec<Peak>,
     /// The settings that it was processed with.
-    pub knobs: Knobs,
+    pub controls: Controls,
     /// The windows as received, if `is_kept`.
     pub(crate) received: Buffer,
     pub is_kept: bool,
@@ -48,7 +48,7 @@ impl Cpi {
         let most = plan.settings.detector.max_echoes;
         Self {
             index: 0,
-            knobs: plan.settings.knobs(),
+            controls: plan.settings.controls(),
             received: Buffer::new(plan.cube()),
             is_kept: false,
             is_first: true,
@@ -71,8 +71,8 @@ impl Cpi {
     /// Makes this a copy of a finished CPI, to look at in peace. The weights are copied too,
     /// because the canceller reuses its own.
     pub fn copy_from(&mut self, other: &Self) {
-        (self.index, self.knobs, self.is_kept, self.is_transformed) =
-            (other.index, other.knobs, other.is_kept, other.is_transformed);
+        (self.index, self.controls, self.is_kept, self.is_transformed) =
+            (other.index, other.controls, other.is_kept, other.is_transformed);
         self.transforms += 1;
         self.received.copy_from_slice(&other.received);
         self.weighted.copy_from_slice(&other.weighted);
@@ -83,7 +83,7 @@ impl Cpi {
     }
 
     /// The weights that the canceller chose for this CPI.
-    pub(crate) fn metric(&self) -> Arc<Metric> {
+    pub(crate) fn metric(&self) -> Arc<InverseCovariance> {
         self.metric.clone().expect("the canceller runs before the stages that need its weights")
     }
 

@@ -31,4 +31,4 @@ pub(crate) use mixer::skew::Skew;
 pub(crate) use mixer::{Baseband, Mixer, is_usable};
 pub(crate) use plan::Plan;
 pub(crate) use range_gates::Gates;
-pub(crate) use settings::{Knobs, Settings};
+pub(crate) use settings::{Controls, Settings};

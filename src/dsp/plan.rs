@@ -87,14 +87,14 @@ impl Plan {
         let pris = position.range_m / self.radar.unambiguous_range_m();
         Cell {
             delay: pris.fract() * self.layout.gates as f64,
-            late: pris as i32,
+            ambiguity: pris as i32,
             spatial: self.radar.spatial(position.angle_deg),
             doppler: self.radar.doppler(position.velocity_mps),
         }
     }
 
     pub(crate) fn position(&self, cell: Cell) -> Position {
-        let pris = cell.delay.max(0.0) / self.layout.gates as f64 + f64::from(cell.late);
+        let pris = cell.delay.max(0.0) / self.layout.gates as f64 + f64::from(cell.ambiguity);
         Position {
             range_m: pris * self.radar.unambiguous_range_m(),
             angle_deg: self.radar.angle_deg(cell.spatial),

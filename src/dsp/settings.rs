@@ -192,7 +192,7 @@ pub(crate) struct Settings {
 
 /// What may be changed during a run.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Knobs {
+pub(crate) struct Controls {
     pub adapt: bool,
     pub probe: Option<Position>,
     /// One CPI in so many keeps a copy of its samples as received; 0 for none.
@@ -200,7 +200,7 @@ pub(crate) struct Knobs {
 }
 
 impl Settings {
-    pub fn knobs(&self) -> Knobs {
-        Knobs { adapt: self.adapt.enabled, probe: self.probe, keep_every: 0 }
+    pub fn controls(&self) -> Controls {
+        Controls { adapt: self.adapt.enabled, probe: self.probe, keep_every: 0 }
     }
 }

@@ -26,7 +26,7 @@ use ring::{Receiver, Sender, pool, ring};
 use stages::{Link, Source, Stamped};
 
 use crate::backend::Backend;
-use crate::dsp::{Bank, Baseband, Beamformer, Canceller, Cpi, Detector, Gates, Knobs, Plan};
+use crate::dsp::{Bank, Baseband, Beamformer, Canceller, Controls, Cpi, Detector, Gates, Plan};
 use crate::error::{Context, Error, Result};
 use crate::samples::Block;
 
@@ -65,7 +65,7 @@ pub(crate) struct Pipeline {
     pub stop: Arc<AtomicBool>,
     pub health: Arc<Health>,
     /// Read before each CPI.
-    pub knobs: Arc<Mutex<Knobs>>,
+    pub controls: Arc<Mutex<Controls>>,
 }
 
 /// Takes each finished CPI, in order.
@@ -84,7 +84,7 @@ impl Pipeline {
             lanes: std::thread::available_parallelism().map_or(1, usize::from),
             stop: Arc::default(),
             health: Arc::default(),
-            knobs: Arc::new(Mutex::new(plan.settings.knobs())),
+            controls: Arc::new(Mutex::new(plan.settings.controls())),
         }
     }
 
@@ -92,7 +92,7 @@ impl Pipeline {
     /// under way when the source stops still reaches the sink.
     pub fn run(mut self, sink: &mut Sink) -> Result<()> {
         let (plan, health, frames) = (&self.plan, &*self.health, self.block_frames);
-        let (channels, knobs) = (plan.radar.rx, &*self.knobs);
+        let (channels, controls) = (plan.radar.rx, &*self.controls);
         let lag: i64 = self.taps.iter().map(|tap| tap.lag()).sum();
         let buffered = (LIVE_BUFFER_S * plan.radar.sample_rate_hz) as usize;
         let buffered = buffered.min(MAX_LIVE_BYTES / (8 * channels)) / frames;
@@ -147,7 +147,7 @@ impl Pipeline {
             let (done, finished) = ring(cpi_count);
             let (canceller, cpis) = (Canceller::new(plan), Link { from: cpis, to: learnt });
             crew.spawn("canceller", move |meter| {
-                stages::cancel(canceller, knobs, cpis, starts, finished, meter);
+                stages::cancel(canceller, controls, cpis, starts, finished, meter);
                 Ok(())
             })?;
             ends = crew.across("bank", ends, cpi_count, || Bank::new(plan), Bank::process)?;

@@ -8,7 +8,7 @@ use std::time::Instant;
 use super::health::{Health, Meter};
 use super::ring::{Receiver, Sender};
 use crate::backend::Backend;
-use crate::dsp::{Baseband, Canceller, ClipWatch, Cpi, Gates, Knobs, Mixer, Plan, is_usable};
+use crate::dsp::{Baseband, Canceller, ClipWatch, Controls, Cpi, Gates, Mixer, Plan, is_usable};
 use crate::error::{Result, bail, lock};
 use crate::samples::Block;
 
@@ -202,7 +202,7 @@ pub(super) fn cut(
 /// Deals CPIs to the lanes in turn, and learns from them as they come back from the output.
 pub(super) fn cancel(
     mut canceller: Canceller,
-    knobs: &Mutex<Knobs>,
+    controls: &Mutex<Controls>,
     mut cpis: Link<Cpi>,
     mut lanes: Vec<Sender<Stamped<Cpi>>>,
     mut finished: Receiver<Stamped<Cpi>>,
@@ -217,7 +217,7 @@ pub(super) fn cancel(
             out -= 1;
         }
         let Some(mut cpi) = meter.receive(&mut cpis.from) else { return };
-        canceller.turn(*lock(knobs));
+        canceller.turn(*lock(controls));
         canceller.process(&mut cpi.block);
         lanes[lane].send(cpi);
         out += 1;

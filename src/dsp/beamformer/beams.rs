@@ -126,7 +126,7 @@ impl Beams {
         (doppler * self.dopplers as f64).round().rem_euclid(self.dopplers as f64) as usize
     }
 
-    /// Doppler bins that have a gain of their own in a [`Metric`](crate::dsp::beamformer::adaptive::inverse_covariance::Metric).
+    /// Doppler bins that have a gain of their own in a [`InverseCovariance`](crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance).
     pub fn gain_bins(&self, tiling: &Tiling) -> usize {
         if tiling.group == 1 { 1 } else { self.dopplers }
     }

@@ -6,7 +6,7 @@ pub(crate) mod beams;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::dsp::beamformer::adaptive::inverse_covariance::Metric;
+use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
 use crate::dsp::beamformer::beams::Beam;
 use crate::dsp::clean::echo::{Cell, Peak};
 use crate::dsp::detector::cfar::Surroundings;
@@ -112,7 +112,7 @@ impl Beamformer {
         let plan = self.plan.clone();
         let index = plan.beams.nearest_beam(cell.spatial);
         let (beam, bin) = (&plan.beams.beams[index], plan.beams.nearest_doppler(cell.doppler));
-        let line = self.line(cpi, ReceiverKind::ElementBank, index, cell.late as usize, bin);
+        let line = self.line(cpi, ReceiverKind::ElementBank, index, cell.ambiguity as usize, bin);
         beam.cfar.around(
             line,
             ((cell.delay / beam.step).round() as usize).saturating_sub(beam.first_point)
@@ -192,7 +192,13 @@ impl Beamformer {
     }
 
     /// Matches the steered beam to echoes `late` PRIs old, in some Doppler bins, at every range.
-    fn compress(&mut self, metric: &Metric, index: usize, late: usize, dopplers: Range<usize>) {
+    fn compress(
+        &mut self,
+        metric: &InverseCovariance,
+        index: usize,
+        late: usize,
+        dopplers: Range<usize>,
+    ) {
         let (grid, pulses) = (&self.plan.beams, self.plan.radar.pulses);
         let beam = &grid.beams[index];
         let (bins, length) = (beam.bins(), beam.inverse.len());
@@ -274,7 +280,7 @@ impl Beamformer {
                 let offset = if bend > 0.0 { 0.5 * (after - before) / bend } else { 0.0 };
                 let cell = Cell {
                     delay: ((beam.first_point + point) as f64 + f64::from(offset)) * beam.step,
-                    late: late as i32,
+                    ambiguity: late as i32,
                     spatial: beam.spatial,
                     doppler: wrap(bin as f64 / grid.dopplers as f64),
                 };

@@ -253,7 +253,7 @@ impl Synthesiser {
     fn phase(&mut self, plan: &Plan, order: Order) {
         let (radar, cell) = (&plan.radar, order.cell);
         let middle = (radar.tx - 1) as f64 / 2.0;
-        let late = f64::from(cell.late + order.wrap);
+        let late = f64::from(cell.ambiguity + order.wrap);
         let first_sent = (order.cpi * radar.pulses as u64) as f64 - late;
         let (off_look, step) = match order.replica {
             Replica::Fixed => (0.0, 0.0),

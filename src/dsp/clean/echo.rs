@@ -16,7 +16,7 @@ pub(crate) struct Cell {
     /// Gates after the latest pulse.
     pub delay: f64,
     /// Whole PRIs of delay on top of that: the ambiguity number.
-    pub late: i32,
+    pub ambiguity: i32,
     /// Turns from one element to the next.
     pub spatial: f64,
     /// Turns from one pulse to the next.
@@ -30,7 +30,7 @@ impl Cell {
         let pris = ((self.delay + doubt) / gates as f64).floor();
         Self {
             delay: self.delay - pris * gates as f64,
-            late: (self.late + pris as i32).rem_euclid(ambiguities as i32),
+            ambiguity: (self.ambiguity + pris as i32).rem_euclid(ambiguities as i32),
             spatial: wrap(self.spatial),
             doppler: wrap(self.doppler),
         }

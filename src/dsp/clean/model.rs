@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use crate::dsp::Plan;
-use crate::dsp::beamformer::adaptive::inverse_covariance::{Metric, Sheet, Steered, shared};
+use crate::dsp::beamformer::adaptive::inverse_covariance::{
+    InverseCovariance, Sheet, Steered, shared,
+};
 use crate::dsp::clean::atoms::{Atoms, Order, Synthesiser};
 use crate::dsp::clean::echo::Echo;
 use crate::dsp::layout::MARGIN;
@@ -57,7 +59,7 @@ impl Products {
     /// Calls in a row with the same `b` are the cheapest.
     pub fn gram(
         &mut self,
-        metric: &Metric,
+        metric: &InverseCovariance,
         a: Leading,
         b: Leading,
         mut put: impl FnMut(usize, usize, C64),
@@ -137,7 +139,13 @@ impl Products {
     }
 
     /// `aᴴ·R⁻¹·Σ weightⱼ·bⱼ` for the first atom of `a`.
-    pub fn response(&mut self, metric: &Metric, a: &Atoms, b: &Atoms, weights: &[C32]) -> C64 {
+    pub fn response(
+        &mut self,
+        metric: &InverseCovariance,
+        a: &Atoms,
+        b: &Atoms,
+        weights: &[C32],
+    ) -> C64 {
         let mut sum = C64::ZERO;
         // In this order the weights are applied to one atom only.
         self.gram(metric, (b, weights.len()), (a, 1), |j, _, x| {
@@ -149,7 +157,7 @@ impl Products {
     /// Adds `sign·R⁻¹·Σ weight·atom` to the windows.
     fn add(
         &mut self,
-        metric: &Metric,
+        metric: &InverseCovariance,
         out: &mut Sheet<&mut [C32]>,
         atoms: &Atoms,
         weights: &[C32],
@@ -231,7 +239,7 @@ fn correlate(
 pub(crate) struct Setting<'a> {
     pub cpi: u64,
     pub valid: &'a [usize],
-    pub metric: &'a Metric,
+    pub metric: &'a InverseCovariance,
 }
 
 /// The atoms of a CPI's echoes, made when they are first needed.

@@ -395,5 +395,5 @@ fn is_adjacent(plan: &Plan, a: &Echo, b: &Echo) -> bool {
         wrap(a.cell.doppler - b.cell.doppler) * plan.radar.pulses as f64,
         wrap(a.cell.spatial - b.cell.spatial) * plan.beams.aperture as f64,
     ];
-    a.cell.late == b.cell.late && cells.iter().all(|cells| cells.abs() < 0.9)
+    a.cell.ambiguity == b.cell.ambiguity && cells.iter().all(|cells| cells.abs() < 0.9)
 }

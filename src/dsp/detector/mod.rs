@@ -10,7 +10,7 @@ pub(crate) mod report;
 
 use std::sync::Arc;
 
-use crate::dsp::beamformer::adaptive::inverse_covariance::Metric;
+use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
 use crate::dsp::clean::echo::{Cell, Echo, Peak};
 use crate::dsp::clean::model::Setting;
 use crate::dsp::clean::nuller::Nuller;
@@ -38,7 +38,7 @@ pub(crate) struct Detector {
     beamformer: Beamformer,
     nuller: Nuller,
     readout: Readout,
-    identity: Metric,
+    identity: InverseCovariance,
     /// The peaks of the last search, strongest first.
     peaks: Vec<Peak>,
     /// Delays at which a peak has proved to be no echo.
@@ -55,7 +55,7 @@ impl Detector {
             beamformer: Beamformer::new(plan),
             nuller: Nuller::new(plan),
             readout: Readout::new(plan),
-            identity: Metric::identity(&plan.radar, &plan.layout),
+            identity: InverseCovariance::identity(&plan.radar, &plan.layout),
             peaks: Vec::with_capacity(plan.beams.zones * plan.beams.ambiguities),
             closed: Vec::with_capacity(plan.beams.zones),
             passed: Vec::with_capacity(plan.settings.detector.max_echoes),
@@ -66,7 +66,7 @@ impl Detector {
     pub fn process(&mut self, cpi: &mut Cpi) {
         self.acquire(cpi);
         self.report(cpi);
-        if let Some(position) = cpi.knobs.probe {
+        if let Some(position) = cpi.controls.probe {
             self.bank.undo(cpi);
             let adapted = self.readout.adapted(cpi, position);
             cpi.report.probe.get_or_insert_default().adapted = adapted;
@@ -183,12 +183,12 @@ impl Detector {
         for rival in
             self.peaks[place..].iter().take_while(|rival| rival.power > RIVAL_SHARE * peak.power)
         {
-            if tried >> rival.cell.late & 1 == 0
+            if tried >> rival.cell.ambiguity & 1 == 0
                 && self.plan.layout.overlap(rival.cell.delay, peak.cell.delay)
             {
-                tried |= 1 << rival.cell.late;
+                tried |= 1 << rival.cell.ambiguity;
                 let (cell, power) = self.nuller.rehearse(cpi, rival.cell);
-                let score = power - if cell.late > 0 { LATE_PENALTY } else { 0.0 };
+                let score = power - if cell.ambiguity > 0 { LATE_PENALTY } else { 0.0 };
                 if score > best.1 {
                     best = (cell, score);
                 }
@@ -222,7 +222,7 @@ impl Detector {
             {
                 continue;
             }
-            let sinr = if plan.nulls_echoes(cpi.knobs.adapt) {
+            let sinr = if plan.nulls_echoes(cpi.controls.adapt) {
                 significance / noise
             } else {
                 let reception = self.readout.receive(cpi, index);
@@ -239,7 +239,7 @@ impl Detector {
                 angle_deg: position.angle_deg,
                 velocity_mps: position.velocity_mps,
                 sinr_db: to_db(sinr),
-                ambiguity: (ambiguities > 1).then_some(cell.late as u32),
+                ambiguity: (ambiguities > 1).then_some(cell.ambiguity as u32),
                 beyond_max_range: plan
                     .settings
                     .detector
@@ -255,7 +255,7 @@ impl Detector {
     fn is_doppler_spread(&self, cpi: &Cpi, index: usize) -> bool {
         let (grid, echo) = (&self.plan.beams, &cpi.echoes[index]);
         let together = |other: &&Echo| {
-            other.cell.late == echo.cell.late
+            other.cell.ambiguity == echo.cell.ambiguity
                 && (other.cell.delay - echo.cell.delay).abs() < 0.3 * grid.beams[0].resolution
                 && wrap(other.cell.spatial - echo.cell.spatial).abs() * (grid.aperture as f64) < 0.3
         };

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::dsp::beamformer::adaptive::inverse_covariance::{Metric, Sheet};
+use crate::dsp::beamformer::adaptive::inverse_covariance::{InverseCovariance, Sheet};
 use crate::dsp::clean::atoms::{Order, Replica};
 use crate::dsp::clean::echo::{Cell, Echo};
 use crate::dsp::clean::model::{Model, Setting};
@@ -27,12 +27,15 @@ pub(crate) struct Reception {
 
 pub(crate) struct Readout {
     model: Model,
-    identity: Metric,
+    identity: InverseCovariance,
 }
 
 impl Readout {
     pub fn new(plan: &Arc<Plan>) -> Self {
-        Self { model: Model::new(plan, 3), identity: Metric::identity(&plan.radar, &plan.layout) }
+        Self {
+            model: Model::new(plan, 3),
+            identity: InverseCovariance::identity(&plan.radar, &plan.layout),
+        }
     }
 
     /// The unit-gain output on the samples as they are.
@@ -53,7 +56,7 @@ impl Readout {
         self.aim(cpi, cell, self.strongest_beside(&cpi.echoes, cell, own));
         let mut output = self.filter(&cpi.weighted);
         for (index, echo) in cpi.echoes.iter().enumerate() {
-            if own == Some(index) || !self.model.plan.nulls_echoes(cpi.knobs.adapt) {
+            if own == Some(index) || !self.model.plan.nulls_echoes(cpi.controls.adapt) {
                 output += self.passed(setting, echo);
             }
         }
@@ -83,9 +86,9 @@ impl Readout {
         let replica = match (plan.settings.receiver.kind, jammer) {
             (ReceiverKind::ElementBank, _) => Replica::Matched,
             (ReceiverKind::MfmMmf, _) => Replica::Fixed,
-            (ReceiverKind::FdaMimo, Some(jammer)) if cpi.knobs.adapt => {
+            (ReceiverKind::FdaMimo, Some(jammer)) if cpi.controls.adapt => {
                 let gates = (jammer.cell.delay - cell.delay) / plan.layout.gates as f64;
-                let pris = gates + f64::from(jammer.cell.late - cell.late);
+                let pris = gates + f64::from(jammer.cell.ambiguity - cell.ambiguity);
                 let step = jammer.cell.spatial
                     - cell.spatial
                     - plan.radar.offset_hz * plan.radar.pri_s * pris;
@@ -139,7 +142,7 @@ impl Readout {
         best.0
     }
 
-    fn product(&mut self, metric: &Metric, a: usize, b: usize) -> C64 {
+    fn product(&mut self, metric: &InverseCovariance, a: usize, b: usize) -> C64 {
         self.model.products.response(
             metric,
             &self.model.atoms[a],

@@ -98,19 +98,19 @@ impl Maps {
         let (radar, grid) = (&plan.radar, &plan.beams);
         let strongest = cpi.report.detections.iter().max_by(|a, b| a.sinr_db.total_cmp(&b.sinr_db));
         let ahead = Position { range_m: 0.0, angle_deg: radar.look_deg, velocity_mps: 0.0 };
-        let focus = cpi.knobs.probe.or(strongest.map(|found| found.position())).unwrap_or(ahead);
+        let focus = cpi.controls.probe.or(strongest.map(|found| found.position())).unwrap_or(ahead);
         let focus = plan.cell(focus).folded(plan.layout.gates, grid.ambiguities, 0.0);
         let (beam, bin) = (grid.nearest_beam(focus.spatial), grid.nearest_doppler(focus.doppler));
-        let (spatial, doppler, late) = (focus.spatial, focus.doppler, focus.late as usize);
+        let (spatial, doppler, late) = (focus.spatial, focus.doppler, focus.ambiguity as usize);
 
         // 1. With adaptation off, the weights take a jammer for noise. Keeping to the receivers'
         // own noise lets it flood the maps, as it does the detector.
         let assumed = f64::from(cpi.metric().inverses[0].re).recip();
-        let own_noise = (!cpi.knobs.adapt).then(|| channels::noise_power(&plan, cpi)).flatten();
+        let own_noise = (!cpi.controls.adapt).then(|| channels::noise_power(&plan, cpi)).flatten();
         let scale = own_noise.map_or(1.0, |noise| (assumed / noise) as f32);
 
         // 2. The two cuts on the search's grid, and the echoes that are missing from them.
-        let lobes = self.restore_echoes(cpi, focus.late);
+        let lobes = self.restore_echoes(cpi, focus.ambiguity);
         let by_doppler: Vec<_> =
             (0..grid.dopplers).map(|bin| self.line(cpi, beam, late, bin, scale)).collect();
         let by_beam: Vec<_> =
@@ -180,8 +180,8 @@ impl Maps {
 
     /// Puts the fitted echoes back whole if the receiver does not null them, or else returns their
     /// main lobes. Leaves the windows transformed.
-    fn restore_echoes(&mut self, cpi: &mut Cpi, late: i32) -> Vec<Lobe> {
-        if !self.plan.nulls_echoes(cpi.knobs.adapt) {
+    fn restore_echoes(&mut self, cpi: &mut Cpi, ambiguity: i32) -> Vec<Lobe> {
+        if !self.plan.nulls_echoes(cpi.controls.adapt) {
             self.bank.undo(cpi);
             let metric = cpi.metric();
             let setting = Setting { cpi: cpi.index, valid: &cpi.valid, metric: &metric };
@@ -198,7 +198,7 @@ impl Maps {
             let at = |delay| echo.power as f32 * main_lobe(apart(delay) / grid.beams[0].resolution);
             Lobe { cell, powers: values(delays).map(at).collect() }
         });
-        lobes.filter(|lobe| lobe.cell.late == late).collect()
+        lobes.filter(|lobe| lobe.cell.ambiguity == ambiguity).collect()
     }
 
     /// One line of the search at the picture's ranges: interpolated, or thinned by its maxima.

@@ -19,7 +19,8 @@ fn picture_of(config: &str, adapt: bool) -> (Picture, Option<f64>) {
     let plan = Arc::new(Plan::new(&radar, &settings).unwrap());
     let backend = Box::new(Simulator::new(&radar, &scene).unwrap());
     let pipeline = Pipeline { cpis: 0..48, ..Pipeline::new(&plan, backend) };
-    *lock(&pipeline.knobs) = crate::dsp::Knobs { adapt, keep_every: 1, ..settings.knobs() };
+    *lock(&pipeline.controls) =
+        crate::dsp::Controls { adapt, keep_every: 1, ..settings.controls() };
     let mut last = Cpi::new(&plan);
     let mut keep = |cpi: &Cpi| {
         last.copy_from(cpi);

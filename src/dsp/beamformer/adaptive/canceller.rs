@@ -7,13 +7,13 @@ use std::sync::Arc;
 
 use crate::dsp::beamformer::adaptive::background::Background;
 use crate::dsp::beamformer::adaptive::covariance::{loading_floor, lower_quartile};
-use crate::dsp::beamformer::adaptive::inverse_covariance::{Metric, Tiling};
-use crate::dsp::beamformer::adaptive::stap::Training;
+use crate::dsp::beamformer::adaptive::inverse_covariance::{InverseCovariance, Tiling};
+use crate::dsp::beamformer::adaptive::stap::Stap;
 use crate::dsp::clean::echo::Echo;
 use crate::dsp::clean::nuller::Nuller;
 use crate::dsp::detector::probe::Readout;
 use crate::dsp::detector::report::{Conditions, ProbeReading};
-use crate::dsp::settings::Knobs;
+use crate::dsp::settings::Controls;
 use crate::dsp::{Cpi, Plan};
 use crate::numeric::kernels::{Rows, dot};
 use crate::numeric::math::{C32, C64};
@@ -37,13 +37,13 @@ const REVIEW_ROUNDS: u64 = 8;
 
 pub(crate) struct Canceller {
     plan: Arc<Plan>,
-    knobs: Knobs,
+    controls: Controls,
     background: Background,
-    training: Training,
+    training: Stap,
     nuller: Nuller,
     readout: Readout,
     /// Enough for every CPI under way to hold its own, and the one in use.
-    metrics: Vec<Arc<Metric>>,
+    metrics: Vec<Arc<InverseCovariance>>,
     current: usize,
     /// What the weighted power per sample should be, and what it last was at the quiet ranges.
     expected: f64,
@@ -70,12 +70,14 @@ impl Canceller {
         let stretches = Tiling::stretches(&plan.radar, &plan.layout);
         Self {
             plan: plan.clone(),
-            knobs: plan.settings.knobs(),
+            controls: plan.settings.controls(),
             background: Background::new(plan),
-            training: Training::new(plan),
+            training: Stap::new(plan),
             nuller: Nuller::new(plan),
             readout: Readout::new(plan),
-            metrics: (0..=plan.depth()).map(|_| Arc::new(Metric::new(tiling, gains))).collect(),
+            metrics: (0..=plan.depth())
+                .map(|_| Arc::new(InverseCovariance::new(tiling, gains)))
+                .collect(),
             current: 0,
             expected: 1.0,
             last_level: f64::INFINITY,
@@ -97,17 +99,17 @@ impl Canceller {
     /// hands the older ones to [`learn`](Self::learn) first, in order, and no others: that keeps
     /// the results independent of timing.
     pub fn may_be_out(&self) -> usize {
-        let settling = self.knobs.adapt && self.training.is_settling();
+        let settling = self.controls.adapt && self.training.is_settling();
         if settling || self.alert > 0 || self.processed < 2 { 0 } else { self.plan.depth() - 1 }
     }
 
     /// Applies from the next CPI on.
-    pub fn turn(&mut self, knobs: Knobs) {
-        if knobs.adapt != self.knobs.adapt {
+    pub fn turn(&mut self, controls: Controls) {
+        if controls.adapt != self.controls.adapt {
             self.training.restart();
             self.alert = 0;
         }
-        self.knobs = knobs;
+        self.controls = controls;
     }
 
     /// Takes in a CPI that the detector has finished with.
@@ -132,16 +134,16 @@ impl Canceller {
         let plan = self.plan.clone();
         let power = self.power(cpi);
         cpi.is_transformed = false;
-        let plain = self.knobs.probe.map(|probe| self.readout.plain(cpi, probe));
+        let plain = self.controls.probe.map(|probe| self.readout.plain(cpi, probe));
 
-        cpi.knobs = self.knobs;
+        cpi.controls = self.controls;
         cpi.is_kept =
-            self.knobs.keep_every > 0 && self.processed.is_multiple_of(self.knobs.keep_every);
+            self.controls.keep_every > 0 && self.processed.is_multiple_of(self.controls.keep_every);
         if cpi.is_kept {
             cpi.received.copy_from_slice(&cpi.samples);
         }
 
-        let cancelling = self.knobs.adapt && self.background.process(cpi, power);
+        let cancelling = self.controls.adapt && self.background.process(cpi, power);
         if cancelling != self.conditions.cancelling_static {
             self.conditions.cancelling_static = cancelling;
             self.restart(cpi.index);
@@ -153,7 +155,7 @@ impl Canceller {
         cpi.metric = Some(self.metrics[self.current].clone());
         cpi.is_first = self.processed == 0;
         cpi.is_settling =
-            self.knobs.adapt && !plan.tiling.is_spatial() && self.training.is_settling();
+            self.controls.adapt && !plan.tiling.is_spatial() && self.training.is_settling();
         cpi.is_thorough = cpi.is_first || self.dropped_for_review;
         // One bad CPI would spoil a space-time covariance for long, so a first rise is sat out.
         let calm = |last: u64| (cpi.index - last) as f64 > self.training.memory_cpis();
@@ -164,7 +166,7 @@ impl Canceller {
 
         self.last_rise = if rose { Some(cpi.index) } else { self.last_rise };
         let due = self.alert > 0 || self.processed.is_multiple_of(self.training.interval());
-        cpi.trains = self.knobs.adapt && due && !sits_out;
+        cpi.trains = self.controls.adapt && due && !sits_out;
         cpi.echoes.clear();
         cpi.echoes.extend(self.known.iter().filter(|_| !cpi.is_disturbed));
         self.nuller.refit(cpi);
@@ -196,7 +198,7 @@ impl Canceller {
 
     /// Chooses the weights, applies them, and says whether the interference has risen.
     fn weigh(&mut self, cpi: &mut Cpi, power: f64) -> bool {
-        if !self.knobs.adapt {
+        if !self.controls.adapt {
             let noise = self.levels(cpi, &cpi.samples).0 + loading_floor(power);
             self.current = self.free_metric();
             self.training.weigh_evenly(noise, writable(&mut self.metrics[self.current]));
@@ -267,6 +269,6 @@ impl Canceller {
     }
 }
 
-fn writable(metric: &mut Arc<Metric>) -> &mut Metric {
+fn writable(metric: &mut Arc<InverseCovariance>) -> &mut InverseCovariance {
     Arc::get_mut(metric).expect("no CPI holds a free metric")
 }

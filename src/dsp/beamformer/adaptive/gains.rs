@@ -1,7 +1,7 @@
 //! The noise that the adaptive weights leave in each cell of the search grid.
 
 use crate::dsp::Plan;
-use crate::dsp::beamformer::adaptive::inverse_covariance::Metric;
+use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
 use crate::numeric::math::{C64, ramp, widen};
 
 /// A segment's gain is at least this share of its neighbour's.
@@ -35,8 +35,8 @@ impl GainTable {
         }
     }
 
-    pub fn fill(&mut self, metric: &mut Metric) {
-        let Metric { tiling, inverses, gains } = metric;
+    pub fn fill(&mut self, metric: &mut InverseCovariance) {
+        let InverseCovariance { tiling, inverses, gains } = metric;
         let (channels, group, order) = (tiling.channels, tiling.group, tiling.order());
         let (across, along) = (2 * channels - 1, 2 * group - 1);
         let per_pulse = tiling.starts.len() as f64 / self.pulses as f64;

@@ -101,7 +101,7 @@ pub(crate) fn shared(a: Range<isize>, b: Range<isize>) -> Range<isize> {
 }
 
 #[derive(Debug, Clone)]
-pub(crate) struct Metric {
+pub(crate) struct InverseCovariance {
     pub tiling: Tiling,
     /// One matrix for each segment, row by row, scaled so that noise comes out near 1.
     pub inverses: Vec<C32>,
@@ -109,7 +109,7 @@ pub(crate) struct Metric {
     pub gains: Vec<f32>,
 }
 
-impl Metric {
+impl InverseCovariance {
     pub fn new(tiling: &Tiling, gains: usize) -> Self {
         let inverses = vec![C32::ZERO; tiling.segments.len() * tiling.order().pow(2)];
         Self { tiling: tiling.clone(), inverses, gains: vec![0.0; gains] }

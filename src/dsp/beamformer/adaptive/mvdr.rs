@@ -12,7 +12,7 @@ use crate::numeric::math::{C32, C64, narrow, widen};
 /// If this much of one whitened dimension repeats from pulse to pulse, it is a crowd of echoes.
 const REPEATS: f64 = 0.3;
 
-pub(crate) struct Bootstrap {
+pub(crate) struct Mvdr {
     stretches: Covariances,
     quiet: Vec<bool>,
     levels: Vec<f64>,
@@ -20,7 +20,7 @@ pub(crate) struct Bootstrap {
     valid: Vec<usize>,
 }
 
-impl Bootstrap {
+impl Mvdr {
     pub fn new(plan: &Plan) -> Self {
         let tiling = Tiling::stretches(&plan.radar, &plan.layout);
         let count = tiling.segments.len();

@@ -9,8 +9,8 @@ use std::sync::Arc;
 use crate::dsp::Plan;
 use crate::dsp::beamformer::adaptive::covariance::{Covariances, Inverter, loading_floor};
 use crate::dsp::beamformer::adaptive::gains::GainTable;
-use crate::dsp::beamformer::adaptive::inverse_covariance::Metric;
-use crate::dsp::beamformer::adaptive::mvdr::Bootstrap;
+use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
+use crate::dsp::beamformer::adaptive::mvdr::Mvdr;
 use crate::dsp::cpi::Cpi;
 use crate::dsp::detector::report::Conditions;
 use crate::numeric::math::{C32, from_db, narrow};
@@ -25,7 +25,7 @@ const MAX_INTERVAL: u64 = 8;
 /// A channel with less than this share of the median channel's power is left out.
 const DEAD_SHARE: f64 = 0.01;
 
-pub(crate) struct Training {
+pub(crate) struct Stap {
     plan: Arc<Plan>,
     running: Covariances,
     /// CPIs since the last start, and the last that was learnt from.
@@ -33,13 +33,13 @@ pub(crate) struct Training {
     last_cpi: u64,
     /// For each segment, the segments beyond its guard cells, and whether it trains on itself.
     sources: Vec<(Vec<usize>, bool)>,
-    bootstrap: Bootstrap,
+    bootstrap: Mvdr,
     sorted: Vec<f64>,
     inverter: Inverter,
     gains: GainTable,
 }
 
-impl Training {
+impl Stap {
     pub fn new(plan: &Arc<Plan>) -> Self {
         Self {
             plan: plan.clone(),
@@ -47,7 +47,7 @@ impl Training {
             age: 0,
             last_cpi: 0,
             sources: (0..plan.tiling.segments.len()).map(|index| sources(plan, index)).collect(),
-            bootstrap: Bootstrap::new(plan),
+            bootstrap: Mvdr::new(plan),
             sorted: Vec::with_capacity(plan.radar.rx),
             inverter: Inverter::new(plan.tiling.order()),
             gains: GainTable::new(plan),
@@ -97,7 +97,7 @@ impl Training {
         &mut self,
         cpi: &mut Cpi,
         power: f64,
-        metric: &mut Metric,
+        metric: &mut InverseCovariance,
         conditions: &mut Conditions,
     ) -> f64 {
         let plan = self.plan.clone();
@@ -147,7 +147,7 @@ impl Training {
     }
 
     /// Writes weights that only scale noise of this power to 1.
-    pub fn weigh_evenly(&mut self, noise: f64, metric: &mut Metric) {
+    pub fn weigh_evenly(&mut self, noise: f64, metric: &mut InverseCovariance) {
         metric.inverses.fill(C32::ZERO);
         let order = self.plan.tiling.order();
         let diagonal = metric
