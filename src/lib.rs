@@ -54,6 +54,7 @@ mod planner;
 mod processor;
 mod products;
 mod radar;
+mod runner;
 mod samples;
 mod scene;
 pub mod snapshot;
@@ -61,6 +62,7 @@ mod tables;
 #[cfg(test)]
 mod testing;
 mod text;
+mod tracker;
 
 #[doc(hidden)]
 pub use cli::main as command_line;

@@ -2,7 +2,6 @@
 
 mod optimum;
 mod sinr;
-pub(crate) mod sounding;
 mod trial;
 
 pub(crate) use optimum::{Span, optimum_db};

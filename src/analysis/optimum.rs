@@ -12,6 +12,7 @@ use faer::{Accum, Mat, Par};
 use crate::error::{Result, bail};
 use crate::numeric::linalg::Solver;
 use crate::numeric::math::{C64, from_db, ramp, to_db, turn};
+use crate::radar::basis::{inner, orthonormal};
 use crate::radar::transmitter::Transmitter;
 use crate::radar::{Position, Radar};
 use crate::scene::settings::Ground;
@@ -84,28 +85,6 @@ fn add_outer_products(covariance: &mut Mat<C64>, snapshots: &[Vec<C64>]) {
         C64::ONE,
         Par::Seq,
     );
-}
-
-/// An orthonormal basis for `waveforms`, leaving out those with less than `least` of their energy new.
-pub(super) fn orthonormal(waveforms: impl Iterator<Item = Vec<C64>>, least: f64) -> Vec<Vec<C64>> {
-    let mut basis: Vec<Vec<C64>> = Vec::new();
-    for mut waveform in waveforms {
-        let whole = inner(&waveform, &waveform).re;
-        // The second round removes what rounding left of the first.
-        for known in basis.iter().chain(&basis) {
-            let along = inner(known, &waveform);
-            waveform.iter_mut().zip(known).for_each(|(x, known)| *x -= along * known);
-        }
-        let energy = inner(&waveform, &waveform).re;
-        if energy > least * whole {
-            basis.push(waveform.iter().map(|x| x / energy.sqrt()).collect());
-        }
-    }
-    basis
-}
-
-pub(super) fn inner(a: &[C64], b: &[C64]) -> C64 {
-    a.iter().zip(b).map(|(a, b)| a.conj() * b).sum()
 }
 
 /// The target's gate, and a window of samples round it.

@@ -1,16 +1,14 @@
-//! The flags that say how to read a capture, and opening it with them.
+//! The flags that say how to read a capture.
 
 use std::path::PathBuf;
 
-use super::args::hertz;
-use super::job::Configured;
-use crate::capture::{Arrangement, Capture, Datatype, Hints};
-use crate::config::{Replica, Tables};
+use super::values::hertz;
+use crate::capture::{Arrangement, Datatype};
 use crate::dsp::settings::Taper;
-use crate::error::{Context, Result, bail};
+use crate::runner::{CaptureOptions, PulseOptions};
 
 /// A capture, and what it does not say of itself.
-#[derive(Debug, Default, clap::Args)]
+#[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Reading the capture")]
 pub(super) struct CaptureFiles {
     /// Any name of a SigMF recording, a .npy array, a headerless file, one file a channel, or - for standard input
@@ -46,44 +44,24 @@ pub(super) struct CaptureFiles {
 }
 
 impl CaptureFiles {
-    /// Opens the capture, logs what is wrong with it, and settles its rate and tuning: a flag wins
-    /// over the capture's own metadata, and that over the config.
-    pub fn open(&self, config: Option<&Configured>) -> Result<Capture> {
-        let tables = config.map(|config| &config.tables);
-        let configured = tables.map(|tables| tables.capture.clone()).unwrap_or_default();
-        let hints = Hints {
-            format: self.format.or(configured.format),
-            channels: self.channels.or(configured.channels),
-            arrangement: self.arrangement.unwrap_or(configured.arrangement),
-            header_bytes: self.header_bytes.unwrap_or(configured.header_bytes),
-            full_scale: self.full_scale.or(configured.full_scale),
-            swap_iq: self.swap_iq || configured.swap_iq,
-            trust_format: self.trust_format || configured.trust_format,
-        };
-        hints.check()?;
-        let mut capture = Capture::open(&self.files, &hints, tables.map(|tables| tables.array.rx))?;
-        capture.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-        capture.hints.full_scale =
-            hints.full_scale.or_else(|| capture.global.get("cfda:full_scale")?.as_f64());
-        capture.hints.check().in_file(&capture.name)?;
-        let sampling = tables.map(|tables| tables.sampling.clone()).unwrap_or_default();
-        for (key, flag, own, configured) in [
-            ("sampling.rate_hz", self.rate, &mut capture.sample_rate_hz, sampling.rate_hz),
-            ("sampling.tuned_hz", self.frequency, &mut capture.tuned_hz, sampling.tuned_hz),
-        ] {
-            if let (None, Some(own), Some(configured)) = (flag, *own, configured)
-                && own != configured
-            {
-                tracing::info!("{key} = {configured} is set aside: the capture gives {own} Hz");
-            }
-            *own = flag.or(*own).or(configured);
+    pub fn options(&self) -> CaptureOptions {
+        CaptureOptions {
+            files: self.files.clone(),
+            format: self.format,
+            rate_hz: self.rate,
+            tuned_hz: self.frequency,
+            channels: self.channels,
+            arrangement: self.arrangement,
+            header_bytes: self.header_bytes,
+            full_scale: self.full_scale,
+            swap_iq: self.swap_iq,
+            trust_format: self.trust_format,
         }
-        Ok(capture)
     }
 }
 
 /// Flags that stand in for the config's keys about the pulse and where it lies.
-#[derive(Debug, Default, clap::Args)]
+#[derive(Debug, clap::Args)]
 #[command(next_help_heading = "The pulse")]
 pub(super) struct PulseFlags {
     /// Match this pulse, sampled at the capture's rate, in place of the chirp
@@ -104,52 +82,13 @@ pub(super) struct PulseFlags {
 }
 
 impl PulseFlags {
-    /// The replica that the flags name, and the files that it was read from.
-    pub fn replica(&self) -> Result<Option<(Replica, Vec<PathBuf>)>> {
-        let mut replica = Replica {
-            file: self.replica.clone(),
-            format: self.replica_format,
-            samples: Vec::new(),
-        };
-        let files = replica.load()?;
-        Ok(self.replica.is_some().then_some((replica, files)))
-    }
-
-    pub fn apply(&self, tables: &mut Tables) -> Result<()> {
-        if let Some((replica, files)) = self.replica()? {
-            tables.replica = Some(replica);
-            tables.files.extend(files);
+    pub fn options(&self) -> PulseOptions {
+        PulseOptions {
+            replica: self.replica.clone(),
+            replica_format: self.replica_format,
+            taper: self.taper,
+            start_sample: self.start_sample,
+            direct_path: self.direct_path,
         }
-        tables.receiver.taper = self.taper.unwrap_or(tables.receiver.taper);
-        if self.direct_path || self.start_sample.is_some() {
-            (tables.timing.direct_path, tables.timing.start_sample) =
-                (self.direct_path, self.start_sample);
-        }
-        tables.timing.check()
     }
-}
-
-pub(super) fn sample_rate(capture: &Capture) -> Result<f64> {
-    match capture.sample_rate_hz {
-        Some(rate) => Ok(rate),
-        None => bail!(
-            "{}: gives no sample rate; give --rate, or sampling.rate_hz in the config",
-            capture.name.display()
-        ),
-    }
-}
-
-/// The config that a recording carries, if it has one.
-pub(super) fn carried_config(capture: &Capture) -> Result<Option<Configured>> {
-    let origin = format!("the config in {}", capture.name.display());
-    let tables =
-        capture.global.get("cfda:config").map(Tables::from_json).transpose().context(&origin)?;
-    if tables
-        .as_ref()
-        .and_then(|tables| tables.replica.as_ref())
-        .is_some_and(|replica| replica.file.is_some())
-    {
-        bail!("{origin}: names a replica.file, which a recording may not");
-    }
-    Ok(tables.map(|tables| Configured { tables, origin, path: None }))
 }

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use super::Ending;
+use super::ending::Ending;
 use super::outputs::{check_distinct, is_stdout};
 use super::terminal::{self, Progress};
 use crate::error::{Context, Result, bail, within};

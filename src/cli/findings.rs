@@ -1,32 +1,12 @@
-//! Gathers a run's detections into a short list of things found, in constant memory.
+//! What a run has found so far, for its summary.
 
 use crate::analysis::{SETTLING_CPIS, SinrMeter};
-use crate::dsp::{Detection, Report};
-use crate::numeric::math::{from_db, to_db};
-use crate::radar::{Position, Radar};
-
-const MAX_TRACKS: usize = 128;
-
-/// Detections that follow each other within half a resolution cell.
-#[derive(Debug, Clone)]
-pub(super) struct Track {
-    pub first: Detection,
-    last_cpi: u64,
-    /// Where it has been lately.
-    pub position: Position,
-    pub count: u64,
-    sinr_sum: f64,
-}
-
-impl Track {
-    pub fn sinr_db(&self) -> f64 {
-        to_db(self.sinr_sum / self.count as f64)
-    }
-}
+use crate::dsp::Report;
+use crate::radar::Radar;
+use crate::tracker::Tracker;
 
 pub(super) struct Findings {
-    radar: Radar,
-    pub tracks: Vec<Track>,
+    pub tracks: Tracker,
     pub cpis: u64,
     pub detections: u64,
     pub crowded_cpis: u64,
@@ -37,8 +17,7 @@ pub(super) struct Findings {
 impl Findings {
     pub fn new(radar: &Radar) -> Self {
         Self {
-            radar: radar.clone(),
-            tracks: Vec::with_capacity(MAX_TRACKS),
+            tracks: Tracker::new(radar),
             cpis: 0,
             detections: 0,
             crowded_cpis: 0,
@@ -54,43 +33,7 @@ impl Findings {
             self.adapted.add(reading.adapted);
             self.plain.add(reading.plain);
         }
-        report.detections.iter().for_each(|detection| self.follow(detection));
-    }
-
-    fn follow(&mut self, detection: &Detection) {
-        self.detections += 1;
-        let (position, sinr) = (detection.position(), from_db(detection.sinr_db));
-        let free = self.tracks.iter_mut().filter(|track| track.last_cpi < detection.cpi);
-        let near = free.map(|track| (self.radar.cells_apart(track.position, position), track));
-        if let Some((_, track)) =
-            near.filter(|(apart, _)| *apart < 0.6).min_by(|a, b| a.0.total_cmp(&b.0))
-        {
-            track.count += 1;
-            (track.last_cpi, track.sinr_sum) = (detection.cpi, track.sinr_sum + sinr);
-            let pull =
-                |mean: &mut f64, new: f64| *mean += (new - *mean) / track.count.min(64) as f64;
-            pull(&mut track.position.range_m, position.range_m);
-            pull(&mut track.position.angle_deg, position.angle_deg);
-            let turned = self.radar.velocity_mps(
-                self.radar.doppler(position.velocity_mps - track.position.velocity_mps),
-            );
-            let unwrapped = track.position.velocity_mps + turned;
-            pull(&mut track.position.velocity_mps, unwrapped);
-            return;
-        }
-        let track = Track {
-            first: *detection,
-            last_cpi: detection.cpi,
-            position,
-            count: 1,
-            sinr_sum: sinr,
-        };
-        if self.tracks.len() < MAX_TRACKS {
-            self.tracks.push(track);
-        } else if let Some(least) =
-            self.tracks.iter_mut().min_by_key(|track| (track.count, track.last_cpi))
-        {
-            *least = track;
-        }
+        self.detections += report.detections.len() as u64;
+        report.detections.iter().for_each(|detection| self.tracks.follow(detection));
     }
 }

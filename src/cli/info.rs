@@ -5,8 +5,8 @@ use std::fmt::{self, Display, Formatter};
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use super::Ending;
 use super::captures::CaptureFiles;
+use super::ending::Ending;
 use super::summary::with_prefix;
 use super::terminal::{self, Progress};
 use crate::capture::{Capture, Level, Reader};
@@ -55,7 +55,7 @@ struct Info {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
-    let capture = arguments.capture.open(None)?;
+    let capture = arguments.capture.options().open(None)?;
     let mut datatypes: Vec<String> =
         capture.streams.iter().map(|stream| stream.datatype.to_string()).collect();
     datatypes.dedup();

@@ -2,38 +2,30 @@
 
 mod args;
 mod captures;
+mod ending;
 mod figures;
 mod findings;
 mod info;
-mod job;
 mod notices;
 mod outputs;
 mod plan;
 mod profile;
-#[cfg_attr(not(feature = "soapy"), path = "no_radio.rs")]
 mod radio;
-mod replay;
 mod results;
 mod run;
 mod simulate;
 mod summary;
 mod terminal;
+mod values;
 mod watch;
 
 use std::process::ExitCode;
 
 use args::{Arguments, Command};
 use clap::Parser;
+use ending::Ending;
 
 use crate::error::Result;
-
-/// How a command ended, if not with an error.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Ending {
-    Complete,
-    /// A signal stopped work that had an end of its own.
-    Interrupted,
-}
 
 /// Runs the `cfda` command with the process's arguments. Not part of the library's interface.
 pub fn main() -> ExitCode {
@@ -51,12 +43,8 @@ pub fn main() -> ExitCode {
 
 fn dispatch(command: Command) -> Result<Ending> {
     match command {
-        Command::Run(arguments) => {
-            run::run(&arguments.stream, |switches| job::for_run(&arguments, switches))
-        }
-        Command::Replay(arguments) => {
-            run::run(&arguments.stream, |switches| job::for_replay(&arguments, switches))
-        }
+        Command::Run(arguments) => run::run(&arguments),
+        Command::Replay(arguments) => run::replay(&arguments),
         Command::Info(arguments) => info::run(&arguments),
         Command::Profile(arguments) => profile::run(&arguments),
         Command::Devices(arguments) => radio::devices(&arguments),

@@ -3,13 +3,13 @@
 use std::fmt::{self, Display, Formatter};
 use std::path::PathBuf;
 
-use super::Ending;
-use super::job::Configured;
+use super::ending::Ending;
 use super::outputs::{Lines, check_distinct, is_stdout};
 use super::summary::with_prefix;
 use super::terminal;
 use crate::error::{Context, Result, bail};
 use crate::planner::{Forecast, Suggestion, radar_to_plan, transmit_pattern};
+use crate::runner::Configured;
 
 /// Repeater separations in the text; the JSON has more.
 const SHOWN: usize = 4;

@@ -5,15 +5,15 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use serde_json::{Map, Value, json};
 
-use super::Ending;
 use super::args::Simulate;
-use super::job::{Configured, SIMULATED_S};
+use super::ending::Ending;
 use super::outputs::check_distinct;
 use super::terminal::{self, Progress};
 use crate::backend::{Backend, Simulator};
 use crate::capture::{Annotation, Capture, Header, Hints, Writer};
 use crate::error::{Context, Result};
 use crate::radar::Radar;
+use crate::runner::{Configured, SIMULATED_S};
 use crate::samples::Block;
 use crate::scene::settings::Spell;
 use crate::scene::{PointEcho, Scene};

@@ -3,12 +3,13 @@
 use std::fmt::{self, Display, Formatter};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::findings::{Findings, Track};
+use super::findings::Findings;
 use crate::analysis::clean_bound_db;
 use crate::dsp::Plan;
 use crate::pipeline::Health;
 use crate::radar::Position;
 use crate::scene::PointEcho;
+use crate::tracker::Track;
 
 const MAX_ROWS: usize = 20;
 

@@ -9,6 +9,7 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use tracing::Level;
 
 use crate::error::{Context, Result};
+use crate::runner::Switches;
 
 /// Hidden until a command shows it, and whenever standard error is not a terminal.
 static BAR: LazyLock<ProgressBar> = LazyLock::new(ProgressBar::hidden);
@@ -72,6 +73,13 @@ impl Drop for Progress {
     fn drop(&mut self) {
         BAR.finish_and_clear();
     }
+}
+
+/// A run's switches, with Ctrl-C wired to them.
+pub(super) fn switches() -> Result<Switches> {
+    let switches = Switches::default();
+    on_interrupt(&[&switches.interrupted, &switches.stop])?;
+    Ok(switches)
 }
 
 /// Sets each of `flags` on Ctrl-C or a termination signal. If the first is already set, the signal

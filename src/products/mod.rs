@@ -2,6 +2,8 @@
 
 pub(crate) mod channels;
 pub(crate) mod maps;
+pub(crate) mod profile;
+pub(crate) mod sounding;
 mod views;
 
 pub(crate) use views::{Axis, Views};

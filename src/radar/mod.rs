@@ -1,5 +1,6 @@
 //! The radar's validated parameters, its geometry and its waveforms.
 
+pub(crate) mod basis;
 mod settings;
 pub(crate) mod transmitter;
 

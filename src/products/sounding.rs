@@ -2,8 +2,8 @@
 
 use rustfft::FftPlanner;
 
-use super::optimum::{inner, orthonormal};
 use crate::numeric::math::{C32, C64, narrow, ramp, widen};
+use crate::radar::basis::{inner, orthonormal};
 use crate::radar::transmitter::Transmitter;
 use crate::radar::{Chirp, Radar};
 

@@ -1,8 +1,11 @@
 //! A capture as a job.
 
-use super::args::Stream;
-use super::captures::{CaptureFiles, carried_config, sample_rate};
-use super::job::{Configured, Job, Switches};
+use super::captures::{CaptureOptions, sample_rate};
+use super::configured::Configured;
+use super::job::Job;
+use super::options::SourceOptions;
+use super::recording::FILLED_KEY;
+use super::switches::Switches;
 use crate::backend::Replay;
 use crate::backend::settings::BackendKind;
 use crate::calibration::{Calibration, Setup};
@@ -10,9 +13,6 @@ use crate::capture::Capture;
 use crate::config::EmulationMode;
 use crate::error::{Context, Result, bail};
 use crate::radar::Radar;
-
-/// Marks a recording of a gated capture, which has the rest of each PRI filled in.
-pub(super) const FILLED_KEY: &str = "cfda:filled";
 
 /// The radar that made a capture, and the capture as its backend.
 pub(super) fn source(
@@ -55,9 +55,9 @@ pub(super) fn source(
 }
 
 pub(super) fn job(
-    files: &CaptureFiles,
+    files: &CaptureOptions,
     config: Option<Configured>,
-    arguments: &Stream,
+    options: &SourceOptions,
     switches: &Switches,
 ) -> Result<Job> {
     let capture = files.open(config.as_ref())?;
@@ -66,11 +66,11 @@ pub(super) fn job(
         bail!("{name}: {missing}");
     }
     let Some(mut config) =
-        config.map_or_else(|| carried_config(&capture), |given| Ok(Some(given)))?
+        config.map_or_else(|| Configured::carried(&capture), |given| Ok(Some(given)))?
     else {
         bail!("{name}: does not say what radar made it; give --config");
     };
-    arguments.pulse.apply(&mut config.tables)?;
+    options.pulse.apply(&mut config.tables)?;
     let (radar, replay) = source(&capture, &mut config, switches)?;
     if let Some(end) = replay.end.filter(|&end| ((end + 1) as f64) < radar.cpi_samples()) {
         bail!(
@@ -84,7 +84,7 @@ pub(super) fn job(
         config.tables.emulation = Default::default();
     }
     let job = Job {
-        calibration: calibration(&capture, &mut config, arguments, &radar)?,
+        calibration: calibration(&capture, &mut config, options, &radar)?,
         scene: config.emulated(&radar)?,
         kind: BackendKind::Replay,
         start: 0,
@@ -93,7 +93,7 @@ pub(super) fn job(
         config,
         radar,
     };
-    job.survey(switches)
+    job.survey(options, switches)
 }
 
 /// The calibration that the recording carries, unless a flag names another. The config's is only
@@ -101,7 +101,7 @@ pub(super) fn job(
 fn calibration(
     capture: &Capture,
     config: &mut Configured,
-    arguments: &Stream,
+    options: &SourceOptions,
     radar: &Radar,
 ) -> Result<Calibration> {
     let place = format!("the calibration in {}", capture.name.display());
@@ -112,9 +112,9 @@ fn calibration(
         .transpose()
         .context(&place)?;
     carried.iter().try_for_each(|carried| carried.check(radar)).context(&place)?;
-    let wants_saved = arguments.calibration.is_some() || carried.is_none();
+    let wants_saved = options.calibration.is_some() || carried.is_none();
     let saved =
-        if wants_saved { config.calibration(arguments.calibration.as_ref(), radar)? } else { None };
+        if wants_saved { config.calibration(options.calibration.as_ref(), radar)? } else { None };
     let Some(mut saved) = saved else {
         return Ok(carried.unwrap_or_else(|| Calibration::none(radar)));
     };

@@ -1,0 +1,69 @@
+//! Opens a capture, filling in what it does not say of itself.
+
+use std::path::PathBuf;
+
+use super::configured::Configured;
+use crate::capture::{Arrangement, Capture, Datatype, Hints};
+use crate::error::{Context, Result, bail};
+
+/// A capture's files, and values that win over its metadata and the config's `[capture]`.
+#[derive(Debug, Default)]
+pub(crate) struct CaptureOptions {
+    pub files: Vec<PathBuf>,
+    pub format: Option<Datatype>,
+    pub rate_hz: Option<f64>,
+    pub tuned_hz: Option<f64>,
+    pub channels: Option<usize>,
+    pub arrangement: Option<Arrangement>,
+    pub header_bytes: Option<u64>,
+    pub full_scale: Option<f64>,
+    pub swap_iq: bool,
+    pub trust_format: bool,
+}
+
+impl CaptureOptions {
+    /// Opens the capture, logs what is wrong with it, and settles its rate and tuning: an option wins
+    /// over the capture's own metadata, and that over the config.
+    pub fn open(&self, config: Option<&Configured>) -> Result<Capture> {
+        let tables = config.map(|config| &config.tables);
+        let configured = tables.map(|tables| tables.capture.clone()).unwrap_or_default();
+        let hints = Hints {
+            format: self.format.or(configured.format),
+            channels: self.channels.or(configured.channels),
+            arrangement: self.arrangement.unwrap_or(configured.arrangement),
+            header_bytes: self.header_bytes.unwrap_or(configured.header_bytes),
+            full_scale: self.full_scale.or(configured.full_scale),
+            swap_iq: self.swap_iq || configured.swap_iq,
+            trust_format: self.trust_format || configured.trust_format,
+        };
+        hints.check()?;
+        let mut capture = Capture::open(&self.files, &hints, tables.map(|tables| tables.array.rx))?;
+        capture.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        capture.hints.full_scale =
+            hints.full_scale.or_else(|| capture.global.get("cfda:full_scale")?.as_f64());
+        capture.hints.check().in_file(&capture.name)?;
+        let sampling = tables.map(|tables| tables.sampling.clone()).unwrap_or_default();
+        for (key, given, own, configured) in [
+            ("sampling.rate_hz", self.rate_hz, &mut capture.sample_rate_hz, sampling.rate_hz),
+            ("sampling.tuned_hz", self.tuned_hz, &mut capture.tuned_hz, sampling.tuned_hz),
+        ] {
+            if let (None, Some(own), Some(configured)) = (given, *own, configured)
+                && own != configured
+            {
+                tracing::info!("{key} = {configured} is set aside: the capture gives {own} Hz");
+            }
+            *own = given.or(*own).or(configured);
+        }
+        Ok(capture)
+    }
+}
+
+pub(crate) fn sample_rate(capture: &Capture) -> Result<f64> {
+    match capture.sample_rate_hz {
+        Some(rate) => Ok(rate),
+        None => bail!(
+            "{}: gives no sample rate; give --rate, or sampling.rate_hz in the config",
+            capture.name.display()
+        ),
+    }
+}

@@ -1,0 +1,97 @@
+//! A config, where it came from, and what follows from it alone.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use crate::calibration::Calibration;
+use crate::capture::Capture;
+use crate::config::{EmulationMode, Tables};
+use crate::error::{Context, Result, bail};
+use crate::radar::Radar;
+use crate::scene::LiveScene;
+
+const BUILT_IN: &str = include_str!("../../configs/built-in.toml");
+
+/// A config and where it came from.
+pub(crate) struct Configured {
+    pub tables: Tables,
+    /// What to call it in messages.
+    pub origin: String,
+    pub path: Option<PathBuf>,
+}
+
+impl Configured {
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        Ok(Self {
+            tables: Tables::load(path)?,
+            origin: path.display().to_string(),
+            path: Some(path.to_owned()),
+        })
+    }
+
+    pub fn built_in() -> Result<Self> {
+        Ok(Self {
+            tables: Tables::parse(BUILT_IN)?,
+            origin: "the built-in scene".to_owned(),
+            path: None,
+        })
+    }
+
+    /// The config that a recording carries, if it has one.
+    pub fn carried(capture: &Capture) -> Result<Option<Self>> {
+        let origin = format!("the config in {}", capture.name.display());
+        let tables = capture
+            .global
+            .get("cfda:config")
+            .map(Tables::from_json)
+            .transpose()
+            .context(&origin)?;
+        if tables
+            .as_ref()
+            .and_then(|tables| tables.replica.as_ref())
+            .is_some_and(|replica| replica.file.is_some())
+        {
+            bail!("{origin}: names a replica.file, which a recording may not");
+        }
+        Ok(tables.map(|tables| Self { tables, origin, path: None }))
+    }
+
+    /// The radar at its own sample rate and tuning.
+    pub fn radar(&self) -> Result<Radar> {
+        self.tables.radar(self.tables.own_rate_hz(), None).context(&self.origin)
+    }
+
+    /// The scene to emulate in a stream that is not simulated.
+    pub fn emulated(&self, radar: &Radar) -> Result<Option<Arc<LiveScene>>> {
+        match (self.tables.emulation.mode, &self.tables.scene) {
+            (EmulationMode::Off, _) => Ok(None),
+            (_, None) => {
+                bail!("{}: emulation.mode is set, but there is no [scene] to emulate", self.origin)
+            }
+            (_, Some(scene)) => {
+                if scene.ground.is_some() || scene.hardware != Default::default() {
+                    tracing::warn!(
+                        "scene.ground and scene.hardware are only simulated, not emulated"
+                    );
+                }
+                Ok(Some(LiveScene::new(radar, scene)))
+            }
+        }
+    }
+
+    /// The saved calibration that the flag or the config names, checked against the radar.
+    pub fn calibration(
+        &mut self,
+        flag: Option<&PathBuf>,
+        radar: &Radar,
+    ) -> Result<Option<Calibration>> {
+        let Some(path) = flag.or(self.tables.calibration.file.as_ref()).cloned() else {
+            return Ok(None);
+        };
+        let calibration = Calibration::load(&path)?;
+        calibration.check(radar).in_file(&path)?;
+        self.tables.files.push(path);
+        Ok(Some(calibration))
+    }
+}

@@ -1,0 +1,28 @@
+//! From a config to a running radar, with no printing.
+//!
+//! A [`Job`] is a radar with its source of samples. A [`Run`] plans the receiver for it, and then
+//! wires the pipeline.
+
+mod captures;
+mod configured;
+mod job;
+mod options;
+pub(crate) mod profile;
+#[cfg_attr(not(feature = "soapy"), path = "no_radio.rs")]
+pub(crate) mod radio;
+mod recording;
+mod replay;
+mod run;
+mod schedule;
+mod simulation;
+mod source;
+mod switches;
+
+pub(crate) use captures::{CaptureOptions, sample_rate};
+pub(crate) use configured::Configured;
+pub(crate) use job::Job;
+pub(crate) use options::{PulseOptions, RadioOptions, RunOptions, SourceOptions};
+pub(crate) use run::{Run, Wired};
+pub(crate) use simulation::SIMULATED_S;
+pub(crate) use source::{for_replay, for_run};
+pub(crate) use switches::Switches;

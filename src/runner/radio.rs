@@ -1,0 +1,161 @@
+//! What needs a radio: a job on the `soapy` backend, calibrating, and listing devices.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::configured::Configured;
+use super::job::Job;
+use super::options::{RadioOptions, SourceOptions};
+use super::switches::Switches;
+use crate::backend::Backend;
+use crate::backend::settings::BackendKind;
+use crate::backend::soapy::{self, Board, Program, Tuned};
+use crate::calibration::Calibration;
+use crate::calibration::sounder::{Sounder, Sounding};
+use crate::config::EmulationMode;
+use crate::dsp::Plan;
+use crate::error::{Context, Result, bail};
+use crate::radar::Radar;
+use crate::samples::Block;
+
+/// Tunes the device, and returns it with the radar as it is really sampled.
+fn open(config: &Configured, may_transmit: bool) -> Result<(Tuned, Radar)> {
+    let (tables, soapy) = (&config.tables, &config.tables.soapy);
+    if !soapy.receive_only && !may_transmit {
+        bail!(
+            "{}: this would transmit, which needs --transmit. Use a cable and attenuators unless you are \
+             authorised to radiate; to listen only, set soapy.receive_only",
+            config.origin
+        );
+    }
+    let wanted = config.radar()?;
+    let tx = if soapy.receive_only {
+        Vec::new()
+    } else {
+        soapy.tx.map(wanted.tx, tables.emulation.channel)
+    };
+    let tuned = Tuned::open(
+        soapy,
+        tx,
+        soapy.rx.map(wanted.rx, None),
+        wanted.sample_rate_hz,
+        wanted.tuned_hz,
+    )
+    .context(&config.origin)?;
+    let radar = tables.radar(tuned.setup.sample_rate_hz, Some(tuned.setup.tuned_hz));
+    let radar = radar.context(format_args!("{}, as the device took it", config.origin))?;
+    // Whatever would stop the run should do so before anything is sent.
+    Plan::new(&radar, &tables.settings(None)).context(&config.origin)?;
+    Ok((tuned, radar))
+}
+
+/// Sounds every path. None if it was interrupted.
+fn measure(
+    board: &mut Board,
+    tuned: &Tuned,
+    config: &Configured,
+    radar: &Radar,
+    switches: &Switches,
+) -> Result<Option<Calibration>> {
+    let (table, soapy) = (&config.tables.calibration, &config.tables.soapy);
+    if soapy.receive_only {
+        bail!(
+            "{}: calibrating needs the transmitter, but soapy.receive_only is set",
+            config.origin
+        );
+    }
+    let sounding = Sounding::new(radar, table);
+    let (mut sounder, mut block) = (Sounder::new(&sounding, radar.rx), Block::new(radar.rx, 4096));
+    board.cue(Program::Sounding(sounding, radar.tx, soapy.amplitude as f32));
+    while !sounder.has_enough() {
+        if switches.stop.load(Relaxed) {
+            return Ok(None);
+        }
+        board.read(&mut block)?;
+        sounder.add(block.first, block.floats());
+    }
+    let calibration =
+        sounder.calibration(radar, table, &tuned.setup).context("calibration failed")?;
+    calibration.check(radar).context("calibration failed")?;
+    Ok(Some(calibration))
+}
+
+pub(super) fn job(
+    mut config: Configured,
+    options: &SourceOptions,
+    radio: RadioOptions,
+    switches: &Switches,
+) -> Result<Job> {
+    options.pulse.apply(&mut config.tables)?;
+    let (tuned, radar) = open(&config, radio.may_transmit)?;
+    let saved = config.calibration(options.calibration.as_ref(), &radar)?;
+    let at_start = radio.calibrate || config.tables.calibration.at_start && saved.is_none();
+    let scene = config.emulated(&radar)?;
+    let spare = scene.as_ref().filter(|_| config.tables.emulation.mode == EmulationMode::Transmit);
+    let soapy = config.tables.soapy.clone();
+    let program = |calibration: &Calibration| {
+        Program::radar(&radar, soapy.amplitude, calibration, spare).context(&config.origin)
+    };
+    let mut calibration = Calibration { setup: tuned.setup.clone(), ..Calibration::none(&radar) };
+    match saved.filter(|_| !at_start) {
+        Some(saved) => {
+            saved.mismatches(&tuned.setup).iter().for_each(|mismatch| tracing::warn!("{mismatch}"));
+            tracing::info!(
+                "most radios change their channels' phases at each start; if this one does, use --calibrate"
+            );
+            calibration = saved;
+        }
+        None if at_start || soapy.receive_only => {}
+        None => tracing::warn!(
+            "there is no calibration, so ranges include the radio's latency and angles its phase errors; see --calibrate"
+        ),
+    }
+    program(&calibration)?;
+
+    let mut board = Board::start(&tuned, &soapy, &switches.faults)?;
+    if at_start && let Some(measured) = measure(&mut board, &tuned, &config, &radar, switches)? {
+        tracing::info!(
+            "calibrated: the latency is {:.2} samples",
+            measured.latency_s * radar.sample_rate_hz
+        );
+        calibration = measured;
+    }
+    calibration.tx_corrected = !soapy.receive_only;
+    board.cue(program(&calibration)?);
+    let timing = &mut config.tables.timing;
+    timing.direct_path |= soapy.receive_only && timing.start_sample.is_none();
+    let surveys = timing.direct_path || timing.start_sample.is_some();
+    let job = Job {
+        config,
+        kind: BackendKind::Soapy,
+        radar,
+        backend: Box::new(board),
+        calibration,
+        start: 0,
+        end: None,
+        scene,
+    };
+    if surveys { job.survey(options, switches) } else { Ok(job) }
+}
+
+/// Fails in a build that cannot use radios.
+pub(crate) fn check_supported() -> Result<()> {
+    Ok(())
+}
+
+/// Measures the channels, and returns them with the radar as it was sampled. None if it was stopped.
+pub(crate) fn calibrate(
+    config: &Configured,
+    may_transmit: bool,
+    switches: &Switches,
+) -> Result<Option<(Calibration, Radar)>> {
+    let (tuned, radar) = open(config, may_transmit)?;
+    let mut board = Board::start(&tuned, &config.tables.soapy, &switches.faults)?;
+    let measured = measure(&mut board, &tuned, config, &radar, switches)?;
+    board.finish()?;
+    Ok(measured.map(|calibration| (calibration, radar)))
+}
+
+/// A description of each attached device that matches these SoapySDR arguments.
+pub(crate) fn devices(filter: &str) -> Result<Vec<String>> {
+    soapy::list(filter)
+}

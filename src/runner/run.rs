@@ -1,0 +1,150 @@
+//! Plans the receiver for a job, and wires its pipeline.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::configured::Configured;
+use super::job::Job;
+use super::options::RunOptions;
+use super::recording;
+use super::schedule::Schedule;
+use super::simulation::SIMULATED_S;
+use super::switches::Switches;
+use crate::backend::Paced;
+use crate::backend::settings::BackendKind;
+use crate::config::EmulationMode;
+use crate::dsp::{Controls, Plan, Settings};
+use crate::error::{Context, Result, lock};
+use crate::pipeline::taps::{Aligner, Emulator, Recorder, RecorderSwitch};
+use crate::pipeline::{Health, Pipeline, Tap};
+use crate::radar::Position;
+use crate::scene::{LiveScene, PointEcho};
+
+/// A job that has been planned and checked. Nothing has been written yet.
+pub(crate) struct Run {
+    pub job: Job,
+    pub plan: Arc<Plan>,
+    pub schedule: Schedule,
+    /// The cell that is probed at the start.
+    pub probe: Option<Position>,
+    /// The echoes that are simulated or added digitally.
+    pub truth: Vec<PointEcho>,
+    /// Whether the source has an end from which it can start again.
+    pub can_loop: bool,
+    /// Whether it keeps to the clock or has no end, so that results are wanted as they come.
+    pub open_ended: bool,
+    controls: Controls,
+    lanes: Option<usize>,
+    /// Whether the source may skip to the first CPI that is processed.
+    seeks: bool,
+}
+
+/// A pipeline that is ready to run, and what is left of its job.
+pub(crate) struct Wired {
+    pub pipeline: Pipeline,
+    pub config: Configured,
+    pub scene: Option<Arc<LiveScene>>,
+    pub schedule: Schedule,
+}
+
+impl Run {
+    pub fn new(mut job: Job, options: &RunOptions, switches: &Switches) -> Result<Self> {
+        let (table, simulated) = (&job.config.tables.backend, job.kind == BackendKind::Simulator);
+        let paced = options.paced || table.paced || options.interactive;
+        let endless = simulated && !paced && options.cpis.is_none();
+        let duration_s = options
+            .duration_s
+            .or(table.duration_s)
+            .or(endless.then(|| SIMULATED_S.max(job.radar.cpi_s())));
+        switches.playback.paced.store(paced, Relaxed);
+        switches.playback.looped.store(options.looped, Relaxed);
+        switches.playback.lingers.store(options.interactive && job.end.is_some(), Relaxed);
+        let can_loop = job.end.is_some();
+        job.end = job.end.filter(|_| !options.looped && !options.interactive);
+
+        // Like an engineer at a bench, the summary measures SINR at the cell where it put the target.
+        let scene = job
+            .scene
+            .as_ref()
+            .filter(|_| job.config.tables.emulation.mode != EmulationMode::Transmit);
+        let truth = scene.map_or(Vec::new(), |scene| PointEcho::list(&job.radar, &scene.get()));
+        let reference =
+            truth.first().filter(|echo| simulated && echo.kind == "target" && echo.is_steady());
+        let probe = options.probe.or(reference.map(|echo| echo.position));
+        let element_responses = job.calibration.element_responses(job.radar.sample_rate_hz);
+        let mut settings = Settings { element_responses, ..job.config.tables.settings(probe) };
+        let controls = Controls { keep_every: u64::from(options.exports), ..settings.controls() };
+        // Whoever steers can turn adaptation on, so it has to be planned for.
+        settings.adapt.enabled |= options.interactive;
+        let plan = Arc::new(Plan::new(&job.radar, &settings).context(&job.config.origin)?);
+        let schedule = Schedule::new(&job, &plan, options.cpis.clone(), duration_s)?;
+        let open_ended = paced || job.backend.is_live() || schedule.end.is_none();
+        Ok(Self {
+            job,
+            plan,
+            schedule,
+            probe,
+            truth,
+            can_loop,
+            open_ended,
+            controls,
+            lanes: options.lanes,
+            seeks: options.cpis.is_some(),
+        })
+    }
+
+    /// A switch for recordings of this run, none of which has been started.
+    pub fn recorder(&self) -> Result<Arc<RecorderSwitch>> {
+        recording::header(&self.job).map(RecorderSwitch::new)
+    }
+
+    /// Without a `recorder`, nothing can be recorded.
+    pub fn wire(
+        self,
+        recorder: Option<&Arc<RecorderSwitch>>,
+        switches: &Switches,
+    ) -> Result<Wired> {
+        let Self { job, plan, schedule, .. } = self;
+        let taps = taps(&job, recorder)?;
+        let Job { config, radar, mut backend, calibration, scene, start, .. } = job;
+        let needed = plan
+            .frames_for(&schedule.processed)
+            .start
+            .saturating_add_signed(calibration.latency(radar.sample_rate_hz).0);
+        if self.seeks && needed > start + 1024 {
+            // The aligner's filters need a little before the first frame too.
+            backend.seek(needed - 1024);
+        }
+        if !backend.is_live() {
+            backend = Box::new(Paced::new(backend, &switches.playback, radar.sample_rate_hz));
+        }
+        let mut pipeline = Pipeline {
+            taps,
+            cpis: schedule.processed.clone(),
+            stop: switches.stop.clone(),
+            health: Arc::new(Health::new(switches.faults.clone())),
+            ..Pipeline::new(&plan, backend)
+        };
+        pipeline.lanes = self.lanes.unwrap_or(pipeline.lanes);
+        *lock(&pipeline.controls) = self.controls;
+        Ok(Wired { pipeline, config, scene, schedule })
+    }
+}
+
+fn taps(job: &Job, recorder: Option<&Arc<RecorderSwitch>>) -> Result<Vec<Box<dyn Tap>>> {
+    let mut taps: Vec<Box<dyn Tap>> = Vec::new();
+    if let Some(scene) =
+        job.scene.as_ref().filter(|_| job.config.tables.emulation.mode == EmulationMode::Digital)
+    {
+        taps.push(Box::new(
+            Emulator::new(&job.radar, scene, &job.calibration).context(&job.config.origin)?,
+        ));
+    }
+    if let Some(switch) = recorder {
+        taps.push(Box::new(Recorder::new(switch, job.scene.as_ref())));
+    }
+    if let Some(aligner) = Aligner::new(&job.calibration, job.radar.sample_rate_hz) {
+        taps.push(Box::new(aligner));
+    }
+    Ok(taps)
+}
