@@ -120,7 +120,7 @@ impl Replica {
     }
 }
 
-/// `[emulation]`: the scene's targets and jammers in a live or replayed stream.
+/// `[emulation]`: what the scene sends through the air, in a live or replayed stream.
 #[derive(Debug, Clone, Default, Deserialize, Serialize)]
 #[serde(deny_unknown_fields, default)]
 pub(crate) struct Emulation {

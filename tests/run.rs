@@ -30,17 +30,20 @@ fn the_built_in_scene_ends_by_itself_with_a_summary() {
 }
 
 #[test]
-fn every_example_config_finds_its_first_target() {
+fn every_example_config_runs_and_those_of_the_paper_find_its_target() {
     for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/configs")).unwrap() {
         let (desk, text) =
             (Desk::new(), std::fs::read_to_string(entry.as_ref().unwrap().path()).unwrap());
         desk.write("example.toml", &text);
-        if text.contains("[[scene.targets]]") {
+        let has_targets = text.contains("[[scene.targets]]");
+        if has_targets && text.contains("carrier_hz = 10e9") {
             let found = desk.detections("run example.toml --duration 0.032");
             let late = found.iter().filter(|row| {
                 number(row, "cpi") >= 30.0 && (number(row, "range_m") - 12_000.0).abs() < 50.0
             });
             assert!(late.count() >= 7, "{entry:?}");
+        } else if has_targets {
+            desk.ok("run example.toml --duration 0.032");
         } else {
             desk.ok("plan example.toml");
         }
@@ -64,6 +67,27 @@ fn a_simulation_replays_without_a_config_and_carries_its_truth() {
                 .abs()
                 < 0.05)
     );
+}
+
+#[test]
+fn a_simulation_carries_the_truth_of_its_site_and_its_interference() {
+    let desk = Desk::with_take(&format!(
+        "{RADAR}[scene]
+        repeaters = [{{ range_m = 3000, inr_db = 20, sample_s = 2e-6, repeats = 2 }}]
+        radars = [{{ angle_deg = 9, inr_db = 30, pri_s = 77e-6, start_s = 0.004 }}]
+        site = {{ snr_db = 20, near_m = 500, far_m = 2000 }}"
+    ));
+    let meta = desk.json("take.sigmf-meta");
+    let labelled = |label: &str| -> Vec<_> {
+        let annotations = meta["annotations"].as_array().unwrap().iter();
+        annotations.filter(|annotation| annotation["core:label"] == label).collect()
+    };
+    // Each 2 µs that a slice is held adds 300 m.
+    let repeats = labelled("repeater").into_iter().map(|repeat| &repeat["cfda:truth"]);
+    let ranges_m: Vec<f64> = repeats.map(|truth| number(truth, "range_m").round()).collect();
+    assert_eq!(ranges_m, [3300.0, 3600.0]);
+    assert_eq!(labelled("radar")[0]["core:sample_start"], 10_000);
+    assert_eq!(labelled("site")[0]["cfda:truth"]["scatterers"], 300);
 }
 
 #[test]

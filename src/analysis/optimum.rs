@@ -34,7 +34,8 @@ pub(crate) enum Span {
 }
 
 /// The best output SINR for the scene's first target, which has the rest as interference. Every
-/// jammer counts as a barrage that is always on, and the hardware as perfect.
+/// jammer counts as a barrage that is always on, each echo as a whole pulse, and the hardware as
+/// perfect. The site and other radars are left out.
 pub(crate) fn optimum_db(radar: &Radar, scene: &Scene, span: Span) -> Result<f64> {
     let echoes = PointEcho::list(radar, scene);
     let Some((target, others)) = echoes.split_first() else { bail!("the scene has no target") };

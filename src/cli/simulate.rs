@@ -103,12 +103,15 @@ fn truth(radar: &Radar, scene: &Scene, frames: u64) -> Vec<Annotation> {
             "range_rate_mps": echo.range_rate_mps,
             "snr_db": echo.level_db,
             "fluctuation": echo.fluctuation,
+            "sample_s": echo.slices.map(|slices| slices.sample_s),
         });
         annotation(echo.kind, echo.spell, truth)
     });
     let jammers =
         scene.jammers.iter().map(|jammer| annotation("jammer", jammer.spell(), json!(jammer)));
+    let radars = scene.radars.iter().map(|other| annotation("radar", other.spell(), json!(other)));
+    let site = scene.site.iter().map(|site| annotation("site", Spell::ALWAYS, json!(site)));
     let ground =
         scene.ground.iter().map(|ground| annotation("ground", Spell::ALWAYS, json!(ground)));
-    echoes.chain(jammers).chain(ground).flatten().collect()
+    echoes.chain(jammers).chain(radars).chain(site).chain(ground).flatten().collect()
 }

@@ -31,7 +31,7 @@ impl SceneWatch {
         }
     }
 
-    /// Takes the file's targets, repeaters and jammers if it has been saved. A bad edit changes nothing.
+    /// Takes the file's emitters if it has been saved. A bad edit changes nothing.
     pub fn poll(&mut self) {
         if self.looked.elapsed() < PERIOD {
             return;
@@ -41,7 +41,7 @@ impl SceneWatch {
         if now.is_some() && std::mem::replace(&mut self.modified, now) != now {
             match self.reload() {
                 Ok(()) => tracing::info!(
-                    "{}: took its targets, repeaters and jammers afresh",
+                    "{}: took its targets, repeaters, jammers and radars afresh",
                     self.path.display()
                 ),
                 Err(error) => tracing::warn!("{error}; the scene stays as it was"),

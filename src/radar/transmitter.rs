@@ -56,6 +56,24 @@ impl Transmitter {
         delay: f64,
         weight: impl Fn(usize) -> C64,
     ) -> (i64, &[C64]) {
+        self.add_elements(pulse, weight);
+        self.delay_sum(pulse, delay)
+    }
+
+    /// [`field`](Self::field), with sample i of the pulse times `gate(i)` before it is delayed.
+    pub fn gated_field(
+        &mut self,
+        pulse: u64,
+        delay: f64,
+        weight: impl Fn(usize) -> C64,
+        gate: impl Fn(usize) -> f64,
+    ) -> (i64, &[C64]) {
+        self.add_elements(pulse, weight);
+        self.sum.iter_mut().enumerate().for_each(|(index, sample)| *sample *= gate(index));
+        self.delay_sum(pulse, delay)
+    }
+
+    fn add_elements(&mut self, pulse: u64, weight: impl Fn(usize) -> C64) {
         let radar = &self.radar;
         let common = (radar.element_hz(0) + radar.tuning_offset_hz()) * radar.pri_s * pulse as f64;
         let step = radar.pulse_step() * pulse as f64 - radar.look_spatial();
@@ -69,7 +87,10 @@ impl Transmitter {
                 }
             }
         }
-        let start = pulse as f64 * radar.pri_samples() + delay;
+    }
+
+    fn delay_sum(&mut self, pulse: u64, delay: f64) -> (i64, &[C64]) {
+        let start = pulse as f64 * self.radar.pri_samples() + delay;
         let first = self.interpolator.delay(&self.sum, start, &mut self.taps, &mut self.delayed);
         (first, &self.delayed)
     }

@@ -8,7 +8,7 @@ use crate::capture::Capture;
 use crate::config::{EmulationMode, Tables};
 use crate::error::{Context, Result, bail};
 use crate::radar::Radar;
-use crate::scene::LiveScene;
+use crate::scene::{LiveScene, Scene};
 
 const BUILT_IN: &str = include_str!("../../configs/built-in.toml");
 
@@ -69,11 +69,14 @@ impl Configured {
             (_, None) => {
                 bail!("{}: emulation.mode is set, but there is no [scene] to emulate", self.origin)
             }
-            (_, Some(scene)) => {
+            (mode, Some(scene)) => {
                 if scene.ground.is_some() || scene.hardware != Default::default() {
                     tracing::warn!(
                         "scene.ground and scene.hardware are only simulated, not emulated"
                     );
+                }
+                if mode == EmulationMode::Transmit {
+                    warn_of_untransmitted(scene);
                 }
                 Ok(Some(LiveScene::new(radar, scene)))
             }
@@ -93,5 +96,19 @@ impl Configured {
         calibration.check(radar).in_file(&path)?;
         self.tables.files.push(path);
         Ok(Some(calibration))
+    }
+}
+
+/// Everything that one spare antenna sends comes from where that antenna stands.
+fn warn_of_untransmitted(scene: &Scene) {
+    if scene.site.is_some() {
+        tracing::warn!(
+            "scene.site is not transmitted, since one antenna cannot spread it over angles"
+        );
+    }
+    for (index, _) in scene.jammers.iter().enumerate().filter(|(_, part)| part.angle_dps != 0.0) {
+        tracing::warn!(
+            "scene.jammers[{index}].angle_dps has no effect on a jammer that is transmitted"
+        );
     }
 }

@@ -1,8 +1,9 @@
 //! Point echoes: targets, and the copies that repeaters send.
 
+use super::frames::{Frames, steering};
 use super::random::{Purpose, Random};
-use super::settings::{Fluctuation, Scene, Spell};
-use super::{Frames, steering};
+use super::settings::{Fluctuation, Repeater, Scene, Spell};
+use crate::error::{Result, bail};
 use crate::numeric::math::{C64, from_db, narrow, ramp, turn, widen};
 use crate::radar::transmitter::Transmitter;
 use crate::radar::{Position, Radar};
@@ -18,8 +19,63 @@ pub(crate) struct PointEcho {
     pub level_db: f64,
     pub fluctuation: Fluctuation,
     pub spell: Spell,
+    /// Set if it holds only slices of the pulse.
+    pub slices: Option<Slices>,
     /// Selects its random stream.
     id: u64,
+}
+
+/// One repeat of each slice that an interrupted-sampling repeater has heard.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Slices {
+    pub sample_s: f64,
+    /// From the start of one slice to that of the next.
+    cycle_s: f64,
+    /// From hearing a slice to sending this repeat of it.
+    held_s: f64,
+}
+
+impl Slices {
+    /// One for each repeat; a single `None` for a repeater that sends whole pulses.
+    fn of(repeater: &Repeater) -> impl Iterator<Item = Option<Self>> {
+        let repeats = repeater.repeats.unwrap_or(1);
+        (1..=repeats).map(move |repeat| {
+            repeater.sample_s.map(|sample_s| Self {
+                sample_s,
+                cycle_s: (repeats + 1) as f64 * sample_s,
+                held_s: repeat as f64 * sample_s,
+            })
+        })
+    }
+
+    /// The share of the pulse's sample `index` during which the repeater listens.
+    fn heard(&self, radar: &Radar, index: usize) -> f64 {
+        let heard_before_s = |index: usize| {
+            let cycles = index as f64 / radar.sample_rate_hz / self.cycle_s;
+            cycles.floor() * self.sample_s + (cycles.fract() * self.cycle_s).min(self.sample_s)
+        };
+        (heard_before_s(index + 1) - heard_before_s(index)) * radar.sample_rate_hz
+    }
+}
+
+/// Refuses interrupted sampling that is finer than the samples, or still sending at the next pulse.
+pub(super) fn check_sampling(radar: &Radar, scene: &Scene) -> Result<()> {
+    for (index, repeater) in scene.repeaters.iter().enumerate() {
+        let Some(Slices { sample_s, cycle_s, .. }) = Slices::of(repeater).next().flatten() else {
+            continue;
+        };
+        let key = format!("scene.repeaters[{index}].sample_s");
+        if sample_s * radar.sample_rate_hz < 1.0 - 1e-9 {
+            bail!("{key} = {sample_s:?} is less than one sample at {} Hz", radar.sample_rate_hz);
+        }
+        if cycle_s > radar.pri_s * (1.0 + 1e-9) {
+            bail!(
+                "{key} = {sample_s:?} and its repeats last longer than radar.pri_s = {:?}",
+                radar.pri_s
+            );
+        }
+    }
+    Ok(())
 }
 
 impl PointEcho {
@@ -32,14 +88,20 @@ impl PointEcho {
             level_db: target.snr_db,
             fluctuation: target.fluctuation,
             spell: target.spell(),
+            slices: None,
             id,
         });
         let copies = (1..).zip(&scene.repeaters).flat_map(|(number, repeater)| {
-            (0..repeater.copies.unwrap_or(1) as u64).map(move |copy| Self {
+            let copies = 0..repeater.copies.unwrap_or(1) as u64;
+            let repeats =
+                copies.flat_map(|copy| Slices::of(repeater).map(move |slices| (copy, slices)));
+            repeats.map(move |(copy, slices)| Self {
                 kind: "repeater",
                 position: Position {
                     range_m: repeater.range_m
-                        + repeater.delay_s / radar.pri_s * radar.unambiguous_range_m()
+                        + (repeater.delay_s + slices.map_or(0.0, |slices| slices.held_s))
+                            / radar.pri_s
+                            * radar.unambiguous_range_m()
                         + copy as f64 * repeater.copy_spacing_m,
                     velocity_mps: repeater.velocity_mps
                         + repeater.doppler_hz * radar.wavelength_m() / 2.0,
@@ -49,6 +111,7 @@ impl PointEcho {
                 level_db: repeater.inr_db,
                 fluctuation: Fluctuation::Steady,
                 spell: repeater.spell(),
+                slices,
                 id: (number << 32) + copy,
             })
         });
@@ -114,7 +177,19 @@ impl PointEcho {
             let scale = amplitude * self.reflection(seed, radar, pulse);
             let weight =
                 |element: usize| scale * tx_gains[element] * turn(spatial * element as f64);
-            let (first, field) = transmitter.field(pulse, delay, weight);
+            let (first, field) = match &self.slices {
+                None => transmitter.field(pulse, delay, weight),
+                Some(slices) => {
+                    // The repeater stores the band about its middle, wherever the radar is tuned.
+                    let held = turn(radar.tuning_offset_hz() * slices.held_s);
+                    transmitter.gated_field(
+                        pulse,
+                        delay,
+                        |element| held * weight(element),
+                        |index| slices.heard(radar, index),
+                    )
+                }
+            };
             let shifted = field
                 .iter()
                 .zip(ramp(doppler * first as f64, doppler))

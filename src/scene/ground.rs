@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use super::Frames;
+use super::frames::Frames;
 use super::random::{Purpose, Random};
 use super::settings::Ground;
 use crate::error::{Result, bail};

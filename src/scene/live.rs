@@ -1,4 +1,4 @@
-//! A scene whose targets, repeaters and jammers can be changed while it plays.
+//! A scene whose targets, repeaters, jammers and other radars can be changed while it plays.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -7,7 +7,8 @@ use std::sync::{Arc, Mutex};
 use crossbeam_channel::{Receiver, Sender, unbounded};
 use serde_json::{Value, json};
 
-use super::{Emitters, Scene};
+use super::parts::Parts;
+use super::settings::Scene;
 use crate::error::{Result, lock};
 use crate::radar::Radar;
 
@@ -44,17 +45,20 @@ impl LiveScene {
         self.version.load(Ordering::Acquire) > 0
     }
 
-    /// Applies `edit` to the targets, repeaters and jammers, unless it fails or leaves them invalid.
+    /// Applies `edit` to the parts that can change, unless it fails or leaves them invalid.
     pub fn change(&self, edit: impl FnOnce(&mut Scene) -> Result<()>) -> Result<()> {
         // The work is done on a copy, so that the stream never waits for it.
         let mut edited = self.get();
         edit(&mut edited)?;
         edited.check(self.radar.rx)?;
-        Emitters::new(&self.radar, &edited)?;
-        let Scene { targets, repeaters, jammers, .. } = edited;
+        Parts::new(&self.radar, &edited)?;
+        let Scene { targets, repeaters, jammers, radars, .. } = edited;
         let mut scene = lock(&self.scene);
-        if (&targets, &repeaters, &jammers) != (&scene.targets, &scene.repeaters, &scene.jammers) {
-            (scene.targets, scene.repeaters, scene.jammers) = (targets, repeaters, jammers);
+        if (&targets, &repeaters, &jammers, &radars)
+            != (&scene.targets, &scene.repeaters, &scene.jammers, &scene.radars)
+        {
+            (scene.targets, scene.repeaters, scene.jammers, scene.radars) =
+                (targets, repeaters, jammers, radars);
             self.version.fetch_add(1, Ordering::Release);
         }
         Ok(())
@@ -67,9 +71,9 @@ impl LiveScene {
         receiver
     }
 
-    /// The targets, repeaters and jammers as they are logged.
+    /// The parts that can change, as they are logged.
     pub fn describe(scene: &Scene) -> Value {
-        let mut parts = json!({"targets": scene.targets, "repeaters": scene.repeaters, "jammers": scene.jammers});
+        let mut parts = json!({"targets": scene.targets, "repeaters": scene.repeaters, "jammers": scene.jammers, "radars": scene.radars});
         let lists = parts
             .as_object_mut()
             .into_iter()

@@ -4,9 +4,9 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::numeric::math::C32;
+use crate::numeric::math::{C32, C64, turn};
 
-/// What a stream is for.
+/// What a stream is for. The numbers seed the streams, so a new purpose goes at the end.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Purpose {
     Noise = 1,
@@ -14,6 +14,17 @@ pub(crate) enum Purpose {
     Jammer,
     Ground,
     Hardware,
+    Site,
+    Sway,
+    Drift,
+    Jitter,
+    Coupling,
+    Skew,
+    Image,
+    Dc,
+    Carrier,
+    Burst,
+    OtherRadar,
 }
 
 pub(crate) struct Random(Xoshiro256PlusPlus);
@@ -33,6 +44,11 @@ impl Random {
 
     pub fn normal(&mut self) -> f64 {
         self.0.sample(StandardNormal)
+    }
+
+    /// A unit phasor of any phase.
+    pub fn phasor(&mut self) -> C64 {
+        turn(self.uniform())
     }
 
     /// Circular Gaussian noise of unit power.

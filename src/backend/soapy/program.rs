@@ -24,7 +24,7 @@ pub(crate) struct Pulses {
     spare: Option<Spare>,
 }
 
-/// The scene's targets and jammers on a channel of their own.
+/// The scene's emitters on a channel of their own.
 struct Spare {
     emitters: Emitters,
     tx_gains: Vec<C64>,
@@ -90,9 +90,9 @@ impl Program {
 impl Spare {
     fn new(radar: &Radar, amplitude: f64, live: &Arc<LiveScene>) -> Result<Self> {
         let scene = live.get();
-        let echo = |level_db: f64| {
-            (from_db(level_db) / radar.pulse_samples() as f64).sqrt() * radar.tx as f64
-        };
+        let pulse = |level_db: f64| (from_db(level_db) / radar.pulse_samples() as f64).sqrt();
+        let echo = |level_db: f64| pulse(level_db) * radar.tx as f64;
+        let radars: f64 = scene.radars.iter().map(|part| pulse(part.inr_db)).sum();
         let echoes = scene
             .targets
             .iter()
@@ -101,7 +101,7 @@ impl Spare {
         // Noise passes three times its level for one sample in 8000.
         let noise = 3.0 * scene.jammers.iter().map(|part| from_db(part.jnr_db)).sum::<f64>().sqrt();
         let unit = from_db(scene.noise_dbfs).sqrt();
-        let peak = unit * (echoes.map(echo).sum::<f64>() + noise);
+        let peak = unit * (echoes.map(echo).sum::<f64>() + radars + noise);
         if peak > amplitude {
             bail!(
                 "the scene would take emulation.channel to {peak:.2} of full scale, past soapy.amplitude = {amplitude}; \
@@ -124,5 +124,34 @@ impl Spare {
         self.emitters.add_to(&self.tx_gains, &mut Frames { first, channels: 1, samples: out });
         out.iter_mut()
             .for_each(|sample| *sample *= self.unit.min(self.limit / sample.norm_sqr().sqrt()));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::setup;
+
+    #[test]
+    fn the_spare_channel_keeps_to_its_limit_even_after_an_edit() {
+        let other = |inr_db: f64| {
+            format!("[[scene.radars]]\nangle_deg = 0\ninr_db = {inr_db}\npri_s = 7e-5")
+        };
+        // At −72 dBFS, a pulse of 25 samples reaches half of full scale at 79.96 dB.
+        let (radar, _, scene) = setup(&other(80.1));
+        assert!(Spare::new(&radar, 0.5, &LiveScene::new(&radar, &scene)).is_err());
+
+        let live = LiveScene::new(&radar, &setup(&other(79.9)).2);
+        let mut spare = Spare::new(&radar, 0.5, &live).unwrap();
+        let carrier = "\n[[scene.jammers]]\nangle_deg = 0\njnr_db = 90\nbandwidth_hz = 0";
+        let louder = setup(&(other(100.0) + carrier)).2;
+        live.change(|scene| {
+            *scene = louder;
+            Ok(())
+        })
+        .unwrap();
+        let mut sent = vec![C32::ZERO; 1000];
+        spare.fill(0, &mut sent);
+        assert!(sent.iter().all(|sample| (sample.norm() - 0.5).abs() < 1e-6));
     }
 }

@@ -1,26 +1,10 @@
-//! The simulator against the formulas for what it makes.
+//! Echoes, noise and ground.
 
 use rustfft::FftPlanner;
 
-use super::Renderer;
+use super::{power_db, render};
 use crate::numeric::math::{C32, C64, from_db, sinc, to_db, turn, widen};
 use crate::radar::LIGHT_MPS;
-use crate::testing::setup_from;
-
-/// Frames of a small radar's scene, in units of the noise, rendered in blocks of `block` frames.
-fn render(tables: &str, frames: usize, block: usize) -> Vec<C32> {
-    let small = crate::testing::TABLE_I.replace("rx = 8", "rx = 2");
-    let (radar, _, mut scene) = setup_from(&format!("{small}{tables}"));
-    (scene.noise_dbfs, scene.hold_ranges) = (0.0, false);
-    let (mut renderer, mut samples) =
-        (Renderer::new(&radar, &scene).unwrap(), vec![C32::ZERO; 2 * frames]);
-    samples.chunks_mut(2 * block).for_each(|block| renderer.render(block));
-    samples
-}
-
-fn power_db(samples: &[C32]) -> f64 {
-    to_db(samples.iter().map(|x| f64::from(x.norm_sqr())).sum::<f64>() / samples.len() as f64)
-}
 
 #[test]
 fn an_echo_has_the_delay_angle_doppler_and_strength_asked_for() {

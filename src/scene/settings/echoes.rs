@@ -1,0 +1,137 @@
+//! `[[scene.targets]]` and `[[scene.repeaters]]`.
+
+use serde::{Deserialize, Serialize};
+
+use super::common::{LEVELS_DB, PERIODS_S, Spell};
+use crate::error::{Result, bail, within, within_if_set};
+use crate::radar::Position;
+
+const MAX_COPIES: usize = 1000;
+
+/// How a target's strength varies.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, Serialize)]
+pub(crate) enum Fluctuation {
+    #[default]
+    #[serde(rename = "steady")]
+    Steady,
+    /// Exponential power, new each CPI.
+    #[serde(rename = "swerling-1")]
+    Swerling1,
+    /// Exponential power, new each pulse.
+    #[serde(rename = "swerling-2")]
+    Swerling2,
+    /// Chi-square power with four degrees of freedom, new each CPI.
+    #[serde(rename = "swerling-3")]
+    Swerling3,
+    /// The same, new each pulse.
+    #[serde(rename = "swerling-4")]
+    Swerling4,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Target {
+    pub range_m: f64,
+    #[serde(default)]
+    pub angle_deg: f64,
+    #[serde(default)]
+    pub velocity_mps: f64,
+    pub snr_db: f64,
+    #[serde(default)]
+    pub fluctuation: Fluctuation,
+    #[serde(default)]
+    pub start_s: f64,
+    pub stop_s: Option<f64>,
+    /// By default true.
+    pub on: Option<bool>,
+}
+
+impl Target {
+    pub fn position(&self) -> Position {
+        Position {
+            range_m: self.range_m,
+            angle_deg: self.angle_deg,
+            velocity_mps: self.velocity_mps,
+        }
+    }
+
+    pub fn spell(&self) -> Spell {
+        Spell { start_s: self.start_s, stop_s: self.stop_s, on: self.on != Some(false) }
+    }
+
+    pub(super) fn check(&self, key: &str) -> Result<()> {
+        self.position().check(key)?;
+        within(&format!("{key}.snr_db"), self.snr_db, LEVELS_DB)?;
+        self.spell().check(key)
+    }
+}
+
+/// Sends back copies of the radar's own pulse.
+#[derive(Debug, Clone, Default, PartialEq, Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Repeater {
+    pub range_m: f64,
+    #[serde(default)]
+    pub angle_deg: f64,
+    #[serde(default)]
+    pub velocity_mps: f64,
+    /// Of each copy.
+    pub inr_db: f64,
+    /// From hearing a pulse to sending the first copy.
+    #[serde(default)]
+    pub delay_s: f64,
+    /// Added to the Doppler shift of its motion.
+    #[serde(default)]
+    pub doppler_hz: f64,
+    pub copies: Option<usize>,
+    #[serde(default)]
+    pub copy_spacing_m: f64,
+    /// How fast the copies are walked outward from `start_s` on, with no Doppler to match.
+    #[serde(default)]
+    pub pull_off_mps: f64,
+    /// Interrupted sampling: from the pulse's leading edge on, it listens this long, sends that
+    /// slice `repeats` times, and listens again. `inr_db` is then that of a copy with no gaps.
+    pub sample_s: Option<f64>,
+    /// By default 1.
+    pub repeats: Option<usize>,
+    #[serde(default)]
+    pub start_s: f64,
+    pub stop_s: Option<f64>,
+    /// By default true.
+    pub on: Option<bool>,
+}
+
+impl Repeater {
+    pub fn position(&self) -> Position {
+        Position {
+            range_m: self.range_m,
+            angle_deg: self.angle_deg,
+            velocity_mps: self.velocity_mps,
+        }
+    }
+
+    pub fn spell(&self) -> Spell {
+        Spell { start_s: self.start_s, stop_s: self.stop_s, on: self.on != Some(false) }
+    }
+
+    pub(super) fn check(&self, key: &str) -> Result<()> {
+        self.position().check(key)?;
+        within(&format!("{key}.inr_db"), self.inr_db, LEVELS_DB)?;
+        within(&format!("{key}.delay_s"), self.delay_s, 0.0..=10.0)?;
+        within(&format!("{key}.doppler_hz"), self.doppler_hz, -1e9..=1e9)?;
+        within_if_set(&format!("{key}.copies"), self.copies, 1..=MAX_COPIES)?;
+        within(&format!("{key}.copy_spacing_m"), self.copy_spacing_m, 0.0..=1e9)?;
+        within(&format!("{key}.pull_off_mps"), self.pull_off_mps, -1e5..=1e5)?;
+        if let Some(copies) = self.copies.filter(|&copies| copies > 1 && self.copy_spacing_m == 0.0)
+        {
+            bail!("{key}.copies = {copies} needs a copy_spacing_m above 0");
+        }
+        within_if_set(&format!("{key}.sample_s"), self.sample_s, PERIODS_S)?;
+        let most_repeats = MAX_COPIES / self.copies.unwrap_or(1);
+        within_if_set(&format!("{key}.repeats"), self.repeats, 1..=most_repeats)?;
+        if let (Some(repeats), None) = (self.repeats, self.sample_s) {
+            bail!("{key}.repeats = {repeats} needs a sample_s");
+        }
+        self.spell().check(key)
+    }
+}

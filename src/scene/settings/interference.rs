@@ -1,0 +1,108 @@
+//! `[[scene.jammers]]` and `[[scene.radars]]`.
+
+use serde::{Deserialize, Serialize};
+
+use super::common::{LEVELS_DB, PERIODS_S, Spell};
+use crate::error::{Result, bail, within, within_if_set};
+
+/// Sends noise over all the sampled band (barrage) or a part (spot), or sends a carrier: always, at
+/// regular times (gated) or at random (packets).
+#[derive(Debug, Clone, Default, PartialEq, Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Jammer {
+    /// At `start_s`.
+    pub angle_deg: f64,
+    #[serde(default)]
+    pub angle_dps: f64,
+    /// The power of one sample while it is on.
+    pub jnr_db: f64,
+    /// 0 is a carrier.
+    pub bandwidth_hz: Option<f64>,
+    /// The spot's centre, from the middle of the radar's band.
+    #[serde(default)]
+    pub centre_hz: f64,
+    /// A sawtooth takes the centre upward across this width, about `centre_hz`, in each `sweep_s`.
+    pub sweep_hz: Option<f64>,
+    pub sweep_s: Option<f64>,
+    pub period_s: Option<f64>,
+    /// It is on or off at random in stretches of this length.
+    pub burst_s: Option<f64>,
+    /// The share of each period, from its start, in which it is on, or the chance that it is on in
+    /// a stretch; by default half.
+    pub duty: Option<f64>,
+    #[serde(default)]
+    pub start_s: f64,
+    pub stop_s: Option<f64>,
+    /// By default true.
+    pub on: Option<bool>,
+}
+
+impl Jammer {
+    pub fn spell(&self) -> Spell {
+        Spell { start_s: self.start_s, stop_s: self.stop_s, on: self.on != Some(false) }
+    }
+
+    pub(super) fn check(&self, key: &str) -> Result<()> {
+        within(&format!("{key}.angle_deg"), self.angle_deg, -90.0..=90.0)?;
+        within(&format!("{key}.angle_dps"), self.angle_dps, -1e3..=1e3)?;
+        within(&format!("{key}.jnr_db"), self.jnr_db, LEVELS_DB)?;
+        if let Some(width_hz) =
+            self.bandwidth_hz.filter(|&hz| hz != 0.0 && !(1e-3..=1e11).contains(&hz))
+        {
+            bail!(
+                "{key}.bandwidth_hz = {width_hz:?} must be 0 for a carrier, or from 0.001 to 1e11"
+            );
+        }
+        within(&format!("{key}.centre_hz"), self.centre_hz, -1e11..=1e11)?;
+        within_if_set(&format!("{key}.period_s"), self.period_s, PERIODS_S)?;
+        within_if_set(&format!("{key}.burst_s"), self.burst_s, PERIODS_S)?;
+        within_if_set(&format!("{key}.sweep_hz"), self.sweep_hz, 0.0..=1e11)?;
+        within_if_set(&format!("{key}.sweep_s"), self.sweep_s, PERIODS_S)?;
+        within_if_set(&format!("{key}.duty"), self.duty, 0.0..=1.0)?;
+        if let (Some(duty), None) = (self.duty, self.period_s.or(self.burst_s)) {
+            bail!("{key}.duty = {duty} needs a period_s or a burst_s");
+        }
+        if self.period_s.is_some() && self.burst_s.is_some() {
+            bail!("{key}.period_s and {key}.burst_s cannot be given together");
+        }
+        if self.sweep_hz.is_some() != self.sweep_s.is_some() {
+            bail!("{key}.sweep_hz and {key}.sweep_s must be given together");
+        }
+        if let (Some(sweep_hz), None) = (self.sweep_hz, self.bandwidth_hz) {
+            bail!("{key}.sweep_hz = {sweep_hz} needs a bandwidth_hz, which is 0 for a carrier");
+        }
+        if self.centre_hz != 0.0 && self.bandwidth_hz.is_none() {
+            bail!("{key}.centre_hz = {} needs a bandwidth_hz", self.centre_hz);
+        }
+        self.spell().check(key)
+    }
+}
+
+/// Another radar, which sends the same chirp on the same carrier at a PRI of its own.
+#[derive(Debug, Clone, Default, PartialEq, Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct OtherRadar {
+    pub angle_deg: f64,
+    /// The energy of one pulse.
+    pub inr_db: f64,
+    pub pri_s: f64,
+    /// When its first pulse arrives.
+    #[serde(default)]
+    pub start_s: f64,
+    pub stop_s: Option<f64>,
+    /// By default true.
+    pub on: Option<bool>,
+}
+
+impl OtherRadar {
+    pub fn spell(&self) -> Spell {
+        Spell { start_s: self.start_s, stop_s: self.stop_s, on: self.on != Some(false) }
+    }
+
+    pub(super) fn check(&self, key: &str) -> Result<()> {
+        within(&format!("{key}.angle_deg"), self.angle_deg, -90.0..=90.0)?;
+        within(&format!("{key}.inr_db"), self.inr_db, LEVELS_DB)?;
+        within(&format!("{key}.pri_s"), self.pri_s, PERIODS_S)?;
+        self.spell().check(key)
+    }
+}
