@@ -53,6 +53,10 @@ fn main() -> Result<(), Error> {
     );
     for (name, hardware) in [
         ("Perfect", ""),
+        (
+            "Calibrated: 0.2 dB, 2°, skew, coupling, image and DC",
+            "gain_error_db = 0.2\nphase_error_deg = 2\nskew_samples = 0.01\ncoupling_db = -25\nimage_db = -45\ndc_db = 10",
+        ),
         ("0.5 dB and 5° of channel error", "gain_error_db = 0.5\nphase_error_deg = 5"),
         ("1 dB and 10°", "gain_error_db = 1\nphase_error_deg = 10"),
         ("A response with 3 dB of ripple", "response = [[0.1, 0.05], [1, 0], [0.05, -0.15]]"),

@@ -5,9 +5,7 @@ use std::time::{Duration, Instant};
 
 use crate::analysis::{SETTLING_CPIS, Span, clean_bound_db, optimum_db, probed_sinr_db, trial};
 use crate::config::Tables;
-use crate::dsp::{
-    Bank, Baseband, Beamformer, Canceller, Cpi, Detector, Gates, Mixer, Plan, Settings,
-};
+use crate::dsp::{Baseband, Canceller, Cpi, Gates, Mixer, Plan, Settings, Stage, lane};
 use crate::error::{Error, bail};
 use crate::numeric::math::C32;
 use crate::radar::Radar;
@@ -15,7 +13,8 @@ use crate::samples::Samples;
 use crate::scene::{Renderer, Scene};
 
 /// The stages, in order.
-pub const STAGES: [&str; 6] = ["mixer", "gates", "canceller", "bank", "beamformer", "detector"];
+pub const STAGES: [&str; 7] =
+    ["mixer", "gates", "canceller", "clean", "bank", "beamformer", "detector"];
 
 fn parse(config: &str) -> Result<(Radar, Settings, Scene), Error> {
     let tables = Tables::parse(config)?;
@@ -35,7 +34,7 @@ pub struct Stopwatch {
     frames: u64,
     run: Baseband,
     cpi: Cpi,
-    stages: (Mixer, Gates, Canceller, Bank, Beamformer, Detector),
+    stages: (Mixer, Gates, Canceller, [Stage; 4]),
 }
 
 impl Stopwatch {
@@ -59,9 +58,7 @@ impl Stopwatch {
                 Mixer::new(&plan),
                 Gates::new(&plan, 0, run.capacity),
                 Canceller::new(&plan),
-                Bank::new(&plan),
-                Beamformer::new(&plan),
-                Detector::new(&plan),
+                lane(&plan),
             ),
             run,
         };
@@ -75,7 +72,7 @@ impl Stopwatch {
         let counts =
             self.floats.iter().map(|x| [x.re, x.im].map(|part| (part * 32768.0).round() as i16));
         self.counts.iter_mut().zip(counts).for_each(|(out, pair)| *out = pair);
-        let (mixer, gates, canceller, bank, beamformer, detector) = &mut self.stages;
+        let (mixer, gates, canceller, lane) = &mut self.stages;
         let (mut times, mut start) = ([Duration::ZERO; STAGES.len()], Instant::now());
         let mut done =
             |stage: usize| times[stage] += std::mem::replace(&mut start, Instant::now()).elapsed();
@@ -88,12 +85,10 @@ impl Stopwatch {
             done(1);
             canceller.process(&mut self.cpi);
             done(2);
-            bank.process(&mut self.cpi);
-            done(3);
-            beamformer.process(&mut self.cpi);
-            done(4);
-            detector.process(&mut self.cpi);
-            done(5);
+            for (index, (_, process)) in lane.iter_mut().enumerate() {
+                process(&mut self.cpi);
+                done(3 + index);
+            }
             canceller.learn(&mut self.cpi);
             done(2);
         }

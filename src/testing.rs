@@ -1,9 +1,13 @@
 //! What the unit tests share.
 
+use std::sync::Arc;
+
 use crate::config::Tables;
-use crate::dsp::Settings;
+use crate::dsp::{Baseband, Cpi, Gates, Mixer, Plan, Settings};
 use crate::numeric::math::C32;
 use crate::radar::Radar;
+use crate::samples::Samples;
+use crate::scene::Renderer;
 use crate::scene::Scene;
 use crate::scene::random::{Purpose, Random};
 
@@ -47,4 +51,34 @@ pub fn setup_from(config: &str) -> (Radar, Settings, Scene) {
 /// The same for Table I with these tables after it.
 pub fn setup(tables: &str) -> (Radar, Settings, Scene) {
     setup_from(&format!("{TABLE_I}{tables}"))
+}
+
+/// A two-channel radar of 32 pulses, to which tests append tables.
+pub fn small_radar() -> String {
+    TABLE_I.replace("x = 8", "x = 2").replace("pulses = 8", "pulses = 32")
+}
+
+/// A config's plan, and the first CPIs of its scene as the range gates give them.
+pub fn gated(config: &str, count: u64) -> (Arc<Plan>, Vec<Cpi>) {
+    let (radar, settings, scene) = setup_from(config);
+    let plan = Arc::new(Plan::new(&radar, &settings).unwrap());
+    let frames = plan.frames_for(&(0..count)).end as usize;
+    let (mut samples, mut run) = (vec![C32::ZERO; frames * radar.rx], Baseband::new(&plan, frames));
+    Renderer::new(&radar, &scene).unwrap().render(&mut samples);
+    Mixer::new(&plan).process(0, Samples::F32(&samples), &mut run);
+    let mut gates = Gates::new(&plan, 0, run.capacity);
+    gates.push(&run);
+    let cut = |_| {
+        let mut cpi = Cpi::new(&plan);
+        gates.cut(&mut cpi);
+        cpi
+    };
+    let cpis = (0..count).map(cut).collect();
+    (plan, cpis)
+}
+
+/// The power of the difference between two runs of samples, over that of the second, in decibels.
+pub fn error_db(samples: &[C32], expected: &[C32]) -> f64 {
+    let error: f32 = samples.iter().zip(expected).map(|(a, b)| (a - b).norm_sqr()).sum();
+    crate::numeric::math::to_db((error / expected.iter().map(C32::norm_sqr).sum::<f32>()).into())
 }

@@ -2,6 +2,7 @@
 
 use crate::analysis::{SETTLING_CPIS, SinrMeter};
 use crate::dsp::Report;
+use crate::products::Sight;
 use crate::radar::Radar;
 use crate::tracker::Tracker;
 
@@ -9,7 +10,7 @@ pub(super) struct Findings {
     pub tracks: Tracker,
     pub cpis: u64,
     pub detections: u64,
-    pub crowded_cpis: u64,
+    pub sight: Sight,
     pub adapted: SinrMeter,
     pub plain: SinrMeter,
 }
@@ -20,7 +21,7 @@ impl Findings {
             tracks: Tracker::new(radar),
             cpis: 0,
             detections: 0,
-            crowded_cpis: 0,
+            sight: Sight::default(),
             adapted: SinrMeter::default(),
             plain: SinrMeter::default(),
         }
@@ -28,7 +29,7 @@ impl Findings {
 
     pub fn add(&mut self, report: &Report) {
         self.cpis += 1;
-        self.crowded_cpis += u64::from(report.conditions.crowded);
+        self.sight.add(&report.conditions);
         if let Some(reading) = report.probe.filter(|_| self.cpis > SETTLING_CPIS) {
             self.adapted.add(reading.adapted);
             self.plain.add(reading.plain);

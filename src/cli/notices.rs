@@ -1,6 +1,7 @@
 //! What a run tells the user as it goes.
 
-use crate::dsp::{Conditions, Report};
+use crate::dsp::{ArrayState, Conditions, Report};
+use crate::products::Sight;
 use crate::radar::Radar;
 
 /// Runs of dropped CPIs that are logged one by one. The summary counts them all.
@@ -8,6 +9,7 @@ const MOST_DROPS: u32 = 20;
 
 pub(super) struct Notices {
     heard: Conditions,
+    sight: Sight,
     next_cpi: u64,
     drops: u32,
 }
@@ -27,7 +29,12 @@ impl Notices {
                 "radar.offset_hz × radar.pri_s is not whole, which spreads ground clutter over all Dopplers; it cannot then be cancelled"
             );
         }
-        Self { heard: Conditions::default(), next_cpi: first_cpi, drops: 0 }
+        Self {
+            heard: Conditions::default(),
+            sight: Sight::default(),
+            next_cpi: first_cpi,
+            drops: 0,
+        }
     }
 
     /// Logs dropped CPIs, and each condition the first time that it holds.
@@ -62,9 +69,29 @@ impl Notices {
         }
         heard.dead_channels |= now.dead_channels;
         if new(&mut heard.crowded, now.crowded) {
-            tracing::warn!(
-                "CPI {cpi}: there are more echoes than detector.max_echoes, so the weakest are not reported"
+            tracing::info!(
+                "CPI {cpi}: there are more echoes than detector.max_echoes, so the weakest are reported from the maps, without a fit"
             );
+        }
+        if new(&mut heard.cut_short, now.cut_short) {
+            tracing::warn!(
+                "CPI {cpi}: the search reached its limit of work, so echoes may be missing or false"
+            );
+        }
+        self.sight.add(&now);
+        if let Some(cause) = now.blind.filter(|&cause| self.sight.blind[cause as usize].cpis == 1) {
+            tracing::warn!(
+                "CPI {cpi}: the radar is partly blind, with the floor in the look direction up by {:.0} dB: likely {}",
+                now.floor_rise_db,
+                cause.explanation()
+            );
+        }
+        let array = self.sight.array(false);
+        if let Some(complaint) =
+            array.filter(|_| array != heard.array).and_then(ArrayState::complaint)
+        {
+            tracing::warn!("CPI {cpi}: {complaint}");
+            heard.array = array;
         }
         if new(&mut heard.cancelling_static, now.cancelling_static) {
             tracing::info!(

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::findings::Findings;
 use crate::analysis::clean_bound_db;
-use crate::dsp::Plan;
+use crate::dsp::{ArrayState, Cause, Plan};
 use crate::pipeline::Health;
 use crate::radar::Position;
 use crate::scene::PointEcho;
@@ -83,6 +83,7 @@ impl Display for Summary<'_> {
                 "Latency {half:.1} ms from a CPI's last block to its results; 99 % within {most:.1} ms"
             )?;
         }
+        self.sight(f)?;
         self.losses(f)
     }
 }
@@ -172,6 +173,37 @@ impl Summary<'_> {
         }
     }
 
+    fn sight(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let sight = &self.findings.sight;
+        for (cause, blind) in
+            Cause::ALL.iter().zip(&sight.blind).filter(|(_, blind)| blind.cpis > 0)
+        {
+            writeln!(
+                f,
+                "Blind   in {} of {} CPIs, with the floor up by as much as {:.0} dB: likely {}",
+                blind.cpis,
+                sight.cpis,
+                blind.worst_rise_db,
+                cause.explanation()
+            )?;
+        }
+        if let Some(complaint) = sight.array(true).and_then(ArrayState::complaint) {
+            writeln!(f, "Array   {complaint}")?;
+        }
+        let blanked = 100.0 * sight.blanked_share();
+        let notes = [
+            (blanked >= 0.05).then(|| format!("{blanked:.1} % of the samples blanked for bursts")),
+            (sight.crowded > 0).then(|| {
+                format!("CPIs with more echoes than detector.max_echoes: {}", sight.crowded)
+            }),
+            (sight.settling > 0).then(|| {
+                format!("CPIs in which the space-time weights settled: {}", sight.settling)
+            }),
+        ];
+        let notes: Vec<String> = notes.into_iter().flatten().collect();
+        if notes.is_empty() { Ok(()) } else { writeln!(f, "Notes   {}", notes.join("; ")) }
+    }
+
     fn losses(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let (health, count) = (self.health, |counter: &AtomicU64| counter.load(Relaxed));
         let losses = [
@@ -184,7 +216,7 @@ impl Summary<'_> {
             (count(&health.overload_samples), "samples dropped under overload"),
             (count(&health.unusable_samples), "unusable samples"),
             (count(&health.dropped_cpis), "CPIs dropped"),
-            (self.findings.crowded_cpis, "CPIs with more echoes than detector.max_echoes"),
+            (self.findings.sight.cut_short, "CPIs whose search was cut short"),
             (self.leftover, "samples after the last whole CPI"),
         ];
         let listed: Vec<String> = losses

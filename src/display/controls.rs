@@ -89,7 +89,14 @@ fn parts(scene: &mut Scene) -> impl Iterator<Item = Part<'_>> {
         range_m: None,
         angle_deg: &mut part.angle_deg,
     });
-    targets.chain(repeaters).chain(jammers)
+    let radars = scene.radars.iter_mut().enumerate().map(|(index, part)| Part {
+        id: format!("radars[{index}]"),
+        on: &mut part.on,
+        level_db: &mut part.inr_db,
+        range_m: None,
+        angle_deg: &mut part.angle_deg,
+    });
+    targets.chain(repeaters).chain(jammers).chain(radars)
 }
 
 /// The config's own scene, which bounds one that is transmitted.

@@ -52,6 +52,27 @@ pub(super) fn metrics(shared: &Shared) -> String {
     let latency_s = latest.cpi.map(|_| health.latency.quantile_s(0.99));
     page.single("latency_p99_seconds", "99 % of all CPIs came out within this time.", latency_s);
     page.single("detections", "Detections in the last CPI.", latest.detections.len() as f64);
+    page.single(
+        "blind_cpis_total",
+        "CPIs in which the radar was blind.",
+        latest.sight.blind_cpis() as f64,
+    );
+    page.single(
+        "cut_short_cpis_total",
+        "CPIs whose search reached its limit of work.",
+        latest.sight.cut_short as f64,
+    );
+    let rise_db = latest.cpi.map(|_| latest.conditions.floor_rise_db);
+    page.single(
+        "floor_rise_db",
+        "The look direction's floor over the receivers' own noise.",
+        rise_db,
+    );
+    page.single(
+        "blanked_ratio",
+        "The share of the last CPI that was blanked.",
+        f64::from(latest.conditions.blanked_share),
+    );
     page.single("probe_sinr_db", "Output SINR at the probe.", latest.sinr(controls).output_db);
     for (name, help, is_on) in [
         ("adapting", "Whether adaptation is on.", controls.adapt),

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Shared;
 use crate::analysis::SinrMeter;
 use crate::dsp::{Conditions, Controls, Cpi, Detection, Plan};
+use crate::products::Sight;
 use crate::radar::Position;
 
 /// One measurement of SINR takes this much signal, and at least so many CPIs.
@@ -26,6 +27,7 @@ pub(super) struct Latest {
     pub time_s: f64,
     pub detections: Vec<Detection>,
     pub conditions: Conditions,
+    pub sight: Sight,
     sinr: Sinr,
 }
 
@@ -53,6 +55,7 @@ pub(super) struct Observer {
     /// The readings of the window under way: with the controls' weights, and with none.
     meters: [SinrMeter; 2],
     readings: u64,
+    sight: Sight,
     sinr: Sinr,
 }
 
@@ -63,17 +66,20 @@ impl Observer {
             window_cpis: FEWEST_CPIS.max((WINDOW_S / shared.handles.plan.radar.cpi_s()) as u64),
             meters: Default::default(),
             readings: 0,
+            sight: Sight::default(),
             sinr: Sinr::default(),
         }
     }
 
     pub fn observe(&mut self, cpi: &Cpi) {
         self.measure(cpi);
+        self.sight.add(&cpi.report.conditions);
         // If a client is reading, the next CPI will do.
         if let Ok(mut latest) = self.shared.latest.try_lock() {
             let report = &cpi.report;
             (latest.cpi, latest.time_s) = (Some(report.cpi), report.time_s);
             (latest.conditions, latest.sinr) = (report.conditions, self.sinr);
+            latest.sight = self.sight;
             latest.detections.clone_from(&report.detections);
         }
     }

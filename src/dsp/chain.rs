@@ -3,9 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use crate::dsp::{
-    Bank, Baseband, Beamformer, Canceller, Cpi, Detector, Gates, Mixer, Plan, Report,
-};
+use crate::dsp::{Baseband, Canceller, Cpi, Gates, Mixer, Plan, Report, Stage, lane};
 use crate::samples::Samples;
 
 /// Frames mixed at a time.
@@ -17,9 +15,7 @@ pub(crate) struct Chain {
     run: Baseband,
     gates: Gates,
     canceller: Canceller,
-    bank: Bank,
-    beamformer: Beamformer,
-    detector: Detector,
+    lane: [Stage; 4],
     free: Vec<Cpi>,
     /// Finished CPIs that the canceller has yet to learn from, oldest first.
     out: VecDeque<Cpi>,
@@ -34,9 +30,7 @@ impl Chain {
             gates: Gates::new(plan, 0, run.capacity),
             run,
             canceller: Canceller::new(plan),
-            bank: Bank::new(plan),
-            beamformer: Beamformer::new(plan),
-            detector: Detector::new(plan),
+            lane: lane(plan),
             free: (0..plan.depth()).map(|_| Cpi::new(plan)).collect(),
             out: VecDeque::with_capacity(plan.depth()),
         }
@@ -67,9 +61,7 @@ impl Chain {
             let mut cpi = self.free.pop().expect("fewer CPIs may be out than there are");
             self.gates.cut(&mut cpi);
             self.canceller.process(&mut cpi);
-            self.bank.process(&mut cpi);
-            self.beamformer.process(&mut cpi);
-            self.detector.process(&mut cpi);
+            self.lane.iter_mut().for_each(|stage| stage.1(&mut cpi));
             sink(&cpi.report);
             self.out.push_back(cpi);
         }

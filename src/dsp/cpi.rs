@@ -1,45 +1,51 @@
 //! The block that carries one CPI through the stages.
 
-use std::sync::Arc;
-
-use crate::dsp::Plan;
 use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
-use crate::dsp::clean::echo::{Echo, Peak};
-use crate::dsp::detector::report::Report;
+use crate::dsp::clean::echo::Echo;
+use crate::dsp::detector::peak::{Floor, MAX_PEAKS, Peak};
+use crate::dsp::detector::report::{Conditions, Report};
+use crate::dsp::layout::Layout;
+use crate::dsp::plan::Plan;
 use crate::dsp::settings::Controls;
 use crate::numeric::kernels::Buffer;
 
-/// Each cube is pulses × channels × columns, with columns adjacent in memory.
+/// Each cube is pulses × channels × columns, with columns adjacent in memory. The fields are in the
+/// order in which the stages fill them.
 pub(crate) struct Cpi {
-    pub(crate) index: u64,
-    pub(crate) is_first: bool,
-    /// Whether every ambiguity number is searched.
-    pub(crate) is_thorough: bool,
-    /// Whether the weights against clutter are still unsure, or known not to fit this CPI.
-    pub(crate) is_settling: bool,
-    pub(crate) is_disturbed: bool,
-    /// Whether the canceller will train on it.
-    pub(crate) trains: bool,
-    /// The receive windows. Static returns and fitted echoes are taken out on the way, and the
-    /// canceller trains on what is left.
-    pub(crate) samples: Buffer,
+    pub index: u64,
+    /// The receive windows, each with its history. The canceller subtracts what never changes.
+    pub samples: Buffer,
     /// For each pulse, the columns that hold samples: all of them, but at the end of a capture.
-    pub(crate) valid: Vec<usize>,
-    pub(crate) metric: Option<Arc<InverseCovariance>>,
-    /// The windows less the fitted echoes, times the inverse covariance. The bank transforms each
-    /// row in place, so that a CPI stays small enough for the cache.
-    pub(crate) weighted: Buffer,
-    pub(crate) is_transformed: bool,
-    /// How often `weighted` has been transformed or copied over, which tells one spectrum from the next.
-    pub(crate) transforms: u64,
-    pub(crate) echoes: Vec<Echo>,
-    /// The strongest crossing for each range zone and ambiguity number.
-    pub(crate) peaks: Vec<Peak>,
-    /// The settings that it was processed with.
+    pub valid: Vec<usize>,
+
+    /// The settings that it is processed with.
     pub controls: Controls,
-    /// The windows as received, if `is_kept`.
-    pub(crate) received: Buffer,
+    pub is_first: bool,
+    /// Whether fits have long been poor, so that only the likely ones are tried.
+    pub is_cautious: bool,
+    pub weights: InverseCovariance,
+    /// For each stretch of range, whether a static return has been subtracted there.
+    pub statics: Vec<bool>,
+    /// The receivers' own noise, as if it were white at its density in the band: now, and the least that it has steadily been.
+    pub noise: f64,
+    pub quietest_noise: f64,
+    /// The share of an echo that may be left as its IQ image.
+    pub image_doubt: f64,
+    /// Whether it keeps a copy of `samples` as received, and of `residual` with its echoes in.
     pub is_kept: bool,
+    pub received: Buffer,
+    pub whitened: Buffer,
+
+    /// The whitened windows, less those of the `echoes` that are marked as removed.
+    pub residual: Buffer,
+    pub echoes: Vec<Echo>,
+    /// The fits that were too poor to use.
+    pub retracted: Vec<Echo>,
+    /// The residual, weighted and transformed.
+    pub spectra: Buffer,
+    /// Of the last search of the spectra.
+    pub peaks: Vec<Peak>,
+    pub floor: Floor,
     pub report: Report,
 }
 
@@ -48,57 +54,63 @@ impl Cpi {
         let most = plan.settings.detector.max_echoes;
         Self {
             index: 0,
-            controls: plan.settings.controls(),
-            received: Buffer::new(plan.cube()),
-            is_kept: false,
-            is_first: true,
-            is_thorough: true,
-            is_settling: false,
-            is_disturbed: false,
-            trains: true,
-            samples: Buffer::new(plan.cube()),
+            samples: Buffer::new(plan.received_cube()),
             valid: vec![0; plan.radar.pulses],
-            metric: None,
-            weighted: Buffer::new(plan.cube()),
-            is_transformed: false,
-            transforms: 0,
+            controls: plan.settings.controls(),
+            is_first: true,
+            is_cautious: false,
+            weights: InverseCovariance::identity(plan),
+            statics: vec![false; plan.layout.stretches.len()],
+            noise: 1.0,
+            quietest_noise: 1.0,
+            image_doubt: 0.0,
+            is_kept: false,
+            received: Buffer::new(plan.received_cube()),
+            whitened: Buffer::new(plan.cube()),
+            residual: Buffer::new(plan.cube()),
             echoes: Vec::with_capacity(most),
-            peaks: vec![Peak::default(); plan.beams.zones * plan.beams.ambiguities],
-            report: Report { detections: Vec::with_capacity(most), ..Report::default() },
+            retracted: Vec::with_capacity(most),
+            spectra: Buffer::new(plan.cube()),
+            peaks: Vec::with_capacity(MAX_PEAKS),
+            floor: Floor::default(),
+            report: Report {
+                detections: Vec::with_capacity(MAX_PEAKS + most),
+                ..Report::default()
+            },
         }
     }
 
-    /// Makes this a copy of a finished CPI, to look at in peace. The weights are copied too,
-    /// because the canceller reuses its own.
-    pub fn copy_from(&mut self, other: &Self) {
-        (self.index, self.controls, self.is_kept, self.is_transformed) =
-            (other.index, other.controls, other.is_kept, other.is_transformed);
-        self.transforms += 1;
-        self.received.copy_from_slice(&other.received);
-        self.weighted.copy_from_slice(&other.weighted);
-        self.valid.clone_from(&other.valid);
-        self.echoes.clone_from(&other.echoes);
-        self.report.clone_from(&other.report);
-        self.metric = other.metric.as_deref().cloned().map(Arc::new);
+    /// Clears what the block's last CPI left, once the gates have filled it. So many CPIs were
+    /// `processed` before this one.
+    pub fn begin(&mut self, plan: &Plan, controls: Controls, processed: u64) {
+        (self.controls, self.is_first) = (controls, processed == 0);
+        (self.weights.space_time, self.weights.end) = (None, plan.layout.width);
+        self.is_kept = controls.keep_every > 0 && processed.is_multiple_of(controls.keep_every);
+        if self.is_kept {
+            self.received.copy_from_slice(&self.samples);
+        }
+        self.echoes.clear();
+        self.retracted.clear();
+        let report = &mut self.report;
+        (report.cpi, report.time_s) = (self.index, self.index as f64 * plan.radar.cpi_s());
+        (report.probe, report.conditions) = (None, Conditions::default());
+        report.detections.clear();
     }
 
-    /// The weights that the canceller chose for this CPI.
-    pub(crate) fn metric(&self) -> Arc<InverseCovariance> {
-        self.metric.clone().expect("the canceller runs before the stages that need its weights")
+    /// Makes this a copy of a finished CPI that was kept, as far as pictures of it need.
+    pub fn copy_from(&mut self, other: &Self) {
+        (self.index, self.controls, self.is_kept, self.noise) =
+            (other.index, other.controls, other.is_kept, other.noise);
+        self.received.copy_from_slice(&other.received);
+        self.whitened.copy_from_slice(&other.whitened);
+        self.residual.copy_from_slice(&other.residual);
+        self.weights.copy_from(&other.weights);
+        self.echoes.clone_from(&other.echoes);
+        self.report.clone_from(&other.report);
     }
 
     /// Whether the end of the capture cut the last window short.
-    pub(crate) fn is_cut_short(&self, width: usize) -> bool {
-        self.valid.last() != Some(&width)
-    }
-
-    /// Cuts every window to the length of the last, for filters that work across pulses.
-    pub(crate) fn trim(&mut self, width: usize) {
-        if let Some(&valid) = self.valid.last().filter(|&&valid| valid < width) {
-            self.valid.fill(valid);
-            for row in self.samples.chunks_exact_mut(width) {
-                row[valid..].fill(crate::numeric::math::C32::ZERO);
-            }
-        }
+    pub fn is_cut_short(&self, layout: &Layout) -> bool {
+        self.valid.last() != Some(&layout.width)
     }
 }

@@ -5,27 +5,30 @@
 
 use std::ops::Range;
 
-use crate::dsp::mixer::decimator::Spline;
+use crate::dsp::mixer::filters::Filters;
 use crate::dsp::settings::Settings;
 use crate::error::{Result, bail};
-use crate::numeric::math::LowPass;
 use crate::radar::Radar;
 
 /// The most samples in a CPI's windows, over all channels.
 const MAX_CPI_SAMPLES: usize = 1 << 26;
 
-const MAX_DECIMATION: usize = 1 << 16;
+/// The most lags of the whitening filter, and the most lags times channels.
+const MAX_LAGS: usize = 32;
+const MAX_LAGGED_CHANNELS: usize = 64;
+/// The fewest columns in a stretch, and the most stretches in a window.
+const SHORTEST_STRETCH: usize = 16;
+const MAX_STRETCHES: usize = 256;
+
+/// A CPI of this many pulses is long: a few echoes or bursts cannot fill its Doppler bins.
+pub(crate) const MANY_PULSES: usize = 20;
 
 /// Empty columns on each side of a modelled pulse, so that it can be shifted in place.
 pub(crate) const MARGIN: usize = 3;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Layout {
-    /// The whole factor of the first, coarse decimation, and its filter if the factor is not 1.
-    pub decimation: usize,
-    pub coarse_filter: Option<Spline>,
-    /// The filter that resamples from the coarse rate to the gates.
-    pub fine_filter: LowPass,
+    pub filters: Filters,
     /// Coarse samples from one gate to the next.
     pub coarse_per_gate: f64,
     pub gates: usize,
@@ -39,43 +42,19 @@ pub(crate) struct Layout {
     pub pulse: usize,
     /// The columns that hold samples: all of them, unless the capture is gated.
     pub heard: Range<usize>,
+    /// Those columns in short runs, each of which is blanked and filtered for clutter as a whole.
+    pub stretches: Vec<Range<usize>>,
+    /// How far the whitening filter may reach back, and the columns kept ahead of a window for it.
+    pub lags: usize,
+    pub history: usize,
 }
 
 impl Layout {
     pub fn new(radar: &Radar, settings: &Settings) -> Result<Self> {
-        let (rate, passband_hz) = (radar.sample_rate_hz, settings.receiver.passband_hz);
-        // The filter must be shut by the input's Nyquist frequency, or an echo's shape would
-        // depend on where it falls between two input samples.
-        let nyquist = rate / 2.0 - radar.tuning_offset_hz().abs();
-        let wanted = passband_hz.unwrap_or(radar.band_hz() + 2.0 / radar.pulse_s) / 2.0;
-        if passband_hz.is_some_and(|passband| passband < radar.band_hz()) {
-            bail!(
-                "receiver.passband_hz = {} must be at least the occupied band, {} Hz",
-                2.0 * wanted,
-                radar.band_hz()
-            );
-        }
-        let stop = nyquist.min(1.6 * wanted);
-        let pass = wanted.min(0.88 * stop);
-
-        // Below a factor of 4 the fine filter alone is cheaper.
-        let most = (rate / (Spline::RATE_OVER_EDGE * pass)) as usize;
-        let most = if most < 4 { 1 } else { most.min(MAX_DECIMATION) };
-        // A factor that divides the PRI lets the fine filter's taps repeat.
-        let divides = |&factor: &usize| radar.pri_samples() % factor as f64 == 0.0;
-        let decimation = (most - most / 3..=most).rfind(divides).unwrap_or(most);
-        let coarse_rate = rate / decimation as f64;
-        let coarse_filter = (decimation > 1).then_some(Spline { factor: decimation });
-        let mut fine_filter = LowPass::new(pass / coarse_rate, stop / coarse_rate);
-        // The outer taps of both are faint, so together they reach no further than the fine one.
-        let tail_s = (fine_filter.half_length + usize::from(decimation > 1)) as f64 / coarse_rate;
-        if let Some(spline) = coarse_filter {
-            let frequency = 0.85 * pass / coarse_rate;
-            fine_filter = fine_filter.lifted(frequency, spline.gain(frequency).recip());
-        }
+        let (rate, filters) = (radar.sample_rate_hz, Filters::new(radar, &settings.receiver)?);
         let pulse_s = (radar.pulse_samples() - 1) as f64 / rate;
         // A response's outer taps are faint, and so are the filters' own, so half of it will do.
-        let tail_s = tail_s
+        let tail_s = filters.tail_s
             + settings.element_responses.first().map_or(0.0, |taps| (taps.len() / 4) as f64 / rate);
 
         let shape = |gates: usize| {
@@ -85,7 +64,7 @@ impl Layout {
         };
         // Aliases may fall on the transition band but not on the passband. The room that a fast
         // FFT length leaves over goes to more gates.
-        let least = ((pass + stop) * radar.pri_s).ceil() as usize;
+        let least = ((filters.pass_hz + filters.stop_hz) * radar.pri_s).ceil() as usize;
         let needed = least + shape(least).1;
         if needed.saturating_mul(radar.rx * radar.pulses) > MAX_CPI_SAMPLES {
             bail!(
@@ -117,11 +96,13 @@ impl Layout {
                 );
             }
         }
+        let lags = MAX_LAGS.min(MAX_LAGGED_CHANNELS / radar.rx).min(heard.len() / 8);
         Ok(Self {
-            decimation,
-            coarse_filter,
-            fine_filter,
-            coarse_per_gate: radar.pri_samples() / (decimation * gates) as f64,
+            coarse_per_gate: radar.pri_samples() / (filters.decimation * gates) as f64,
+            filters,
+            lags,
+            history: lags.next_multiple_of(8),
+            stretches: divide(&heard, SHORTEST_STRETCH.max(heard.len().div_ceil(MAX_STRETCHES))),
             gates,
             width,
             lead,
@@ -129,6 +110,23 @@ impl Layout {
             pulse,
             heard,
         })
+    }
+
+    /// The length of a window with its history.
+    pub fn stride(&self) -> usize {
+        self.history + self.width
+    }
+
+    /// Gates from the start of a window's history to its pulse.
+    pub fn before(&self) -> usize {
+        self.history + self.lead
+    }
+
+    /// The stretches that hold any of the pulse of an echo at this delay.
+    pub fn stretches_at(&self, delay: f64) -> Range<usize> {
+        let first = delay.max(0.0) as usize + self.lead;
+        self.stretches.partition_point(|stretch| stretch.end <= first)
+            ..self.stretches.partition_point(|stretch| stretch.start < first + self.pulse)
     }
 
     /// The delays that are searched: those of a whole PRI, or with half of the pulse in a gated window.
@@ -155,6 +153,19 @@ impl Layout {
     pub fn reach(&self) -> f64 {
         (self.span - 2 * MARGIN) as f64
     }
+}
+
+/// `columns` in nearly equal runs of at least `length`, which are whole vectors where they can be.
+pub(crate) fn divide(columns: &Range<usize>, length: usize) -> Vec<Range<usize>> {
+    let count = (columns.len() / length.next_multiple_of(8)).max(1);
+    let edge = |index: usize| {
+        if index == count {
+            columns.end
+        } else {
+            columns.start + columns.len() / 8 * index / count * 8
+        }
+    };
+    (0..count).map(|index| edge(index)..edge(index + 1)).collect()
 }
 
 /// The length from `least` on, a multiple of 16, that is quickest to transform and work on.

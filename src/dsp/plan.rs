@@ -2,30 +2,45 @@
 
 use std::ops::Range;
 
-use crate::dsp::beamformer::adaptive::inverse_covariance::Tiling;
+use crate::dsp::beamformer::adaptive::slow_time::Basis;
+use crate::dsp::beamformer::adaptive::space_time::Tiling;
 use crate::dsp::beamformer::beams::Beams;
-use crate::dsp::clean::echo::Cell;
+use crate::dsp::beamformer::sidelobes::Sidelobes;
+use crate::dsp::cell::{Apart, Cell};
+use crate::dsp::detector::cfar::{self, Cfar};
 use crate::dsp::detector::nadir::Nadir;
 use crate::dsp::layout::Layout;
+use crate::dsp::matched_filter::bank::Bank;
 use crate::dsp::matched_filter::pulse::PulseTable;
 use crate::dsp::settings::{ReceiverKind, Settings, Taper};
 use crate::error::Result;
+use crate::numeric::math::wrap;
 use crate::radar::{Position, Radar};
 
 /// The most CPIs that may be under way at once, and the memory that they may take between them.
 const MAX_DEPTH: usize = 5;
 const DEPTH_BYTES: usize = 64 << 20;
+/// An echo that walks this share of a range cell over a CPI loses 0.1 dB without the keystone.
+const STILL_CELLS: f64 = 0.3;
 
 pub(crate) struct Plan {
     pub radar: Radar,
     pub settings: Settings,
-    pub(crate) layout: Layout,
-    pub(crate) pulses: PulseTable,
+    pub layout: Layout,
+    pub pulses: PulseTable,
     /// The filters, where a taper makes them differ from the pulses.
-    pub(crate) tapered: Option<PulseTable>,
-    pub(crate) tiling: Tiling,
-    pub(crate) beams: Beams,
-    pub(crate) nadir: Nadir,
+    pub tapered: Option<PulseTable>,
+    pub bank: Bank,
+    /// The clutter filter's basis, and degrees × Doppler bins: what it leaves of an echo.
+    pub basis: Basis,
+    pub clutter_gains: Vec<f32>,
+    /// For space-time weights, if the platform moves.
+    pub tiling: Option<Tiling>,
+    pub beams: Beams,
+    pub sidelobes: Sidelobes,
+    pub tapered_sidelobes: Sidelobes,
+    pub cfar: Cfar,
+    pub nadir: Nadir,
 }
 
 impl Plan {
@@ -34,66 +49,128 @@ impl Plan {
         let table = |taper| PulseTable::new(radar, &layout, &settings.element_responses, taper);
         let (pulses, taper) = (table(Taper::None), settings.receiver.taper);
         let tapered = (taper != Taper::None).then(|| table(taper));
-        let tiling = if settings.adapt.enabled && radar.platform.is_some() {
-            Tiling::space_time(radar, &layout)
-        } else {
-            Tiling::spatial(radar, &layout)
-        };
-        let beams = Beams::new(
-            radar,
-            &layout,
-            tapered.as_ref().unwrap_or(&pulses),
-            &tiling,
-            &settings.detector,
-        );
-        let nadir = Nadir::new(radar, &layout, &tiling, beams.beams[0].resolution);
+        let filters = tapered.as_ref().unwrap_or(&pulses);
+        let bank =
+            Bank::new(&layout, filters, layout.filters.pass_hz * radar.pri_s / layout.gates as f64);
+        let tiling = (settings.adapt.enabled && radar.platform.is_some())
+            .then(|| Tiling::new(radar, &layout));
+        let (beams, basis) =
+            (Beams::new(radar, &layout, filters, &bank, tiling.as_ref()), Basis::new(radar));
         Ok(Self {
             radar: radar.clone(),
             settings: settings.clone(),
+            clutter_gains: basis.gains(radar.pulses, beams.dopplers),
+            sidelobes: Sidelobes::new(radar, &layout, &bank, &beams, false),
+            tapered_sidelobes: Sidelobes::new(radar, &layout, &bank, &beams, true),
+            cfar: Cfar::new(
+                &settings.detector,
+                cfar::threshold(radar, &beams, settings.detector.false_alarm_rate),
+            ),
+            nadir: Nadir::new(radar, &layout, tiling.as_ref(), beams.beams[0].resolution),
             layout,
             pulses,
             tapered,
+            bank,
+            basis,
             tiling,
             beams,
-            nadir,
         })
     }
 
-    /// Samples in one CPI's windows.
-    pub(crate) fn cube(&self) -> usize {
+    /// Samples in one CPI's windows, without and with their history.
+    pub fn cube(&self) -> usize {
         self.radar.pulses * self.radar.rx * self.layout.width
+    }
+
+    pub fn received_cube(&self) -> usize {
+        self.radar.pulses * self.radar.rx * self.layout.stride()
     }
 
     /// How many CPIs may be under way at once. The canceller learns from CPIs this far back, so
     /// it follows from the config alone: results must not depend on the machine.
     pub fn depth(&self) -> usize {
-        (DEPTH_BYTES / (2 * 8 * self.cube())).clamp(2, MAX_DEPTH)
+        (DEPTH_BYTES / (3 * 8 * self.cube())).clamp(2, MAX_DEPTH)
     }
 
     /// The input frames that some CPIs are made from. Windows and filters reach past both ends.
     pub fn frames_for(&self, cpis: &Range<u64>) -> Range<u64> {
-        let gate = self.radar.pri_samples() / self.layout.gates as f64;
-        let reach = (self.layout.width - self.layout.gates + self.layout.lead) as f64 * gate;
+        let Layout { width, gates, lead, history, .. } = self.layout;
+        let [before, after] = [(width - gates).max(lead + history), width - gates]
+            .map(|columns| (columns + lead) as f64 * self.radar.pri_samples() / gates as f64);
         let start = |cpi: u64| cpi as f64 * self.radar.cpi_samples();
-        (start(cpis.start) - reach) as u64..(start(cpis.end) + reach).ceil() as u64
+        (start(cpis.start) - before) as u64..(start(cpis.end) + after).ceil() as u64
     }
 
     /// Whether the output at a cell is cleared of the other fitted echoes.
-    pub(crate) fn nulls_echoes(&self, adapting: bool) -> bool {
+    pub fn nulls_echoes(&self, adapting: bool) -> bool {
         adapting && self.settings.receiver.kind == ReceiverKind::ElementBank
     }
 
-    pub(crate) fn cell(&self, position: Position) -> Cell {
-        let pris = position.range_m / self.radar.unambiguous_range_m();
+    /// Gates to a resolution cell in the look direction.
+    pub fn resolution(&self) -> f64 {
+        self.beams.beams[0].resolution
+    }
+
+    /// The gates that an echo with this Doppler walks from the middle of a CPI to its end.
+    pub fn walk(&self, doppler: f64) -> f64 {
+        let gates_per_turn = self.layout.gates as f64 / self.radar.pri_s / self.radar.carrier_hz;
+        -doppler * gates_per_turn * self.radar.pulses as f64 / 2.0
+    }
+
+    pub fn needs_keystone(&self) -> bool {
+        self.radar.pulses > 1 && 2.0 * self.walk(0.5).abs() > STILL_CELLS * self.resolution()
+    }
+
+    /// The Doppler at which the radio's own centre frequency shows, and about which images are mirrored.
+    pub fn centre_doppler(&self) -> f64 {
+        -(self.radar.tuning_offset_hz() + self.radar.element_hz(0)) * self.radar.pri_s
+    }
+
+    /// The share of an IQ image that the matched filter gathers into one cell. The image sweeps the
+    /// other way, so that is the inverse of the time-bandwidth product of the pulse's lit part.
+    pub fn image_gain(&self) -> f64 {
+        let band_hz = self.layout.gates as f64 / self.radar.pri_s / self.resolution();
+        (self.radar.bandwidth_hz / self.radar.pulse_s / (band_hz * band_hz)).min(1.0)
+    }
+
+    /// Echoes of different ambiguity numbers are a resolution cell apart in angle, as the transmitter sees it.
+    pub fn apart(&self, a: Cell, b: Cell) -> Apart {
+        let resolution =
+            |cell: Cell| self.beams.beams[self.beams.nearest_beam(cell.spatial)].resolution;
+        let across = |turns: f64, cells: usize| {
+            if cells == 1 { 0.0 } else { wrap(turns).abs() * cells as f64 }
+        };
+        let pris = ((a.delay - b.delay) / self.layout.gates as f64).round() as i32 + a.ambiguity
+            - b.ambiguity;
+        let labelled = if pris % self.beams.ambiguities as i32 == 0 { 0.0 } else { 1.0 };
+        Apart {
+            range: self.layout.distance(a.delay, b.delay) / resolution(a).min(resolution(b)),
+            angle: across(a.spatial - b.spatial, self.beams.aperture).max(labelled),
+            doppler: across(a.doppler - b.doppler, self.radar.pulses),
+        }
+    }
+
+    /// The most of an echo at `source` that shows at `cell`.
+    pub fn coupling(&self, source: Cell, cell: Cell) -> f64 {
+        self.sidelobes.coupling(&self.beams, source, cell)
+    }
+
+    pub fn cell(&self, position: Position) -> Cell {
+        let (pris, doppler) = (
+            position.range_m / self.radar.unambiguous_range_m(),
+            self.radar.doppler(position.velocity_mps),
+        );
         Cell {
             delay: pris.fract() * self.layout.gates as f64,
             ambiguity: pris as i32,
             spatial: self.radar.spatial(position.angle_deg),
-            doppler: self.radar.doppler(position.velocity_mps),
+            doppler,
+            walk: self.walk(doppler),
+            bend: 0.0,
         }
     }
 
-    pub(crate) fn position(&self, cell: Cell) -> Position {
+    pub fn position(&self, cell: Cell) -> Position {
         let pris = cell.delay.max(0.0) / self.layout.gates as f64 + f64::from(cell.ambiguity);
         Position {
             range_m: pris * self.radar.unambiguous_range_m(),

@@ -18,8 +18,10 @@ pub(crate) struct Gates {
     channels: usize,
     pulses: usize,
     gates: usize,
+    /// Both count the history that is kept ahead of each window.
     width: usize,
     lead: usize,
+    history: usize,
     /// Turns of element 0's oscillator in a PRI.
     pulse_turns: f64,
 }
@@ -28,7 +30,7 @@ impl Gates {
     /// For a stream that starts with CPI `first_cpi`, in runs of up to `longest_run` gates.
     pub fn new(plan: &Plan, first_cpi: u64, longest_run: usize) -> Self {
         let (radar, layout) = (&plan.radar, &plan.layout);
-        let capacity = longest_run + radar.pulses * layout.gates + layout.width;
+        let capacity = longest_run + radar.pulses * layout.gates + layout.stride();
         Self {
             stream: Buffer::new(capacity * radar.rx),
             capacity,
@@ -38,8 +40,9 @@ impl Gates {
             channels: radar.rx,
             pulses: radar.pulses,
             gates: layout.gates,
-            width: layout.width,
-            lead: layout.lead,
+            width: layout.stride(),
+            history: layout.history,
+            lead: layout.before(),
             pulse_turns: radar.element_hz(0) * radar.pri_s,
         }
     }
@@ -82,7 +85,7 @@ impl Gates {
     /// Whether the next CPI can be cut. Once the stream has `ended`, a CPI whose PRIs are all
     /// there will do, though the far end of its last window is missing.
     pub fn ready(&self, ended: bool) -> bool {
-        let last = if ended { self.gates } else { self.width };
+        let last = if ended { self.history + self.gates } else { self.width };
         self.available() >= ((self.pulses - 1) * self.gates + last) as i64
     }
 
@@ -94,8 +97,9 @@ impl Gates {
         for (pulse, (window, valid)) in windows.zip(&mut cpi.valid).enumerate() {
             let start = start + pulse * self.gates;
             let number = self.next_cpi * self.pulses as u64 + pulse as u64;
-            *valid = self.width.min(self.len - start);
-            let frames = &self.stream[start * self.channels..][..*valid * self.channels];
+            let held = self.width.min(self.len - start);
+            *valid = held - self.history;
+            let frames = &self.stream[start * self.channels..][..held * self.channels];
             deinterleave(
                 window,
                 self.width,

@@ -148,7 +148,7 @@ impl Default for Detect {
             false_alarm_rate: 1e-8,
             training_cells: 32,
             guard_cells: 1,
-            max_echoes: 32,
+            max_echoes: 64,
             max_range_m: None,
             channel_error_db: -19.0,
             dynamic_range_db: 50.0,

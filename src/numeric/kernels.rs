@@ -1,4 +1,4 @@
-//! The inner loops, vectorised for the processor that is found at run time.
+//! Products of rows of samples, vectorised for the processor that is found at run time.
 
 use std::ops::{Deref, DerefMut};
 
@@ -16,6 +16,8 @@ pub(crate) struct Buffer {
 }
 
 impl Buffer {
+    pub const EMPTY: Self = Self { storage: Vec::new(), start: 0, len: 0 };
+
     pub fn new(len: usize) -> Self {
         let storage: Vec<C32> = bytemuck::zeroed_vec(len + 8);
         let start = storage.as_ptr().align_offset(64).min(8);
@@ -329,64 +331,6 @@ impl WithSimd for Deinterleave<'_> {
     }
 }
 
-/// `out = conj(a)·b`, sample by sample.
-pub(crate) fn conj_multiply(out: &mut [C32], a: &[C32], b: &[C32]) {
-    Arch::new().dispatch(ConjMultiply { out, a, b });
-}
-
-struct ConjMultiply<'a> {
-    out: &'a mut [C32],
-    a: &'a [C32],
-    b: &'a [C32],
-}
-
-impl WithSimd for ConjMultiply<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let len = self.out.len();
-        let (out, out_tail) = S::as_mut_simd_c32s(self.out);
-        let (a, a_tail) = S::as_simd_c32s(&self.a[..len]);
-        let (b, b_tail) = S::as_simd_c32s(&self.b[..len]);
-        for ((out, &a), &b) in out.iter_mut().zip(a).zip(b) {
-            *out = simd.conj_mul_e_c32s(a, b);
-        }
-        for ((out, a), b) in out_tail.iter_mut().zip(a_tail).zip(b_tail) {
-            *out = a.conj() * b;
-        }
-    }
-}
-
-/// Writes `|samples|²·scale` to `out`, and returns its sum and its largest value.
-pub(crate) fn power(out: &mut [f32], samples: &[C32], scale: &[f32]) -> (f32, f32) {
-    Arch::new().dispatch(Power { out, samples, scale })
-}
-
-struct Power<'a> {
-    out: &'a mut [f32],
-    samples: &'a [C32],
-    scale: &'a [f32],
-}
-
-impl WithSimd for Power<'_> {
-    type Output = (f32, f32);
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> (f32, f32) {
-        for ((out, sample), scale) in self.out.iter_mut().zip(self.samples).zip(self.scale) {
-            *out = sample.norm_sqr() * scale;
-        }
-        let (vectors, tail) = S::as_simd_f32s(self.out);
-        let mut sum = simd.partial_load_f32s(tail);
-        let mut most = sum;
-        for &vector in vectors {
-            (sum, most) = (simd.add_f32s(sum, vector), simd.max_f32s(most, vector));
-        }
-        (simd.reduce_sum_f32s(sum), simd.reduce_max_f32s(most))
-    }
-}
-
 /// Samples that a filter may read or overwrite past the end of a frame.
 pub(crate) const FRAME_SLACK: usize = 8;
 
@@ -427,23 +371,13 @@ mod tests {
     }
 
     #[test]
-    fn products_and_powers_match_the_plain_forms() {
+    fn dot_matches_the_plain_sum() {
         let (a, b) = (noise(4, 200), noise(5, 200));
         let product = |i: usize, j: usize| widen(a[i]).conj() * widen(b[j]);
         for arch in every_arch() {
             let got = arch.dispatch(Dot { a: Rows(&a, 50), b: Rows(&b, 40), rows: 3, len: 37 });
             let row = |r: usize| (0..37).map(|t| product(50 * r + t, 40 * r + t)).sum::<C64>();
             assert_close(got, (0..3).map(row).sum());
-
-            let mut out = [C32::ZERO; 37];
-            arch.dispatch(ConjMultiply { out: &mut out, a: &a, b: &b });
-            (0..37).for_each(|i| assert_close(out[i], product(i, i)));
-
-            let (sum, most) =
-                arch.dispatch(Power { out: &mut [0.0; 37], samples: &a, scale: &[2.0; 37] });
-            let powers = a[..37].iter().map(|x| 2.0 * x.norm_sqr());
-            assert!((sum - powers.clone().sum::<f32>()).abs() < 1e-3);
-            assert_eq!(most, powers.fold(0.0, f32::max));
         }
     }
 }

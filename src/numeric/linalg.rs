@@ -3,7 +3,7 @@
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
 use faer::traits::ComplexField;
-use faer::{MatMut, Par};
+use faer::{MatMut, MatRef, Par};
 
 use crate::numeric::math::C64;
 
@@ -18,7 +18,8 @@ impl Solver {
         Self(MemBuffer::new(factor.or(llt::inverse::inverse_scratch::<C64>(order, Par::Seq))))
     }
 
-    fn factor<T: ComplexField>(&mut self, matrix: MatMut<T>) -> bool {
+    /// Replaces the lower triangle of `matrix` by its Cholesky factor, if it is positive definite.
+    pub fn factor<T: ComplexField>(&mut self, matrix: MatMut<T>) -> bool {
         let (stack, plain) = (MemStack::new(&mut self.0), Default::default());
         llt::factor::cholesky_in_place(matrix, plain, Par::Seq, stack, Default::default()).is_ok()
     }
@@ -28,14 +29,14 @@ impl Solver {
     pub fn solve<T: ComplexField>(&mut self, mut matrix: MatMut<T>, sides: MatMut<T>) -> bool {
         let definite = self.factor(matrix.as_mut());
         if definite {
-            llt::solve::solve_in_place(
-                matrix.as_ref(),
-                sides,
-                Par::Seq,
-                MemStack::new(&mut self.0),
-            );
+            self.solve_factored(matrix.as_ref(), sides);
         }
         definite
+    }
+
+    /// [`solve`](Self::solve) for a matrix that has been through [`factor`](Self::factor).
+    pub fn solve_factored<T: ComplexField>(&mut self, factor: MatRef<T>, sides: MatMut<T>) {
+        llt::solve::solve_in_place(factor, sides, Par::Seq, MemStack::new(&mut self.0));
     }
 
     /// Writes the whole inverse of `matrix`, which is treated as in [`solve`](Self::solve).

@@ -1,10 +1,10 @@
 //! Runs the stages as named threads on lock-free rings.
 //!
 //! ```text
-//!                                                 ┌▶ bank ▶ beamformer ▶ detector ┐
-//! source ▶ (taps) ▶ mixer ▶ gates ▶ canceller ─────┤        one lane a core        ├▶ output
-//!                                       ▲         └▶ bank ▶ beamformer ▶ detector ┘    │
-//!                                       └──────────── residues to train on ────────────┘
+//!                                                ┌▶ clean ▶ bank ▶ beamformer ▶ detector ┐
+//! source ▶ (taps) ▶ mixer ▶ gates ▶ canceller ───┤            one lane a core            ├▶ output
+//!                                       ▲        └▶ clean ▶ bank ▶ beamformer ▶ detector ┘    │
+//!                                       └──────────── residuals and echoes to learn from ─────┘
 //! ```
 
 mod health;
@@ -26,7 +26,7 @@ use ring::{Receiver, Sender, pool, ring};
 use stages::{Link, Source, Stamped};
 
 use crate::backend::Backend;
-use crate::dsp::{Bank, Baseband, Beamformer, Canceller, Controls, Cpi, Detector, Gates, Plan};
+use crate::dsp::{Baseband, Canceller, Controls, Cpi, Gates, Plan, lane};
 use crate::error::{Context, Error, Result};
 use crate::samples::Block;
 
@@ -143,28 +143,17 @@ impl Pipeline {
             })?;
 
             let lanes = self.lanes.clamp(1, plan.depth() - 1);
-            let (starts, mut ends): (Vec<_>, Vec<_>) = (0..lanes).map(|_| ring(cpi_count)).unzip();
+            let (starts, ends): (Vec<_>, Vec<_>) = (0..lanes).map(|_| ring(cpi_count)).unzip();
             let (done, finished) = ring(cpi_count);
             let (canceller, cpis) = (Canceller::new(plan), Link { from: cpis, to: learnt });
             crew.spawn("canceller", move |meter| {
                 stages::cancel(canceller, controls, cpis, starts, finished, meter);
                 Ok(())
             })?;
-            ends = crew.across("bank", ends, cpi_count, || Bank::new(plan), Bank::process)?;
-            ends = crew.across(
-                "beamformer",
-                ends,
-                cpi_count,
-                || Beamformer::new(plan),
-                Beamformer::process,
-            )?;
-            ends = crew.across(
-                "detector",
-                ends,
-                cpi_count,
-                || Detector::new(plan),
-                Detector::process,
-            )?;
+            let ends = ends
+                .into_iter()
+                .map(|from| crew.lane(plan, from, cpi_count))
+                .collect::<Result<_>>()?;
 
             let delivered = deliver(ends, done, health, sink);
             self.stop.fetch_or(delivered.is_err(), Relaxed);
@@ -224,23 +213,19 @@ impl<'scope> Crew<'scope, '_> {
         Ok(next)
     }
 
-    /// Puts one more stage on the end of every lane.
-    fn across<S: Send + 'scope>(
+    /// Puts the stages of a lane after the ring `from`, and returns the ring that the last one fills.
+    fn lane(
         &mut self,
-        name: &'static str,
-        lanes: Vec<Receiver<Stamped<Cpi>>>,
+        plan: &Arc<Plan>,
+        from: Receiver<Stamped<Cpi>>,
         capacity: usize,
-        make: impl Fn() -> S,
-        process: fn(&mut S, &mut Cpi),
-    ) -> Result<Vec<Receiver<Stamped<Cpi>>>> {
-        let extend = |lane| {
-            let mut stage = make();
-            self.in_place(name, lane, capacity, move |cpi| {
-                process(&mut stage, cpi);
+    ) -> Result<Receiver<Stamped<Cpi>>> {
+        lane(plan).into_iter().try_fold(from, |from, (name, mut process)| {
+            self.in_place(name, from, capacity, move |cpi| {
+                process(cpi);
                 Ok(())
             })
-        };
-        lanes.into_iter().map(extend).collect()
+        })
     }
 
     /// Waits for every thread, and returns the error of the one furthest upstream that failed.

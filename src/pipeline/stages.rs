@@ -217,7 +217,7 @@ pub(super) fn cancel(
             out -= 1;
         }
         let Some(mut cpi) = meter.receive(&mut cpis.from) else { return };
-        canceller.turn(*lock(controls));
+        canceller.control(*lock(controls));
         canceller.process(&mut cpi.block);
         lanes[lane].send(cpi);
         out += 1;

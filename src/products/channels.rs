@@ -1,6 +1,6 @@
 //! The range profile of one of the paper's receiver channels, which the beamformer never forms.
 
-use crate::dsp::{Bank, Baseband, Cpi, Gates, Mixer, Plan};
+use crate::dsp::{Baseband, Cpi, Gates, Mixer, Plan};
 use crate::error::{Result, bail, within};
 use crate::numeric::math::{C32, C64, ramp, widen};
 use crate::samples::Samples;
@@ -33,15 +33,15 @@ pub(crate) fn range_profile(
         }
         Channel::MfmMmf => 0..radar.tx,
     };
-    let cpi = first_spectra(plan, frames)?;
+    let received = first_spectrum(plan, frames)?;
 
     // The bank's pulses have unit energy, and a gate stands for several input samples.
     let width = layout.width;
     let scale = (radar.pulse_samples() as f64).sqrt() * radar.pri_samples()
         / (layout.gates as f64 * width as f64);
     let matched = |bin: usize| {
-        let replica: C32 = elements.clone().map(|m| plan.beams.elements[m * width + bin]).sum();
-        scale * widen(cpi.weighted[bin]) * widen(replica).conj()
+        let replica: C32 = elements.clone().map(|m| plan.bank.elements[m * width + bin]).sum();
+        scale * widen(received[bin]) * widen(replica).conj()
     };
     // From the lowest frequency up, so that the inverse transform holds between gates too.
     let spectrum: Vec<C64> = (width / 2..width).chain(0..width / 2).map(matched).collect();
@@ -53,8 +53,8 @@ pub(crate) fn range_profile(
     ranges_m.iter().map(magnitude).collect()
 }
 
-/// The first CPI through the mixer, the gates and the bank, with nothing cancelled.
-fn first_spectra(plan: &Plan, frames: &[C32]) -> Result<Cpi> {
+/// The first window through the mixer, the gates and the bank, with nothing cancelled.
+fn first_spectrum(plan: &Plan, frames: &[C32]) -> Result<Vec<C32>> {
     let count = frames.len() / plan.radar.rx;
     let mut run = Baseband::new(plan, count);
     let mut gates = Gates::new(plan, 0, run.capacity);
@@ -65,9 +65,9 @@ fn first_spectra(plan: &Plan, frames: &[C32]) -> Result<Cpi> {
     }
     let mut cpi = Cpi::new(plan);
     gates.cut(&mut cpi);
-    cpi.weighted.copy_from_slice(&cpi.samples);
-    Bank::new(plan).process(&mut cpi);
-    Ok(cpi)
+    let mut window = cpi.samples[plan.layout.history..plan.layout.stride()].to_vec();
+    plan.bank.forward.process(&mut window);
+    Ok(window)
 }
 
 #[cfg(test)]

@@ -3,7 +3,9 @@
 pub(crate) mod channels;
 pub(crate) mod maps;
 pub(crate) mod profile;
+mod sight;
 pub(crate) mod sounding;
 mod views;
 
+pub(crate) use sight::Sight;
 pub(crate) use views::{Axis, Views};

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::dsp::clean::model::{Model, Setting};
-use crate::dsp::{Bank, Beamformer, Cpi, Plan};
-use crate::numeric::kernels::{Buffer, conj_multiply};
+use crate::dsp::beamformer::map::{Beamformer, Request, Transform};
+use crate::dsp::{Cpi, Plan, Replica};
+use crate::numeric::elementwise::conj_multiply;
+use crate::numeric::kernels::Buffer;
 use crate::numeric::math::{C32, narrow, turn};
 
 /// Evenly spaced values along one axis of an array.
@@ -24,9 +25,8 @@ impl Axis {
 
 pub(crate) struct Views {
     plan: Arc<Plan>,
-    copy: Cpi,
-    model: Model,
-    bank: Bank,
+    spectra: Buffer,
+    transform: Transform,
     beamformer: Beamformer,
     line: Buffer,
     scratch: Buffer,
@@ -36,12 +36,11 @@ impl Views {
     pub fn new(plan: &Arc<Plan>) -> Self {
         Self {
             plan: plan.clone(),
-            copy: Cpi::new(plan),
-            model: Model::new(plan, 1),
-            bank: Bank::new(plan),
+            spectra: Buffer::new(plan.cube()),
+            transform: Transform::new(plan),
             beamformer: Beamformer::new(plan),
             line: Buffer::new(plan.layout.width),
-            scratch: Buffer::new(plan.beams.inverse.get_inplace_scratch_len()),
+            scratch: plan.bank.scratch(),
         }
     }
 
@@ -71,20 +70,20 @@ impl Views {
 
     /// The look direction's power over the expected noise, with interference nulled and echoes left in.
     pub fn range_doppler(&mut self, cpi: &Cpi, out: &mut Vec<f32>) {
-        let copy = &mut self.copy;
-        copy.copy_from(cpi);
-        self.bank.undo(copy);
-        let metric = copy.metric();
-        let setting = Setting { cpi: copy.index, valid: &copy.valid, metric: &metric };
-        copy.echoes
-            .iter()
-            .for_each(|echo| self.model.add(0, setting, echo, 1.0, &mut copy.weighted));
-        self.bank.process(copy);
-        let (bins, kind) = (self.plan.beams.dopplers, self.plan.settings.receiver.kind);
-        out.clear();
-        for row in 0..bins {
-            out.extend(self.beamformer.line(copy, kind, 0, 0, (row + bins - bins / 2) % bins));
-        }
+        let (grid, weights) = (&self.plan.beams, &cpi.weights);
+        self.transform.process(weights, &cpi.whitened, &mut self.spectra);
+        let replica = Replica::of(self.plan.settings.receiver.kind);
+        let request = Request {
+            cpi: cpi.index,
+            spectra: &self.spectra,
+            weights,
+            replica,
+            ambiguity: 0,
+            tapered: false,
+        };
+        out.resize(grid.dopplers * grid.beams[0].points, 0.0);
+        self.beamformer.form(request, 0, out);
+        out.rotate_right(grid.dopplers / 2 * grid.beams[0].points);
     }
 
     pub fn gate_cube_axes(&self) -> Vec<Axis> {
@@ -105,18 +104,23 @@ impl Views {
     /// The element bank's outputs on the samples as received: each channel matched to each element's
     /// own pulse, with that element's oscillator phase taken out, at every gate.
     pub fn gate_cube(&mut self, cpi: &Cpi, out: &mut Vec<C32>) {
-        let Plan { radar, layout, beams, .. } = &*self.plan;
-        self.copy.weighted.copy_from_slice(&cpi.received);
-        self.copy.is_transformed = false;
-        self.bank.process(&mut self.copy);
+        let Plan { radar, layout, bank, .. } = &*self.plan;
+        for (out, window) in self
+            .spectra
+            .chunks_exact_mut(layout.width)
+            .zip(cpi.received.chunks_exact(layout.stride()))
+        {
+            out.copy_from_slice(&window[layout.history..]);
+        }
+        bank.transform(&mut self.spectra, &mut self.scratch);
         // Gates are sparser than samples, and the inverse transform does not normalise.
         let scale = radar.pri_samples() / (layout.gates * layout.width) as f64;
         out.clear();
-        for (row, spectrum) in self.copy.weighted.chunks_exact(layout.width).enumerate() {
+        for (row, spectrum) in self.spectra.chunks_exact(layout.width).enumerate() {
             let pulse = (cpi.index * radar.pulses as u64 + (row / radar.rx) as u64) as f64;
-            for (element, filter) in beams.elements.chunks_exact(layout.width).enumerate() {
+            for (element, filter) in bank.elements.chunks_exact(layout.width).enumerate() {
                 conj_multiply(&mut self.line, filter, spectrum);
-                beams.inverse.process_with_scratch(&mut self.line, &mut self.scratch);
+                bank.inverse.process_with_scratch(&mut self.line, &mut self.scratch);
                 let phase = narrow(scale * turn(-radar.pulse_step() * pulse * element as f64));
                 out.extend(self.line[layout.delays()].iter().map(|x| x * phase));
             }

@@ -21,6 +21,10 @@
  * @property {number} gaps
  * @property {number} dropped_cpis
  * @property {number} late_transmits
+ * @property {string | null} blind
+ * @property {number | null} floor_rise_db
+ * @property {number} blind_cpis
+ * @property {string | null} array
  * @property {boolean} clipped
  * @property {number[]} dead_channels
  *

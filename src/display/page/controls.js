@@ -7,7 +7,7 @@ import { element, setText } from "./tables.js";
 /** @typedef {(order: object, subject: string) => void} Send */
 
 /** @type {Record<string, [string, string]>} */
-const KINDS = { targets: ["Target", "SNR"], repeaters: ["Repeater", "INR"], jammers: ["Noise jammer", "JNR"] };
+const KINDS = { targets: ["Target", "SNR"], repeaters: ["Repeater", "INR"], jammers: ["Noise jammer", "JNR"], radars: ["Other radar", "INR"] };
 const BUTTONS = /** @type {const} */ (["paused", "paced", "looped", "recording"]);
 const LEVELS_DB = { low: -20, high: 70 };
 

@@ -60,13 +60,17 @@ function showDetections({ detections }, probe) {
 function showHealth({ health }) {
   byId("stages").replaceChildren(...health.stages.map(({ name, load, ring_fill }) =>
     gauge(name, [load, ring_fill], `load ${fixed(load, 2)}\nring ${fixed(100 * ring_fill, 0)}%`, false)));
+  const isFaulty = health.array !== null && health.array !== "sound";
   setText("counters", [
     `${fixed(health.real_time_factor, 2)}× real time`,
     `${health.gaps} gaps`,
     `${health.dropped_cpis} dropped CPIs`,
     `${health.late_transmits} late transmits`,
+    `${health.blind_cpis} blind CPIs`,
+    ...(health.blind ? [`blind now: floor up ${fixed(health.floor_rise_db ?? 0, 0)} dB (${health.blind})`] : []),
+    ...(isFaulty ? [`array ${health.array}`] : []),
   ].join(" · "));
-  byId("counters").classList.toggle("bad", health.gaps + health.dropped_cpis + health.late_transmits > 0);
+  byId("counters").classList.toggle("bad", health.gaps + health.dropped_cpis + health.late_transmits > 0 || health.blind !== null || isFaulty);
   setText("clipped", health.clipped ? "has clipped" : "no clipping");
   byId("clipped").classList.toggle("bad", health.clipped);
 }

@@ -1,90 +1,75 @@
-//! A point echo as the receiver models it, and a peak that may be one.
+//! An echo as the receiver has fitted it.
 
-use crate::numeric::math::{C32, wrap};
-use crate::radar::MAX_ELEMENTS;
-
-/// Atoms that describe a point echo: its shape, and its slopes by delay, Doppler, transmit phase
-/// and receive phase.
-pub(crate) const POINT_ATOMS: usize = 5;
-/// Atoms for distortion besides one for each element: a drift, six delayed copies, a range walk.
-pub(crate) const RESPONSE_ATOMS: usize = 8;
-const MAX_ATOMS: usize = POINT_ATOMS + RESPONSE_ATOMS + 2 * MAX_ELEMENTS;
-
-/// A position in the receiver's own units.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(crate) struct Cell {
-    /// Gates after the latest pulse.
-    pub delay: f64,
-    /// Whole PRIs of delay on top of that: the ambiguity number.
-    pub ambiguity: i32,
-    /// Turns from one element to the next.
-    pub spatial: f64,
-    /// Turns from one pulse to the next.
-    pub doppler: f64,
-}
-
-impl Cell {
-    /// The same echo with its delay inside one PRI of `gates`, and its ambiguity number among the
-    /// `ambiguities` that can be told apart. Up to `doubt` gates early counts as no range.
-    pub fn folded(self, gates: usize, ambiguities: usize, doubt: f64) -> Self {
-        let pris = ((self.delay + doubt) / gates as f64).floor();
-        Self {
-            delay: self.delay - pris * gates as f64,
-            ambiguity: (self.ambiguity + pris as i32).rem_euclid(ambiguities as i32),
-            spatial: wrap(self.spatial),
-            doppler: wrap(self.doppler),
-        }
-    }
-}
-
-/// A cell of the search that crossed its threshold.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Peak {
-    pub cell: Cell,
-    /// Over the noise that the weights expect; 0 for no peak.
-    pub power: f32,
-}
+use crate::dsp::cell::Cell;
+use crate::dsp::clean::atoms::{Errors, MAX_ATOMS, Order};
+use crate::dsp::detector::cfar::Surroundings;
+use crate::numeric::math::C32;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Echo {
     /// The best estimate of where it is.
     pub cell: Cell,
-    /// Where its atoms were made; `weights` carry the last small step from there to `cell`.
+    /// Where its atoms were made, and with how many delays; `weights` carry the last small step
+    /// from there to `cell`.
     pub anchor: Cell,
+    pub nodes: usize,
+    /// The power that they were made for.
+    pub expected: f64,
     /// One for each atom. The first is the echo's amplitude.
     pub weights: [C32; MAX_ATOMS],
     /// Its energy over the noise that the weights expect.
     pub power: f64,
     /// The part of that which no other echo can explain.
     pub significance: f64,
-    /// Whether it has been subtracted from the weighted windows.
+    pub errors: Errors,
+    /// Which of the model's shapes is its own.
+    pub slot: usize,
+    /// Whether it has been subtracted from the residual, and whether with its distortions.
     pub removed: bool,
-    /// Whether its model includes channel errors.
     pub distorted: bool,
-    /// How many times running it has been found to need them.
-    pub proofs: u8,
-    /// Fits left before it is checked again for being a neighbour's distortion.
-    pub trust: u8,
-    /// How often it has been carried over from an earlier CPI.
-    pub age: u8,
-    /// Marks the echo that is being tried.
-    pub on_trial: bool,
+    /// The energy by which its fit may be out, since it or its neighbours have changed.
+    pub stale: f64,
+    /// The earlier CPIs through which it has been carried.
+    pub age: u32,
+    pub surroundings: Surroundings,
 }
 
 impl Echo {
-    pub fn at(cell: Cell) -> Self {
+    pub fn new(cell: Cell, power: f64, surroundings: Surroundings) -> Self {
         Self {
             cell,
             anchor: cell,
+            nodes: 1,
+            expected: power,
             weights: [C32::ZERO; MAX_ATOMS],
-            power: 0.0,
-            significance: 0.0,
+            power,
+            significance: power,
+            errors: Errors::default(),
+            slot: 0,
             removed: false,
             distorted: false,
-            proofs: 0,
-            trust: 0,
+            stale: power,
             age: 0,
-            on_trial: false,
+            surroundings,
         }
+    }
+
+    /// What its weights belong to.
+    pub fn order(&self, cpi: u64) -> Order {
+        Order {
+            distorted: self.distorted,
+            power: self.expected,
+            ..Order::point(cpi, self.anchor, self.nodes)
+        }
+    }
+
+    pub fn has_errors(&self) -> bool {
+        self.errors.iter().any(|&error| error > 0.0)
+    }
+
+    /// The same echo, to be fitted afresh at `cell` in a later CPI.
+    pub fn carried(&self, cell: Cell) -> Self {
+        let fresh = Self::new(cell, self.power, self.surroundings);
+        Self { errors: self.errors, slot: self.slot, age: self.age.saturating_add(1), ..fresh }
     }
 }

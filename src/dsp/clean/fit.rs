@@ -1,33 +1,56 @@
 //! The joint maximum-likelihood fit of echoes that overlap, by Gauss–Newton steps.
 //!
-//! Amplitudes and distortions enter linearly and are solved for at each step; delay, Doppler and
-//! angle follow from what is left (variable projection). All products are weighted by the inverse
-//! covariance, so the fit sees through jammers and clutter.
+//! Amplitudes and distortions enter linearly and are solved for at each step; the positions follow
+//! from what is left (Golub and Pereyra, "The differentiation of pseudo-inverses and nonlinear least
+//! squares problems whose variables separate"). All products are weighted by the inverse covariance,
+//! so the fit sees through jammers, bursts and clutter.
+
+use std::f64::consts::PI;
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Par};
 
-use crate::dsp::Plan;
-use crate::dsp::beamformer::adaptive::inverse_covariance::Sheet;
-use crate::dsp::clean::atoms::Order;
-use crate::dsp::clean::echo::{Echo, POINT_ATOMS};
-use crate::dsp::clean::model::{Model, Setting};
+use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
+use crate::dsp::cell::Cell;
+use crate::dsp::clean::atoms::{AXES, Distortion, POINT_ATOMS, Sizes};
+use crate::dsp::clean::echo::Echo;
+use crate::dsp::clean::model::Model;
+use crate::dsp::clean::products::Sheet;
+use crate::dsp::plan::Plan;
+use crate::numeric::kernels::Rows;
 use crate::numeric::linalg::{Solver, matrix};
-use crate::numeric::math::{C32, C64, from_db, narrow};
+use crate::numeric::math::{C32, C64, narrow, wrap};
 
-/// The most echoes in one fit that have their distortion modelled.
-pub(crate) const MAX_DISTORTED: usize = 4;
+/// The most echoes in one fit, and the most of them that have their distortion modelled.
+pub(crate) const MAX_MEMBERS: usize = 32;
+pub(crate) const MAX_DISTORTED: usize = 6;
 const MAX_STEPS: usize = 12;
 /// The longest step, in resolution cells: the slopes hold no further.
 const LONGEST_STEP: f64 = 0.35;
-/// Delay, Doppler and angle.
-const AXES: usize = 3;
+/// What is expected of a target before it is seen: its acceleration, and the resolution cells by
+/// which it walks other than as its Doppler says.
+const ACCELERATION_MPS2: f64 = 30.0;
+const STRAY_CELLS: f64 = 0.05;
+const WALK: usize = 3;
+const BEND: usize = 4;
 
-/// An echo in a fit: its place in the list, and whether its distortion is modelled.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Member {
-    pub index: usize,
-    pub distorted: bool,
+/// What is fitted to.
+#[derive(Clone, Copy)]
+pub(crate) struct Observed<'a> {
+    pub cpi: u64,
+    pub weights: &'a InverseCovariance,
+    pub windows: &'a [C32],
+}
+
+/// One of the parameters of an echo's position.
+#[derive(Clone, Copy)]
+struct Axis {
+    /// A resolution cell along it; 0 if the samples say nothing about it.
+    cell: f64,
+    /// The weight that its slope gets for a step of one cell, for an amplitude of 1.
+    slope: C64,
+    /// Half of the inverse of its prior variance, in cells.
+    stiffness: f64,
 }
 
 /// The unknowns of a fit, in order: amplitudes, distortions, slopes.
@@ -39,35 +62,51 @@ struct Unknowns {
 }
 
 pub(crate) struct Fit {
-    /// A resolution cell along each axis; 0 for an axis that the samples say nothing about.
-    cells: [f64; AXES],
-    error_variance: f64,
+    axes: [Axis; AXES],
     /// For each member, its first distortion unknown.
     offsets: Vec<usize>,
     gram: Vec<C64>,
     correlations: Vec<C64>,
     factor: Vec<C64>,
-    /// The linear unknowns' solution for: the samples, each slope, and each unit amplitude.
+    /// The linear unknowns' solution for: the samples, each slope, and each member's own amplitude.
     solved: Vec<C64>,
     hessian: Vec<f64>,
     steps: Vec<f64>,
+    /// The energy of each slope.
+    norms: Vec<f64>,
     solver: Solver,
-    /// Pairs of echoes that may still be compared in this CPI. With none left, a fit takes one step.
+    /// Products of two atoms that may still be taken in this CPI. With none left, a fit takes one step.
     pub allowance: usize,
 }
 
 impl Fit {
-    pub fn new(plan: &Plan, distortion_atoms: usize) -> Self {
-        let (radar, grid, most) = (&plan.radar, &plan.beams, plan.settings.detector.max_echoes);
-        let linear = most + MAX_DISTORTED * distortion_atoms;
+    pub fn new(plan: &Plan, sizes: &Sizes) -> Self {
+        let (radar, most) = (&plan.radar, plan.settings.detector.max_echoes.min(MAX_MEMBERS));
+        let linear = most + MAX_DISTORTED * (sizes.atoms(sizes.can_distort()) - POINT_ATOMS);
         let all = linear + AXES * most;
+        let axis = |seen: bool, cell: f64, slope: C64, deviation: f64| {
+            let seen = f64::from(u8::from(seen));
+            Axis {
+                cell: seen * cell,
+                slope: seen * slope,
+                stiffness: 0.5 / (deviation * deviation),
+            }
+        };
+        let (resolution, beam) = (plan.resolution(), 1.0 / plan.beams.aperture as f64);
+        let bend = ACCELERATION_MPS2 * (radar.cpi_s() / 2.0).powi(2) / radar.wavelength_m();
         Self {
-            cells: [
-                grid.beams[0].resolution,
-                if radar.pulses > 1 { 1.0 / radar.pulses as f64 } else { 0.0 },
-                if grid.sees_angle { 1.0 / grid.aperture as f64 } else { 0.0 },
+            axes: [
+                axis(true, resolution, resolution.into(), f64::INFINITY),
+                axis(radar.pulses > 1, 1.0 / radar.pulses as f64, C64::new(0.0, PI), f64::INFINITY),
+                axis(plan.beams.aperture > 1, beam, beam.into(), f64::INFINITY),
+                axis(
+                    radar.pulses > 2,
+                    resolution,
+                    resolution.into(),
+                    STRAY_CELLS + plan.walk(0.5).abs() / resolution,
+                ),
+                axis(radar.pulses > 3, 0.5, C64::new(0.0, PI), (2.0 * bend).clamp(1e-6, 1.0)),
             ],
-            error_variance: from_db(plan.settings.detector.channel_error_db),
             offsets: Vec::with_capacity(most),
             gram: bytemuck::zeroed_vec(all * all),
             correlations: vec![C64::ZERO; all],
@@ -75,161 +114,173 @@ impl Fit {
             solved: bytemuck::zeroed_vec(linear * (1 + (AXES + 1) * most)),
             hessian: vec![0.0; (AXES * most).pow(2)],
             steps: vec![0.0; AXES * most],
+            norms: vec![0.0; AXES * most],
             solver: Solver::new(linear.max(AXES * most)),
             allowance: 0,
         }
     }
 
-    /// Moves the members to where they best explain `windows`, from which they are not subtracted,
+    /// Moves the `members` to where they best explain the windows, from which they are not subtracted,
     /// and sets their weights, power and significance.
     pub fn refine(
         &mut self,
         model: &mut Model,
-        setting: Setting,
-        windows: &[C32],
+        observed: Observed,
         echoes: &mut [Echo],
-        members: &[Member],
+        members: &[usize],
     ) {
         for _ in 0..MAX_STEPS {
-            members
-                .iter()
-                .for_each(|member| echoes[member.index].anchor = echoes[member.index].cell);
-            let unknowns = self.assemble(model, setting, windows, echoes, members);
-            if !self.solve_linear(model, unknowns, echoes, members) {
-                // Nothing can be said of these echoes: the weights have no gain where they are.
-                members
-                    .iter()
-                    .for_each(|member| echoes[member.index] = Echo::at(echoes[member.index].cell));
+            for &index in members {
+                let echo = &mut echoes[index];
+                echo.cell.walk =
+                    echo.cell.walk.clamp(-model.sizes.longest_walk, model.sizes.longest_walk);
+                // An echo may turn out stronger than it seemed.
+                echo.expected = 2.0 * echo.power.max(1.0);
+                echo.nodes = model.sizes.nodes(echo.cell.walk, echo.power);
+                echo.anchor =
+                    Cell { walk: if echo.nodes == 1 { 0.0 } else { echo.cell.walk }, ..echo.cell };
+            }
+            let unknowns = self.assemble(model, observed, echoes, members);
+            if !self.solve_linear(&model.sizes, unknowns, echoes, members) {
+                // Nothing can be said of these echoes.
+                for &index in members {
+                    echoes[index].weights.fill(C32::ZERO);
+                    echoes[index].significance = 0.0;
+                }
                 return;
             }
-            self.solve_steps(unknowns);
+            self.solve_steps(&model.plan, unknowns, echoes, members);
             if self.advance(model, unknowns, echoes, members) || self.allowance == 0 {
                 return;
             }
         }
     }
 
-    /// With the members held where they are: the significance of member `which`, and the energy
-    /// that they explain together.
-    pub fn weigh(
-        &mut self,
-        model: &mut Model,
-        setting: Setting,
-        windows: &[C32],
-        echoes: &[Echo],
-        members: &[Member],
-        which: usize,
-    ) -> (f64, f64) {
-        let unknowns = self.assemble(model, setting, windows, echoes, members);
-        if !self.solve_linear(model, unknowns, echoes, members) {
-            return (0.0, 0.0);
-        }
-        let explained = self.solved[..unknowns.linear]
-            .iter()
-            .zip(&self.correlations)
-            .map(|(x, b)| (x.conj() * b).re);
-        (self.solved[which].norm_sqr() / self.variance(unknowns, which), explained.sum())
-    }
-
-    fn variance(&self, Unknowns { echoes, linear, .. }: Unknowns, member: usize) -> f64 {
-        self.solved[(1 + AXES * echoes + member) * linear + member].re
-    }
-
-    /// The unknown that an atom of a member belongs to. The two slopes by phase share the angle's.
+    /// The unknown that an atom of a member belongs to.
     fn unknown(offsets: &[usize], unknowns: Unknowns, member: usize, atom: usize) -> usize {
         match atom {
             0 => member,
-            1..POINT_ATOMS => unknowns.linear + AXES * member + (atom - 1).min(AXES - 1),
+            1..POINT_ATOMS => unknowns.linear + AXES * member + atom - 1,
             _ => offsets[member] + atom - POINT_ATOMS,
         }
     }
 
-    /// Builds the normal equations at the members' cells.
+    /// Builds the normal equations at the members' anchors.
     fn assemble(
         &mut self,
         model: &mut Model,
-        setting: Setting,
-        windows: &[C32],
+        observed: Observed,
         echoes: &[Echo],
-        members: &[Member],
+        members: &[usize],
     ) -> Unknowns {
         let mut linear = members.len();
         self.offsets.clear();
-        for &Member { index, distorted } in members {
-            let order = Order { distorted, ..Order::point(setting.cpi, echoes[index].cell) };
-            model.make(index, setting.valid, order);
+        for echo in members.iter().map(|&index| &echoes[index]) {
+            model.make(echo.slot, &observed.weights.whitener, echo.order(observed.cpi));
             self.offsets.push(linear);
-            linear += model.atoms[index].count(distorted) - POINT_ATOMS;
+            linear += model.sizes.atoms(echo.distorted) - POINT_ATOMS;
         }
         let all = linear + AXES * members.len();
-        self.allowance = self.allowance.saturating_sub(2 + (all / (AXES + 1)).pow(2) / 2);
         let unknowns = Unknowns { echoes: members.len(), linear, all };
         let unknown = |member, atom| Self::unknown(&self.offsets, unknowns, member, atom);
-        let leading = |member: &Member| {
-            let atoms = &model.atoms[member.index];
-            (atoms, atoms.count(member.distorted))
-        };
+        let Model { plan, sizes, shapes, products, .. } = model;
+        let leading =
+            |&index: &usize| (&shapes[echoes[index].slot], sizes.atoms(echoes[index].distorted));
+        // The solve costs as much as this many products, of some 1000 multiplications each.
+        self.allowance = self.allowance.saturating_sub(all * all * linear / 1000);
         self.gram[..all * all].fill(C64::ZERO);
-        self.correlations.fill(C64::ZERO);
-        let windows = Sheet::whole(windows, model.plan.layout.width);
-        for (a, first) in members.iter().enumerate() {
-            for (atom, value) in
-                model.products.correlate(leading(first), &windows).iter().enumerate()
-            {
-                self.correlations[unknown(a, atom)] += value;
+        let cost = if observed.weights.space_time.is_some() { sizes.channels } else { 1 };
+        let windows = Sheet { rows: Rows(observed.windows, plan.layout.width), first: 0 };
+        for (a, first) in members.iter().map(leading).enumerate() {
+            products.aim(plan, observed.weights, first);
+            for (atom, value) in products.correlate(first, windows).iter().enumerate() {
+                self.correlations[unknown(a, atom)] = *value;
             }
-            for (b, second) in members.iter().enumerate().skip(a) {
-                model.products.gram(
-                    setting.metric,
-                    leading(second),
-                    leading(first),
-                    |i, j, value| {
-                        let (row, column) = (unknown(b, i), unknown(a, j));
-                        self.gram[column * all + row] += value;
-                        if a != b {
-                            self.gram[row * all + column] += value.conj();
-                        }
-                    },
-                );
+            for (b, second) in members.iter().map(leading).enumerate().skip(a) {
+                let rows = |j: usize| if a == b { j..first.1 } else { 0..first.1 };
+                products.gram(first.0, second, rows, |i, j, value| {
+                    let (row, column) = (unknown(a, i), unknown(b, j));
+                    (self.gram[column * all + row], self.gram[row * all + column]) =
+                        (value, value.conj());
+                    self.allowance = self.allowance.saturating_sub(cost);
+                });
             }
         }
         unknowns
     }
 
+    /// For each linear unknown, how much of a member's own echo it carries. Under the weights a
+    /// distortion is not quite orthogonal to its echo.
+    fn along(
+        &self,
+        sizes: &Sizes,
+        unknowns: Unknowns,
+        place: usize,
+        echo: &Echo,
+    ) -> impl Iterator<Item = (usize, C64)> {
+        let energy = self.gram[place * (unknowns.all + 1)].re.max(f64::MIN_POSITIVE);
+        let first = self.offsets[place];
+        let own = first..first + sizes.atoms(echo.distorted) - POINT_ATOMS;
+        own.map(move |index| (index, self.gram[index * unknowns.all + place] / energy))
+            .chain([(place, C64::ONE)])
+    }
+
     fn solve_linear(
         &mut self,
-        model: &Model,
+        sizes: &Sizes,
         unknowns: Unknowns,
         echoes: &[Echo],
-        members: &[Member],
+        members: &[usize],
     ) -> bool {
         let Unknowns { echoes: count, linear, all } = unknowns;
-        let gram = matrix(&mut self.gram, all, all);
-        let mut factor = matrix(&mut self.factor, linear, linear);
-        factor.copy_from(gram.as_ref().submatrix(0, 0, linear, linear));
-        for (place, member) in members.iter().enumerate() {
-            // The products are in single precision; a little loading covers their rounding.
-            factor[(place, place)] *= 1.0 + 1e-6;
-            let (atoms, amplitude) = (&model.atoms[member.index], echoes[member.index].weights[0]);
-            let variance = (self.error_variance * f64::from(amplitude.norm_sqr())).max(1e-60);
-            for atom in POINT_ATOMS..atoms.count(member.distorted) {
-                let index = Self::unknown(&self.offsets, unknowns, place, atom);
-                factor[(index, index)] =
-                    factor[(index, index)] * (1.0 + 1e-5) + 1.0 / (variance * atoms.prior(atom));
-            }
-        }
-        let mut sides = matrix(&mut self.solved, linear, 1 + (AXES + 1) * count);
+        let mut solved = std::mem::take(&mut self.solved);
+        let mut sides = matrix(&mut solved, linear, 1 + (AXES + 1) * count);
         sides.fill(C64::ZERO);
         (0..linear).for_each(|row| sides[(row, 0)] = self.correlations[row]);
-        let slopes = gram.as_ref().submatrix(0, linear, linear, AXES * count);
-        sides.as_mut().subcols_mut(1, AXES * count).copy_from(slopes);
-        (0..count).for_each(|member| sides[(member, 1 + AXES * count + member)] = C64::ONE);
-        self.solver.solve(factor, sides)
+        for (place, &index) in members.iter().enumerate() {
+            for (row, share) in self.along(sizes, unknowns, place, &echoes[index]) {
+                sides[(row, 1 + AXES * count + place)] = share.conj();
+            }
+        }
+        let gram = matrix(&mut self.gram, all, all);
+        sides.as_mut().subcols_mut(1, AXES * count).copy_from(gram.as_ref().submatrix(
+            0,
+            linear,
+            linear,
+            AXES * count,
+        ));
+        let mut factor = matrix(&mut self.factor, linear, linear);
+        factor.copy_from(gram.as_ref().submatrix(0, 0, linear, linear));
+        for (place, echo) in members.iter().map(|&index| &echoes[index]).enumerate() {
+            // The products are in single precision; a little loading covers their rounding.
+            let energy = factor[(place, place)].re;
+            factor[(place, place)] = (energy * (1.0 + 1e-6)).into();
+            for kind in Distortion::ALL.into_iter().filter(|_| echo.distorted) {
+                for index in sizes
+                    .atoms_of(kind)
+                    .map(|atom| Self::unknown(&self.offsets, unknowns, place, atom))
+                {
+                    let own = factor[(index, index)].re.max(1e-5 * energy);
+                    factor[(index, index)] =
+                        (own * (1.0 + 1e-5 + 1.0 / echo.errors[kind as usize].max(1e-6))).into();
+                }
+            }
+        }
+        let definite = self.solver.solve(factor, sides);
+        self.solved = solved;
+        definite
     }
 
     /// Leaves in `steps` the Gauss–Newton step along each axis, in resolution cells.
-    fn solve_steps(&mut self, Unknowns { echoes, linear, all }: Unknowns) {
-        let count = AXES * echoes;
+    fn solve_steps(
+        &mut self,
+        plan: &Plan,
+        Unknowns { linear, all, .. }: Unknowns,
+        echoes: &[Echo],
+        members: &[usize],
+    ) {
+        let count = AXES * members.len();
+        (0..count).for_each(|slope| self.norms[slope] = self.gram[(linear + slope) * (all + 1)].re);
         // Take out of the slopes what the linear unknowns can do as well.
         let (_, _, coupling, mut slopes) =
             matrix(&mut self.gram, all, all).split_at_mut(linear, linear);
@@ -239,16 +290,26 @@ impl Fit {
         matmul(slopes.as_mut(), Accum::Add, coupling.as_ref(), fitted, -C64::ONE, Par::Seq);
         matmul(left, Accum::Add, coupling.as_ref(), best, -C64::ONE, Par::Seq);
 
-        let scale = |index: usize| best[(index / AXES, 0)] * self.cells[index % AXES];
+        let scale = |index: usize| best[(index / AXES, 0)] * self.axes[index % AXES].slope;
         let mut hessian = matrix(&mut self.hessian, count, count);
         for column in 0..count {
             for row in column..count {
                 hessian[(row, column)] =
                     (scale(row).conj() * slopes[(row, column)] * scale(column)).re;
             }
-            // A weak prior holds an echo still along any direction that the samples cannot tell.
-            hessian[(column, column)] = hessian[(column, column)].max(0.0) * (1.0 + 1e-4) + 0.5;
-            self.steps[column] = (scale(column).conj() * self.correlations[linear + column]).re;
+            let (axis, anchor) = (self.axes[column % AXES], echoes[members[column / AXES]].anchor);
+            let expected = match column % AXES {
+                WALK if axis.cell > 0.0 => {
+                    (plan.walk(wrap(anchor.doppler)) - anchor.walk) / axis.cell
+                }
+                BEND if axis.cell > 0.0 => -anchor.bend / axis.cell,
+                _ => 0.0,
+            };
+            // A little damping holds an echo still along any direction that the samples cannot tell.
+            hessian[(column, column)] =
+                hessian[(column, column)].max(0.0) * (1.0 + 1e-4) + 0.5 + axis.stiffness;
+            self.steps[column] = (scale(column).conj() * self.correlations[linear + column]).re
+                + axis.stiffness * expected;
         }
         if !self.solver.solve(hessian, matrix(&mut self.steps, count, 1)) {
             self.steps.fill(0.0);
@@ -261,7 +322,7 @@ impl Fit {
         model: &Model,
         unknowns: Unknowns,
         echoes: &mut [Echo],
-        members: &[Member],
+        members: &[usize],
     ) -> bool {
         let Unknowns { echoes: count, linear, all } = unknowns;
         let length = |step: &[f64]| step.iter().map(|x| x * x).sum::<f64>().sqrt();
@@ -271,7 +332,7 @@ impl Fit {
             for (axis, step) in step.iter_mut().enumerate() {
                 *step *= shrink;
                 self.correlations[linear + AXES * member + axis] =
-                    self.solved[member] * *step * self.cells[axis];
+                    self.solved[member] * *step * self.axes[axis].slope;
             }
         }
         for row in 0..linear {
@@ -281,23 +342,59 @@ impl Fit {
             self.correlations[row] = self.solved[row] - (0..AXES * count).map(taken).sum::<C64>();
         }
 
-        let mut settled = true;
-        for (place, member) in members.iter().enumerate() {
-            let (echo, step) = (&mut echoes[member.index], &self.steps[AXES * place..][..AXES]);
-            for atom in 0..model.atoms[member.index].count(member.distorted) {
+        let (mut settled, sizes) = (true, &model.sizes);
+        for (place, &index) in members.iter().enumerate() {
+            let echo = &mut echoes[index];
+            for atom in 0..sizes.atoms(echo.distorted) {
                 echo.weights[atom] =
                     narrow(self.correlations[Self::unknown(&self.offsets, unknowns, place, atom)]);
             }
+            let along = |values: &[C64]| {
+                self.along(sizes, unknowns, place, echo)
+                    .map(|(row, x)| x * values[row])
+                    .sum::<C64>()
+            };
+            let (energy, variance) = (
+                along(&self.solved).norm_sqr(),
+                along(&self.solved[(1 + AXES * count + place) * linear..]).re,
+            );
+            (echo.power, echo.significance) =
+                (energy * self.gram[place * (all + 1)].re, energy / variance);
+
+            let mut step: [f64; AXES] = std::array::from_fn(|axis| self.steps[AXES * place + axis]);
+            let [delay, doppler, spatial, walk, bend] =
+                std::array::from_fn(|axis| step[axis] * self.axes[axis].cell);
+            let (cell, walk) = (
+                &mut echo.cell,
+                (echo.anchor.walk + walk).clamp(-sizes.longest_walk, sizes.longest_walk),
+            );
+            // A walk that the slope stands in for is stepped from zero each time.
+            step[WALK] = (walk - cell.walk) / self.axes[0].cell
+                * f64::from(u8::from(sizes.nodes(walk, echo.power) * echo.nodes > 1));
+            // Distortions can stand in for a step, and their share of it is added back: the position
+            // is that of the point which fits best.
+            let hidden = |axis: usize| {
+                let (slope, first) = (AXES * place + axis, self.offsets[place]);
+                let own = first..first + sizes.atoms(echo.distorted) - POINT_ATOMS;
+                let along: C64 = own
+                    .map(|row| {
+                        self.gram[(linear + slope) * all + row].conj() * self.correlations[row]
+                    })
+                    .sum();
+                let step = (along / (self.correlations[place] * self.norms[slope])).re;
+                if step.is_finite() {
+                    step.clamp(-self.axes[axis].cell / 4.0, self.axes[axis].cell / 4.0)
+                } else {
+                    0.0
+                }
+            };
+            let (delay, spatial) = (delay + hidden(0), spatial + hidden(2));
             // Further out, the windows no longer hold the echo whole.
-            let reach = model.plan.layout.gates as f64 + 2.0;
-            echo.cell.delay = (echo.cell.delay + step[0] * self.cells[0]).clamp(-2.0, reach);
-            echo.cell.doppler += step[1] * self.cells[1];
-            echo.cell.spatial += step[2] * self.cells[2];
-            let energy = self.correlations[place].norm_sqr();
-            echo.power = energy * self.gram[place * (all + 1)].re;
-            echo.significance = energy / self.variance(unknowns, place);
+            cell.delay = (cell.delay + delay).clamp(-2.0, model.plan.layout.gates as f64 + 2.0);
+            (cell.doppler, cell.spatial, cell.walk, cell.bend) =
+                (cell.doppler + doppler, cell.spatial + spatial, walk, cell.bend + bend);
             // The slopes miss about 5·step⁴ of the echo's energy: that must be lost in the noise.
-            settled &= length(step) < 0.06 && 5.0 * length(step).powi(4) * echo.power < 0.2;
+            settled &= length(&step) < 0.15 && 5.0 * length(&step).powi(4) * echo.power < 0.2;
         }
         settled
     }

@@ -1,114 +1,213 @@
-//! Constant false alarm rate thresholds along a line of range cells.
+//! Constant false alarm rate thresholds.
+//!
+//! Where a beam's map is as flat as noise, its level is known from thousands of cells and the test
+//! loses almost nothing. Training cells along range, along Doppler and across the beams are there to
+//! notice where it is not flat. Only then do they set the threshold, by their mean or by an ordered
+//! statistic (Rohling, "Radar CFAR thresholding in clutter and multiple target situations").
 
-use crate::dsp::settings::{CfarKind, Detect, MAX_TRAINING_CELLS};
+use std::f64::consts::{PI, TAU};
 
-/// With fewer training cells than this, the level that the weights expect is the better guess.
+use crate::dsp::beamformer::beams::Beams;
+use crate::dsp::settings::{CfarKind, Detect};
+use crate::numeric::elementwise::sum_under;
+use crate::radar::Radar;
+
+/// The grid can miss this much of a peak, so one with this share of its threshold is worth a fit.
+pub(crate) const WORTH_FITTING: f64 = 0.75;
+/// An echo is bright at this many thresholds. No training cells ask for more than that over their level.
+pub(crate) const BRIGHT: f64 = 4.0;
+/// The most training cells across the beams.
+pub(crate) const PATCH_CELLS: usize = 64;
+/// With fewer training cells than this, the flat level is the better guess.
 const FEWEST_CELLS: usize = 4;
+/// Standard deviations by which training cells must stand above the flat level to start raising the
+/// threshold, and to set it alone.
+const SUSPECT: f64 = 1.5;
+const RAISED: f64 = 3.5;
 /// Noise-free samples leave nothing to train on, so the level is at least this much of that expected.
-const FLOOR: f32 = 0.02;
+const FLOOR: f64 = 0.02;
+/// Cells over this many times the level are left out of it.
+const OUTLIER: f64 = 3.5;
 
-/// What the training cells say about a cell under test.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Surroundings {
+/// The level of one beam's map, and the threshold where the map is flat.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Flat {
+    pub level: f32,
     pub threshold: f32,
-    pub mean: f32,
+    /// The independent cells that it was measured from.
+    cells: f32,
 }
 
-/// A CFAR test for lines of one length. Lines wrap round, as range does from PRI to PRI.
-#[derive(Debug, Clone)]
-pub(crate) struct Cfar {
-    /// Points from one independent cell to the next.
-    stride: usize,
-    guard: usize,
-    /// Training cells on each side.
-    side: usize,
-    /// Which of the sorted training cells sets the level; none for their mean.
+/// What one set of training cells says.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Local {
+    pub level: f32,
+    pub threshold: f32,
+    pub is_raised: bool,
+    /// The threshold that they would set alone.
+    pub own_threshold: f32,
+}
+
+/// What the map says about a cell under test.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Surroundings {
+    pub flat_level: f32,
+    pub range: Local,
+    pub doppler: Local,
+    /// Across the beams, at nearby ranges: where a poor fit leaves its mark.
+    pub patch: Local,
+    /// The levels of the quieter cells over two pulse lengths each way, over all Dopplers, and in the
+    /// other beams. Even a long target, or a few at one range, leave those alone.
+    pub quiet_range: f32,
+    pub quiet_doppler: f32,
+    pub quiet_beams: f32,
+    /// The mean over all Dopplers.
+    pub doppler_mean: f32,
+}
+
+/// The test for one number of training cells.
+#[derive(Debug, Clone, Copy)]
+struct Window {
+    /// Which of the sorted cells sets the level, none for their mean; and what noise of 1 gives there.
     rank: Option<usize>,
-    multiplier: f32,
-    /// The threshold in units of the true noise power, for a typical draw of training cells.
-    pub typical: f32,
-    /// No cell under this many times the noise is worth testing.
-    pub hopeless: f32,
+    expected: f64,
+    /// The relative standard deviation of the level.
+    deviation: f64,
+    /// From the level to the threshold.
+    multiplier: f64,
+}
+
+impl Window {
+    fn new(kind: CfarKind, cells: usize, threshold: f64) -> Self {
+        let count = cells as f64;
+        if kind == CfarKind::CellAveraging {
+            return Self {
+                rank: None,
+                expected: 1.0,
+                deviation: count.sqrt().recip(),
+                multiplier: averaging(count, threshold),
+            };
+        }
+        let rank = (3 * cells / 4).max(1);
+        let gaps = || (0..rank).map(|i| 1.0 / (cells.max(1) - i) as f64);
+        let expected = gaps().sum::<f64>();
+        // Solves Σ ln(1 + multiplier·gap) = threshold by bisection.
+        let (mut low, mut high) = (1e-3_f64, 1e9);
+        for _ in 0..40 {
+            let middle = (low * high).sqrt();
+            if gaps().map(|gap| (middle * gap).ln_1p()).sum::<f64>() < threshold {
+                low = middle
+            } else {
+                high = middle
+            }
+        }
+        let deviation = gaps().map(|gap| gap * gap).sum::<f64>().sqrt() / expected;
+        Self { rank: Some(rank - 1), expected, deviation, multiplier: high * expected }
+    }
+}
+
+/// The multiplier on a mean of so many `cells` that noise crosses as rarely as it does `threshold`.
+fn averaging(cells: f64, threshold: f64) -> f64 {
+    cells * (threshold / cells).exp_m1()
+}
+
+pub(crate) struct Cfar {
+    /// Over the true level of the noise.
+    pub threshold: f64,
+    /// For each number of training cells.
+    windows: Vec<Window>,
 }
 
 impl Cfar {
-    /// For lines of `points` powers, independent when `stride` apart.
-    pub fn new(settings: &Detect, points: usize, stride: usize) -> Self {
-        let room = ((points / stride).saturating_sub(1) / 2).saturating_sub(settings.guard_cells);
-        let side = room.min(settings.training_cells / 2);
-        let (cells, rate) = (2 * side, settings.false_alarm_rate);
-        let count = cells as f64;
-        let (side, rank, multiplier, typical) = match settings.cfar {
-            _ if cells < FEWEST_CELLS => (0, None, -rate.ln(), -rate.ln()),
-            CfarKind::CellAveraging => {
-                let multiplier = count * (rate.powf(-1.0 / count) - 1.0);
-                (side, None, multiplier, multiplier)
-            }
-            CfarKind::OrderedStatistic => {
-                let rank = 3 * cells / 4;
-                let multiplier = ordered_multiplier(cells, rank, rate);
-                let expected: f64 = (0..rank).map(|i| 1.0 / (cells - i) as f64).sum();
-                (side, Some(rank - 1), multiplier, multiplier * expected)
-            }
-        };
+    pub fn new(settings: &Detect, threshold: f64) -> Self {
+        let counts = 0..=settings.training_cells.max(PATCH_CELLS);
         Self {
-            stride,
-            guard: settings.guard_cells,
-            side,
-            rank,
-            multiplier: multiplier as f32,
-            typical: typical as f32,
-            hopeless: -0.45 * rate.ln() as f32,
+            threshold,
+            windows: counts.map(|cells| Window::new(settings.cfar, cells, threshold)).collect(),
         }
     }
 
-    /// Whether the cell crosses the threshold that [`around`](Self::around) gives, without sorting.
-    pub fn crosses(&self, line: &[f32], cell: usize) -> bool {
-        let level = line[cell] / self.multiplier;
-        match self.rank {
-            Some(rank) => {
-                level > FLOOR
-                    && self.training(line, cell).filter(|&power| power < level).count() > rank
+    /// The level of a map in which `independent` of the cells are so, whatever stands out of it.
+    pub fn flat(&self, map: &[f32], independent: f64) -> Flat {
+        // Each round takes the mean of the cells under a limit, corrected as for noise.
+        let (sum, count) = sum_under(map, f32::MAX);
+        let mut level = sum / count.max(1.0);
+        for _ in 0..32 {
+            let (sum, kept) = sum_under(map, (OUTLIER * level) as f32);
+            let next = sum / kept.max(1.0) / (1.0 - OUTLIER / OUTLIER.exp_m1());
+            if std::mem::replace(&mut level, next) < 1.02 * next {
+                break;
             }
-            None => line[cell] > self.around(line, cell).threshold,
+        }
+        self.flat_at(level.max(FLOOR), (0.7 * independent * count).max(1.0))
+    }
+
+    fn flat_at(&self, level: f64, cells: f64) -> Flat {
+        let multiplier = averaging(cells, self.threshold).min(BRIGHT * self.threshold);
+        Flat { level: level as f32, threshold: (level * multiplier) as f32, cells: cells as f32 }
+    }
+
+    /// Gives the beams whose levels agree the level of them all. So many of them are independent.
+    pub fn pool(&self, flats: &mut [Flat], independent: f64) {
+        let mean = flats.iter().map(|flat| flat.level).sum::<f32>() / flats.len() as f32;
+        let agrees =
+            |flat: &Flat| (flat.level / mean - 1.0).abs() * flat.cells.sqrt() < RAISED as f32;
+        if flats.iter().all(agrees) {
+            let cells = f64::from(flats.iter().map(|flat| flat.cells).sum::<f32>()) * independent;
+            flats.fill(self.flat_at(mean.into(), cells));
         }
     }
 
-    pub fn around(&self, line: &[f32], cell: usize) -> Surroundings {
-        if self.side == 0 {
-            return Surroundings { threshold: self.multiplier, mean: 1.0 };
+    /// Judges by independent training `cells`, which it reorders.
+    pub fn local(&self, cells: &mut [f32], flat: Flat) -> Local {
+        let mut local = Local {
+            level: flat.level,
+            threshold: flat.threshold,
+            is_raised: false,
+            own_threshold: 0.0,
+        };
+        if cells.len() < FEWEST_CELLS {
+            return local;
         }
-        let mean = (self.training(line, cell).sum::<f32>() / (2 * self.side) as f32).max(FLOOR);
-        let level = self.rank.map_or(mean, |rank| {
-            let mut cells = [0.0; MAX_TRAINING_CELLS];
-            cells.iter_mut().zip(self.training(line, cell)).for_each(|(out, power)| *out = power);
-            *cells[..2 * self.side].select_nth_unstable_by(rank, f32::total_cmp).1
-        });
-        Surroundings { threshold: self.multiplier * level.max(FLOOR), mean }
-    }
-
-    fn training(&self, line: &[f32], cell: usize) -> impl Iterator<Item = f32> {
-        let wrapped = move |index: usize| line[index.checked_sub(line.len()).unwrap_or(index)];
-        let distances = (self.guard + 1..self.guard + 1 + self.side).map(|step| step * self.stride);
-        let later = distances.clone().map(move |apart| wrapped(cell + apart));
-        later.chain(distances.map(move |apart| wrapped(cell + line.len() - apart)))
+        let Window { rank, expected, deviation, multiplier } = self.windows[cells.len()];
+        let level = f64::from(match rank {
+            Some(rank) => *cells.select_nth_unstable_by(rank, f32::total_cmp).1,
+            None => cells.iter().sum::<f32>() / cells.len() as f32,
+        }) / expected;
+        let over = level / f64::from(flat.level);
+        local.own_threshold = (level * multiplier.min(BRIGHT * self.threshold)) as f32;
+        if over > 1.0 + RAISED * deviation {
+            local = Local {
+                level: level as f32,
+                threshold: local.own_threshold,
+                is_raised: true,
+                ..local
+            };
+        } else {
+            local.threshold *= (over / (1.0 + SUSPECT * deviation)).max(1.0) as f32;
+        }
+        local
     }
 }
 
-/// Solves `rate = Π (cells − i)/(cells − i + multiplier)` over `i < rank`, by bisection.
-fn ordered_multiplier(cells: usize, rank: usize, rate: f64) -> f64 {
-    let chance = |multiplier: f64| {
-        (0..rank)
-            .map(|i| (cells - i) as f64)
-            .map(|left| left / (left + multiplier))
-            .product::<f64>()
+/// The threshold at which noise gives `rate` false detections for each cell of the search.
+///
+/// The fit finds the top of a peak between the cells, so that is a count of the maxima of a smooth
+/// field. Over T there are `e⁻ᵀ·Π extent·√(curvature·T/π)` of them, over the axes that are searched
+/// (Worsley, "Local maxima and the expected Euler characteristic of excursion sets of χ², F and t fields").
+pub(crate) fn threshold(radar: &Radar, grid: &Beams, rate: f64) -> f64 {
+    let curvature = |elements: usize| TAU * TAU * (elements * elements - 1) as f64 / 12.0;
+    let angle = curvature(grid.aperture);
+    let maxima = |threshold: f64| {
+        let along =
+            |extent: f64, curvature: f64| (extent * (curvature * threshold / PI).sqrt()).max(1.0);
+        let ranges =
+            grid.beams.iter().map(|beam| along(beam.points as f64 * beam.step, beam.spread));
+        ranges.sum::<f64>() * along(grid.spacing, angle) * along(1.0, curvature(radar.pulses))
     };
-    let (mut low, mut high) = (1e-3_f64, 1e9);
-    for _ in 0..60 {
-        let middle = (low * high).sqrt();
-        if chance(middle) > rate { low = middle } else { high = middle }
-    }
-    high
+    (0..8).fold(-rate.ln(), |threshold, _| {
+        (maxima(threshold) / grid.cells as f64).max(1.0).ln() - rate.ln()
+    })
 }
 
 #[cfg(test)]
@@ -116,29 +215,52 @@ mod tests {
     use super::*;
     use crate::testing::noise;
 
+    fn powers(len: usize, level: f32) -> Vec<f32> {
+        noise(1, len).iter().map(|x| level * x.norm_sqr()).collect()
+    }
+
     #[test]
-    fn independent_cells_cross_at_the_set_rate_whatever_their_level() {
-        let line: Vec<f32> = noise(1, 400_000).iter().map(|x| 37.0 * x.norm_sqr()).collect();
-        for cfar in [CfarKind::CellAveraging, CfarKind::OrderedStatistic] {
-            for training_cells in [8, 32] {
-                let settings =
-                    Detect { cfar, training_cells, false_alarm_rate: 2e-3, ..Detect::default() };
-                let test = Cfar::new(&settings, line.len(), 1);
-                let crossed = (0..line.len()).filter(|&i| test.crosses(&line, i));
-                // 800 are expected, with a standard deviation of 28.
-                assert!(crossed.count().abs_diff(800) < 100, "{cfar:?}, {training_cells} cells");
-            }
+    fn independent_cells_cross_at_the_set_rate_where_the_background_is_raised() {
+        for (cfar, cells) in [CfarKind::CellAveraging, CfarKind::OrderedStatistic]
+            .into_iter()
+            .flat_map(|kind| [(kind, 8), (kind, 32)])
+        {
+            let test = Cfar::new(&Detect { cfar, ..Detect::default() }, -(2e-3_f64.ln()));
+            let (line, flat) = (powers(400_000 + cells, 370.0), test.flat_at(1.0, 1e4));
+            let crosses =
+                |run: &&[f32]| run[0] > test.local(&mut run[1..].to_vec(), flat).threshold;
+            // 800 are expected, with a standard deviation of 28.
+            assert!(
+                line.windows(cells + 1).filter(crosses).count().abs_diff(800) < 100,
+                "{cfar:?}, {cells} cells"
+            );
         }
     }
 
     #[test]
+    fn the_flat_level_ignores_echoes_and_blind_cells() {
+        let mut map = powers(20_000, 7.0);
+        map.iter_mut().step_by(50).for_each(|cell| *cell = 1e6);
+        map[..3000].fill(0.0);
+        let flat = Cfar::new(&Detect::default(), 20.0).flat(&map, 1.0);
+        assert!(
+            (flat.level / 7.0 - 1.0).abs() < 0.04
+                && (flat.threshold / flat.level / 20.0 - 1.0).abs() < 0.01,
+            "{flat:?}"
+        );
+    }
+
+    #[test]
     fn a_strong_neighbour_masks_the_average_but_not_the_ordered_statistic() {
-        let mut line = vec![1.0; 100];
-        (line[2], line[95]) = (100.0, 1000.0);
-        let passes = |cfar| {
-            let test = Cfar::new(&Detect { cfar, ..Detect::default() }, line.len(), 1);
-            line[2] > test.around(&line, 2).threshold
+        let threshold = |cfar| {
+            let (test, mut cells) =
+                (Cfar::new(&Detect { cfar, ..Detect::default() }, 18.4), [1.0; 32]);
+            cells[5] = 1000.0;
+            test.local(&mut cells, test.flat_at(1.0, 1e4)).threshold
         };
-        assert!(passes(CfarKind::OrderedStatistic) && !passes(CfarKind::CellAveraging));
+        assert!(
+            threshold(CfarKind::OrderedStatistic) < 20.0
+                && threshold(CfarKind::CellAveraging) > 100.0
+        );
     }
 }

@@ -7,8 +7,8 @@
 
 use std::f64::consts::PI;
 
-use crate::dsp::beamformer::adaptive::inverse_covariance::Tiling;
-use crate::dsp::clean::echo::Cell;
+use crate::dsp::beamformer::adaptive::space_time::Tiling;
+use crate::dsp::cell::Cell;
 use crate::dsp::layout::Layout;
 use crate::numeric::math::wrap;
 use crate::radar::{Platform, Radar};
@@ -18,7 +18,7 @@ const DRIFT_CELLS: f64 = 0.2;
 /// A peak within this many resolution cells of the ground, in angle and Doppler, is taken for it.
 const GROUND_CELLS: f64 = 0.6;
 /// Thresholds that an echo must reach where what is left of the ground may stand out.
-const GROUND_MARGIN: f64 = 3.0;
+const GROUND_MARGIN: f64 = 4.0;
 
 pub(crate) struct Nadir {
     /// None unless space-time weights are in use.
@@ -31,19 +31,25 @@ pub(crate) struct Nadir {
 }
 
 impl Nadir {
-    pub fn new(radar: &Radar, layout: &Layout, tiling: &Tiling, resolution_gates: f64) -> Self {
+    pub fn new(
+        radar: &Radar,
+        layout: &Layout,
+        tiling: Option<&Tiling>,
+        resolution_gates: f64,
+    ) -> Self {
         let gate_m = radar.unambiguous_range_m() / layout.gates as f64;
         Self {
-            radar: (!tiling.is_spatial()).then(|| radar.clone()),
+            radar: tiling.map(|_| radar.clone()),
             gate_m,
-            reach_m: 2.0 * gate_m * layout.width as f64 / tiling.segments.len() as f64,
+            reach_m: 2.0 * gate_m * layout.width as f64
+                / tiling.map_or(1, |tiling| tiling.segments.len()) as f64,
             resolution_m: gate_m * resolution_gates,
-            group: tiling.group,
+            group: tiling.map_or(1, |tiling| tiling.group),
         }
     }
 
     /// The true ranges that fold onto this delay and are near.
-    pub fn ranges_m(&self, delay: f64) -> impl Iterator<Item = f64> {
+    fn ranges_m(&self, delay: f64) -> impl Iterator<Item = f64> {
         self.geometry().into_iter().flat_map(move |(radar, platform)| {
             let pri_m = radar.unambiguous_range_m();
             let along =
@@ -58,9 +64,22 @@ impl Nadir {
         })
     }
 
-    /// The least power that an echo at this cell needs under space-time weights, in thresholds.
+    /// The least power that an echo of this `power` needs, where noise alone has this `threshold`. Near
+    /// ground is never an echo. Elsewhere a strong echo skips the geometry.
+    pub fn floor(&self, cell: Cell, power: f64, threshold: f64, settling: bool) -> f64 {
+        if self.is_ground(cell, self.ranges_m(cell.delay)) {
+            return f64::INFINITY;
+        }
+        if power > GROUND_MARGIN * threshold {
+            0.0
+        } else {
+            self.margin(cell, settling) * threshold
+        }
+    }
+
     /// The weights' own level is a floor, and the nadir and the ground's ridge leave more than that.
-    pub fn margin(&self, cell: Cell) -> f64 {
+    /// An echo that is missed there while the weights settle would be learnt as ground.
+    fn margin(&self, cell: Cell, settling: bool) -> f64 {
         let Some((radar, platform)) = self.geometry() else { return 0.0 };
         let past_m = |range_m: f64| range_m - platform.height_m;
         let half_pulse_m = radar.unambiguous_range_m() * radar.pulse_s / radar.pri_s / 2.0;
@@ -72,16 +91,19 @@ impl Nadir {
             cell.delay * self.gate_m
                 + ((platform.height_m / pri_m).floor() + f64::from(late)) * pri_m
         });
-        if at_nadir || self.is_ground(cell, folded) { GROUND_MARGIN } else { 0.9 }
+        match (at_nadir || self.is_ground(cell, folded), !settling && self.is_near(cell.delay)) {
+            (true, _) => GROUND_MARGIN,
+            (_, true) => GROUND_MARGIN.sqrt(),
+            _ => 1.0,
+        }
+    }
+
+    pub fn is_near(&self, delay: f64) -> bool {
+        self.ranges_m(delay).next().is_some()
     }
 
     fn geometry(&self) -> Option<(&Radar, Platform)> {
         self.radar.as_ref().and_then(|radar| Some((radar, radar.platform?)))
-    }
-
-    /// Whether near ground has this cell's range, angle and Doppler.
-    pub fn covers(&self, cell: Cell) -> bool {
-        self.is_ground(cell, self.ranges_m(cell.delay))
     }
 
     fn is_ground(&self, cell: Cell, ranges_m: impl Iterator<Item = f64>) -> bool {

@@ -2,21 +2,28 @@
 
 use std::sync::Arc;
 
-use crate::dsp::beamformer::adaptive::inverse_covariance::{InverseCovariance, Sheet};
-use crate::dsp::clean::atoms::{Order, Replica};
-use crate::dsp::clean::echo::{Cell, Echo};
-use crate::dsp::clean::model::{Model, Setting};
-use crate::dsp::settings::ReceiverKind;
-use crate::dsp::{Cpi, Plan};
-use crate::numeric::math::{C32, C64, turn, wrap};
+use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
+use crate::dsp::cell::Cell;
+use crate::dsp::clean::atoms::Order;
+use crate::dsp::clean::echo::Echo;
+use crate::dsp::clean::model::Model;
+use crate::dsp::clean::products::Sheet;
+use crate::dsp::cpi::Cpi;
+use crate::dsp::matched_filter::fda_mimo::Null;
+use crate::dsp::matched_filter::replica::Replica;
+use crate::dsp::plan::Plan;
+use crate::numeric::kernels::Rows;
+use crate::numeric::math::{C32, C64, turn, widen};
 use crate::radar::Position;
 
-/// The sets of atoms: the receiver's filter, a unit echo at the cell, and a fitted echo.
+/// The shapes: the receiver's filter, a unit echo at the cell, and a fitted echo.
 const FILTER: usize = 0;
 const UNIT: usize = 1;
 const FITTED: usize = 2;
 /// A fitted echo that matches a cell this well is the cell's own, and is not nulled there.
 const OWN_MATCH: f64 = 0.5;
+/// The filter follows a range walk closely enough for an echo of this power.
+const WALKING_POWER: f64 = 1e3;
 
 /// What a receiver that cannot null an echo's neighbours makes of it.
 pub(crate) struct Reception {
@@ -25,148 +32,150 @@ pub(crate) struct Reception {
     pub sidelobes: f64,
 }
 
-pub(crate) struct Readout {
+/// Reads either [`plain`](Self::plain) or the other outputs of a CPI, never both.
+pub(crate) struct Probe {
     model: Model,
     identity: InverseCovariance,
 }
 
-impl Readout {
+impl Probe {
     pub fn new(plan: &Arc<Plan>) -> Self {
-        Self {
-            model: Model::new(plan, 3),
-            identity: InverseCovariance::identity(&plan.radar, &plan.layout),
-        }
+        Self { model: Model::new(plan, 3), identity: InverseCovariance::identity(plan) }
     }
 
     /// The unit-gain output on the samples as they are.
     pub fn plain(&mut self, cpi: &Cpi, position: Position) -> C64 {
-        let cell = self.model.plan.cell(position);
-        self.aim(cpi, cell, None);
-        let output = self.filter(&cpi.samples);
-        let Model { products, atoms, .. } = &mut self.model;
-        let gain = products.response(&self.identity, &atoms[FILTER], &atoms[UNIT], &[C32::ONE]);
-        self.normalise(cpi, cell, output, gain)
+        let (cell, model) = (self.model.plan.cell(position), &mut self.model);
+        aim(model, cpi, &self.identity, cell, None);
+        let layout = &model.plan.layout;
+        let windows =
+            Sheet { rows: Rows(&cpi.samples, layout.stride()), first: -(layout.history as isize) };
+        let output = model.products.correlate((&model.shapes[FILTER], 1), windows)[0];
+        normalise(model, cpi, cell, output)
     }
 
     /// The unit-gain output after everything that the detector sees has been cancelled.
     pub fn adapted(&mut self, cpi: &Cpi, position: Position) -> C64 {
-        let (cell, metric) = (self.model.plan.cell(position), cpi.metric());
-        let setting = Setting { cpi: cpi.index, valid: &cpi.valid, metric: &metric };
-        let own = self.own_echo(setting, cell, &cpi.echoes);
-        self.aim(cpi, cell, self.strongest_beside(&cpi.echoes, cell, own));
-        let mut output = self.filter(&cpi.weighted);
+        let (plan, model) = (self.model.plan.clone(), &mut self.model);
+        let cell = plan.cell(position);
+        let own = own_echo(model, cpi, cell);
+        aim(model, cpi, &cpi.weights, cell, strongest_beside(&plan, &cpi.echoes, cell, own));
+        let windows = Sheet { rows: Rows(&cpi.residual, plan.layout.width), first: 0 };
+        let mut output = model.products.correlate((&model.shapes[FILTER], 1), windows)[0];
         for (index, echo) in cpi.echoes.iter().enumerate() {
-            if own == Some(index) || !self.model.plan.nulls_echoes(cpi.controls.adapt) {
-                output += self.passed(setting, echo);
+            if own == Some(index) || !plan.nulls_echoes(cpi.controls.adapt) {
+                output += passed(model, cpi, echo);
             }
         }
-        let gain = self.product(&metric, FILTER, UNIT);
-        self.normalise(cpi, cell, output, gain)
+        normalise(model, cpi, cell, output)
     }
 
     /// How the echo at `index` comes out of the receiver's filter for its own cell.
     pub fn receive(&mut self, cpi: &Cpi, index: usize) -> Reception {
-        let (cell, metric) = (cpi.echoes[index].cell, cpi.metric());
-        let setting = Setting { cpi: cpi.index, valid: &cpi.valid, metric: &metric };
-        self.aim(cpi, cell, self.strongest_beside(&cpi.echoes, cell, Some(index)));
-        let noise = self.product(&metric, FILTER, FILTER).re.max(f64::MIN_POSITIVE);
+        let (cell, model) = (cpi.echoes[index].cell, &mut self.model);
+        let jammer = strongest_beside(&model.plan, &cpi.echoes, cell, Some(index));
+        aim(model, cpi, &cpi.weights, cell, jammer);
+        let noise = product(model, FILTER, FILTER, &[C32::ONE]).re.max(f64::MIN_POSITIVE);
         let mut reception = Reception { signal: 0.0, sidelobes: 0.0 };
         for (other, echo) in cpi.echoes.iter().enumerate() {
             let share =
                 if other == index { &mut reception.signal } else { &mut reception.sidelobes };
-            *share += self.passed(setting, echo).norm_sqr() / noise;
+            *share += passed(model, cpi, echo).norm_sqr() / noise;
         }
         reception
     }
+}
 
-    /// Makes the filter for `cell`. The FDA-MIMO receiver nulls `jammer` as the paper does, on the
-    /// phase ramp that its range would leave across orthogonal elements.
-    fn aim(&mut self, cpi: &Cpi, cell: Cell, jammer: Option<&Echo>) {
-        let plan = &self.model.plan;
-        let replica = match (plan.settings.receiver.kind, jammer) {
-            (ReceiverKind::ElementBank, _) => Replica::Matched,
-            (ReceiverKind::MfmMmf, _) => Replica::Fixed,
-            (ReceiverKind::FdaMimo, Some(jammer)) if cpi.controls.adapt => {
-                let gates = (jammer.cell.delay - cell.delay) / plan.layout.gates as f64;
-                let pris = gates + f64::from(jammer.cell.ambiguity - cell.ambiguity);
-                let step = jammer.cell.spatial
-                    - cell.spatial
-                    - plan.radar.offset_hz * plan.radar.pri_s * pris;
-                Replica::Orthogonal {
-                    step,
-                    depth: (jammer.power / (1.0 + jammer.power)).min(1.0 - 1e-4),
-                }
-            }
-            (ReceiverKind::FdaMimo, _) => Replica::Orthogonal { step: 0.0, depth: 0.0 },
-        };
-        self.model.make(
-            FILTER,
-            &cpi.valid,
-            Order { replica, tapered: true, ..Order::point(cpi.index, cell) },
-        );
-        self.model.make(UNIT, &cpi.valid, Order::point(cpi.index, cell));
-    }
+fn unit_order(model: &Model, cpi: &Cpi, cell: Cell) -> Order {
+    let walk = cell.walk.clamp(-model.sizes.longest_walk, model.sizes.longest_walk);
+    Order::point(cpi.index, Cell { walk, ..cell }, model.sizes.nodes(walk, WALKING_POWER))
+}
 
-    /// The strongest echo, other than the cell's own, in the same beam and Doppler bin.
-    fn strongest_beside<'a>(
-        &self,
-        echoes: &'a [Echo],
-        cell: Cell,
-        own: Option<usize>,
-    ) -> Option<&'a Echo> {
-        let (radar, layout) = (&self.model.plan.radar, &self.model.plan.layout);
-        let beside = |&(index, echo): &(usize, &Echo)| {
-            own != Some(index)
-                && layout.overlap(echo.cell.delay, cell.delay)
-                && wrap(echo.cell.spatial - cell.spatial).abs() * (radar.rx as f64) < 1.0
-                && wrap(echo.cell.doppler - cell.doppler).abs() * (radar.pulses as f64) < 1.0
-        };
-        let others = echoes.iter().enumerate().filter(beside).map(|(_, echo)| echo);
-        others.max_by(|a, b| a.power.total_cmp(&b.power))
-    }
+/// Makes the filter for `cell`, and prepares for products with it. Only FDA-MIMO heeds the `jammer`.
+fn aim(
+    model: &mut Model,
+    cpi: &Cpi,
+    weights: &InverseCovariance,
+    cell: Cell,
+    jammer: Option<&Echo>,
+) {
+    let (plan, unit) = (model.plan.clone(), unit_order(model, cpi, cell));
+    let replica = match (Replica::of(plan.settings.receiver.kind), jammer) {
+        (Replica::FdaMimo(_), Some(jammer)) if cpi.controls.adapt => Replica::FdaMimo(
+            Null::against(&plan.radar, plan.layout.gates, cell, jammer.cell, jammer.power),
+        ),
+        (replica, _) => replica,
+    };
+    model.make(FILTER, &weights.whitener, Order { replica, tapered: true, ..unit });
+    model.make(UNIT, &weights.whitener, unit);
+    model.products.aim(&plan, weights, (&model.shapes[FILTER], 1));
+}
 
-    fn own_echo(&mut self, setting: Setting, cell: Cell, echoes: &[Echo]) -> Option<usize> {
-        self.model.make(UNIT, setting.valid, Order::point(setting.cpi, cell));
-        let energy = self.product(setting.metric, UNIT, UNIT).re;
-        let mut best = (None, OWN_MATCH);
-        for (index, echo) in echoes.iter().enumerate() {
-            if self.model.plan.layout.overlap(echo.cell.delay, cell.delay) {
-                self.model.make_echo(FITTED, setting, echo);
-                let norm = energy * self.product(setting.metric, FITTED, FITTED).re;
-                let matched = self.product(setting.metric, UNIT, FITTED).norm_sqr() / norm;
-                if matched > best.1 {
-                    best = (Some(index), matched);
-                }
+/// The strongest echo, other than the cell's own, in the same beam and Doppler bin.
+fn strongest_beside<'a>(
+    plan: &Plan,
+    echoes: &'a [Echo],
+    cell: Cell,
+    own: Option<usize>,
+) -> Option<&'a Echo> {
+    let beside = |&(index, echo): &(usize, &Echo)| {
+        let apart = plan.apart(echo.cell, cell);
+        own != Some(index)
+            && plan.layout.overlap(echo.cell.delay, cell.delay)
+            && apart.angle.max(apart.doppler) < 1.0
+    };
+    echoes
+        .iter()
+        .enumerate()
+        .filter(beside)
+        .map(|(_, echo)| echo)
+        .max_by(|a, b| a.power.total_cmp(&b.power))
+}
+
+fn own_echo(model: &mut Model, cpi: &Cpi, cell: Cell) -> Option<usize> {
+    let (plan, whitener) = (model.plan.clone(), &cpi.weights.whitener);
+    model.make(UNIT, whitener, unit_order(model, cpi, cell));
+    model.products.aim(&plan, &cpi.weights, (&model.shapes[UNIT], 1));
+    let (energy, mut best) = (product(model, UNIT, UNIT, &[C32::ONE]).re, (None, OWN_MATCH));
+    for (index, echo) in cpi.echoes.iter().enumerate() {
+        if plan.coupling(echo.cell, cell) > OWN_MATCH {
+            model.make(FITTED, whitener, echo.order(cpi.index));
+            let matched =
+                product(model, UNIT, FITTED, &echo.weights[..1]).norm_sqr() / (energy * echo.power);
+            if matched > best.1 {
+                best = (Some(index), matched);
             }
         }
-        best.0
     }
+    best.0
+}
 
-    fn product(&mut self, metric: &InverseCovariance, a: usize, b: usize) -> C64 {
-        self.model.products.response(
-            metric,
-            &self.model.atoms[a],
-            &self.model.atoms[b],
-            &[C32::ONE],
-        )
-    }
+/// `aᴴ·R⁻¹·Σ weightⱼ·bⱼ` for the first atom of a, which has been aimed at.
+fn product(model: &mut Model, a: usize, b: usize, weights: &[C32]) -> C64 {
+    let mut sum = C64::ZERO;
+    model.products.gram(
+        &model.shapes[a],
+        (&model.shapes[b], weights.len()),
+        |_| 0..1,
+        |_, j, x| sum += x * widen(weights[j]),
+    );
+    sum
+}
 
-    fn filter(&mut self, windows: &[C32]) -> C64 {
-        let windows = Sheet::whole(windows, self.model.plan.layout.width);
-        self.model.products.correlate((&self.model.atoms[FILTER], 1), &windows)[0]
+/// What the filter lets through of a fitted echo.
+fn passed(model: &mut Model, cpi: &Cpi, echo: &Echo) -> C64 {
+    if (echo.cell.delay - model.shapes[FILTER].origin as f64).abs()
+        > model.sizes.longest_template as f64
+    {
+        return C64::ZERO;
     }
+    model.make(FITTED, &cpi.weights.whitener, echo.order(cpi.index));
+    product(model, FILTER, FITTED, &echo.weights[..model.sizes.atoms(echo.distorted)])
+}
 
-    /// What the filter lets through of a fitted echo.
-    fn passed(&mut self, setting: Setting, echo: &Echo) -> C64 {
-        let weights = &echo.weights[..self.model.make_echo(FITTED, setting, echo)];
-        let Model { products, atoms, .. } = &mut self.model;
-        products.response(setting.metric, &atoms[FILTER], &atoms[FITTED], weights)
-    }
-
-    /// Divides by the gain, and takes out the turns that the cell's Doppler has made since time 0.
-    fn normalise(&self, cpi: &Cpi, cell: Cell, output: C64, gain: C64) -> C64 {
-        let pulses = (cpi.index * self.model.plan.radar.pulses as u64) as f64;
-        let value = output / gain * turn(-cell.doppler * pulses);
-        if value.is_finite() { value } else { C64::ZERO }
-    }
+/// Divides by the gain, and takes out the turns that the cell's Doppler has made since time 0.
+fn normalise(model: &mut Model, cpi: &Cpi, cell: Cell, output: C64) -> C64 {
+    let pulses = (cpi.index * model.plan.radar.pulses as u64) as f64;
+    let value = output / product(model, FILTER, UNIT, &[C32::ONE]) * turn(-cell.doppler * pulses);
+    if value.is_finite() { value } else { C64::ZERO }
 }

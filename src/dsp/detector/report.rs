@@ -54,9 +54,86 @@ pub(crate) struct Conditions {
     pub dead_channels: u64,
     /// The covariance had no noise floor in some direction.
     pub singular: bool,
-    /// There were more echoes than the detector may fit.
+    /// There were more echoes than the detector may fit, so the rest come from the maps alone.
     pub crowded: bool,
+    /// The search for echoes reached its limit of work, so some may be missing or false.
+    pub cut_short: bool,
+    /// The space-time weights are still unsure, so faint echoes must be seen in several CPIs.
+    pub settling: bool,
     pub cancelling_static: bool,
+    /// The share of the samples that was blanked for bursts.
+    pub blanked_share: f32,
+    /// How much stronger an echo in the look direction must be than in the receivers' own noise.
+    pub floor_rise_db: f64,
+    pub blind: Option<Cause>,
+    /// None unless the array was looked at in this CPI, with an echo strong enough to tell.
+    pub array: Option<ArrayState>,
+}
+
+/// The likely reason for which the radar is blind.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Cause {
+    MainBeam,
+    EveryChannel,
+    Bursts,
+    Unexplained,
+    Unadapted,
+    Patches,
+}
+
+impl Cause {
+    pub const ALL: [Self; 6] = [
+        Self::MainBeam,
+        Self::EveryChannel,
+        Self::Bursts,
+        Self::Unexplained,
+        Self::Unadapted,
+        Self::Patches,
+    ];
+
+    pub fn explanation(self) -> &'static str {
+        match self {
+            Self::MainBeam => {
+                "interference in the main beam, or more jammers than the array has nulls"
+            }
+            Self::EveryChannel => {
+                "more noise in every channel: jamming that no null removes, clipping, or a change of gain"
+            }
+            Self::Bursts => "bursts that fill much of the time",
+            Self::Unexplained => "interference or clutter that the weights have not removed",
+            Self::Unadapted => "interference, with adaptation off",
+            Self::Patches => "clutter, jitter or sidelobes over a tenth or more of the map",
+        }
+    }
+}
+
+/// What a strong echo says of the receive channels.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum ArrayState {
+    Sound,
+    /// It is no plane wave.
+    Uncalibrated,
+    /// It reaches the channels at different ranges.
+    Misaligned,
+}
+
+impl ArrayState {
+    /// What is wrong and what to do about it, if anything is.
+    pub fn complaint(self) -> Option<&'static str> {
+        match self {
+            Self::Sound => None,
+            Self::Uncalibrated => Some(
+                "the array looks uncalibrated: the strongest echo's phases across the channels fit no plane wave, so \
+                 angles are wrong and one echo may show at several. Calibrate it, or check the order of the channels",
+            ),
+            Self::Misaligned => Some(
+                "the channels look misaligned: the strongest echo reaches them at different ranges, so the beams lose \
+                 it or split it. Start the channels together, or calibrate their delays",
+            ),
+        }
+    }
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]

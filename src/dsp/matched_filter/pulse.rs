@@ -20,7 +20,7 @@ pub(crate) struct PulseTable {
 
 impl PulseTable {
     pub fn new(radar: &Radar, layout: &Layout, responses: &[Vec<C64>], taper: Taper) -> Self {
-        let fine = Polyphase::new(layout.fine_filter);
+        let fine = Polyphase::new(layout.filters.fine);
         let mut taps = vec![0.0; fine.len()];
         let pulses: Vec<_> = (0..radar.tx)
             .map(|m| coarse_pulse(layout, input_pulse(radar, m, responses.get(m), taper)))
@@ -95,10 +95,10 @@ fn input_pulse(
 
 /// The same after the coarse decimation.
 fn coarse_pulse(layout: &Layout, (start, pulse): (i64, Vec<C64>)) -> (i64, Vec<C64>) {
-    let Some(filter) = layout.coarse_filter else {
+    let Some(filter) = layout.filters.coarse else {
         return (start, pulse);
     };
-    let (half, factor) = (filter.half_length() as i64, layout.decimation as i64);
+    let (half, factor) = (filter.half_length() as i64, layout.filters.decimation as i64);
     let taps: Vec<f64> = (-half..=half).map(|tap| filter.at(tap as f64)).collect();
     let output = |index: i64| {
         let sample = |index: i64| pulse.get(usize::try_from(index).ok()?);

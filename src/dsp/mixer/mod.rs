@@ -1,9 +1,14 @@
 //! The mixer: tuning offset, anti-alias decimation to the occupied band, and channel correction.
 
-pub(crate) mod decimator;
+mod consensus;
+mod decimator;
+pub(crate) mod filters;
+pub(crate) mod image;
 pub(crate) mod levels;
-pub(crate) mod resampler;
+pub(crate) mod offset;
+mod resampler;
 pub(crate) mod skew;
+mod tone;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Arch, Simd, WithSimd};
@@ -36,8 +41,8 @@ impl Baseband {
     /// Large enough for what `frames` input frames can give.
     pub fn new(plan: &Plan, frames: usize) -> Self {
         let layout = &plan.layout;
-        let coarse = frames / layout.decimation + 2;
-        let capacity = (coarse as f64 / layout.coarse_per_gate) as usize + layout.lead + 8;
+        let coarse = frames / layout.filters.decimation + 2;
+        let capacity = (coarse as f64 / layout.coarse_per_gate) as usize + layout.before() + 8;
         Self {
             first: 0,
             len: 0,
@@ -67,7 +72,7 @@ pub(crate) struct Mixer {
 impl Mixer {
     pub fn new(plan: &Plan) -> Self {
         let (layout, channels) = (&plan.layout, plan.radar.rx);
-        let chunk = (CHUNK_SAMPLES / channels).max(2 * layout.fine_filter.half_length);
+        let chunk = (CHUNK_SAMPLES / channels).max(2 * layout.filters.fine.half_length);
         let shift = -plan.radar.tuning_offset_hz() / plan.radar.sample_rate_hz;
         let receiver = &plan.settings.receiver;
         let entry = |values: &[f64], channel: usize| values.get(channel).copied().unwrap_or(0.0);
@@ -79,7 +84,7 @@ impl Mixer {
             shift,
             phasors: ramp(0.0, shift).take(PHASOR_RUN).map(narrow).collect(),
             staged: Buffer::new(chunk * channels + FRAME_SLACK),
-            decimator: layout.coarse_filter.map(|filter| Decimator::new(filter, channels)),
+            decimator: layout.filters.coarse.map(|filter| Decimator::new(filter, channels)),
             resampler: Resampler::new(layout, channels, chunk),
             arch: Arch::new(),
             corrections: (0..corrected).map(correction).map(narrow).collect(),

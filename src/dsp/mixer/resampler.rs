@@ -44,14 +44,14 @@ pub(crate) struct Resampler {
 impl Resampler {
     pub fn new(layout: &Layout, channels: usize, chunk: usize) -> Self {
         let lag = ((BATCH - 1) as f64 * layout.coarse_per_gate) as usize + 1;
-        let filter = Polyphase::with_room(layout.fine_filter, lag);
+        let filter = Polyphase::with_room(layout.filters.fine, lag);
         let (pri, batches) =
             (layout.coarse_per_gate * layout.gates as f64, layout.gates.div_ceil(BATCH));
         let repeats = (pri - pri.round()).abs() < 1e-12 * pri
             && batches * filter.stride / RUN <= MAX_KEPT_TILES;
         let kept = if repeats { batches } else { 1 };
         let silence =
-            ((layout.lead + BATCH) as f64 * layout.coarse_per_gate) as usize + filter.stride;
+            ((layout.before() + BATCH) as f64 * layout.coarse_per_gate) as usize + filter.stride;
         let mut resampler = Self {
             channels,
             step: (layout.coarse_per_gate * 2f64.powi(64)) as i128,
@@ -61,7 +61,7 @@ impl Resampler {
             frames: Buffer::new((2 * chunk + 2 * silence) * channels + FRAME_SLACK),
             held: 0..0,
             chunk,
-            lead: layout.lead as i64,
+            lead: layout.before() as i64,
             next_gate: 0,
             filter,
         };

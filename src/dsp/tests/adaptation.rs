@@ -1,6 +1,6 @@
 //! The blind receiver against the known-statistics optimum, in each kind of interference.
 
-use super::{JAMMERS, REPEATER, TARGET, run};
+use super::{CALIBRATED, JAMMERS, REPEATER, TARGET, run};
 use crate::analysis::{Span, optimum_db, probed_sinr_db, trial};
 use crate::dsp::settings::ReceiverKind;
 use crate::dsp::{Report, Settings};
@@ -22,7 +22,7 @@ fn stepped(tables: &str) -> Setup {
 /// Holds the SINR within `loss_db` of the optimum, and the detections to the scene.
 #[track_caller]
 fn assert_near_optimum(setup: &Setup, loss_db: f64, what: &str) -> f64 {
-    let outcome = run(setup, 100);
+    let outcome = run(setup, 200);
     let (sinr_db, optimum_db) = (
         probed_sinr_db(&outcome.reports).unwrap(),
         optimum_db(&setup.0, &setup.2, Span::Everything).unwrap(),
@@ -49,12 +49,13 @@ fn assert_lost_without_adaptation(mut setup: Setup) {
 #[test]
 fn noise_jammers_are_nulled() {
     let setup = setup(&format!("{TARGET}{JAMMERS}"));
-    assert_near_optimum(&setup, 3.0, "barrage");
+    assert_near_optimum(&setup, 1.0, "barrage");
     assert_lost_without_adaptation(setup);
     for kind in [
         "bandwidth_hz = 200e3\ncentre_hz = 50e3",
         "period_s = 3.3e-3\nduty = 0.3",
         "period_s = 100e-6\nduty = 0.9",
+        "period_s = 100e-6\nduty = 0.4\nstart_s = 60e-6",
     ] {
         assert_near_optimum(&crate::testing::setup(&format!("{TARGET}{JAMMERS}{kind}")), 3.0, kind);
     }
@@ -75,18 +76,21 @@ fn sinr_after_onset(tables: &str, cpis: u64) -> Vec<f64> {
 }
 
 #[test]
-fn a_jammer_that_switches_on_is_nulled_within_three_cpis() {
+fn a_jammer_that_switches_on_is_nulled_at_once() {
     let sinr_db = sinr_after_onset(TARGET, 20);
+    assert!(sinr_db.iter().all(|&db| db > 32.0), "{sinr_db:?}");
+}
+
+#[test]
+fn over_ground_a_new_jammer_is_nulled_within_three_cpis() {
+    let sinr_db = sinr_after_onset(AIRBORNE, 70);
     assert!(sinr_db[3..].iter().all(|&db| db > 32.0), "{sinr_db:?}");
 }
 
 #[test]
-fn over_ground_the_target_is_back_as_soon_and_its_sinr_once_the_weights_have_retrained() {
-    let sinr_db = sinr_after_onset(AIRBORNE, 70);
-    assert!(
-        sinr_db[3..].iter().all(|&db| db > 20.0) && sinr_db[50..].iter().all(|&db| db > 32.0),
-        "{sinr_db:?}"
-    );
+fn a_calibrated_board_stays_near_the_optimum_of_a_perfect_one() {
+    assert_near_optimum(&setup(&format!("{TARGET}{JAMMERS}{CALIBRATED}")), 2.0, "noise jammers");
+    assert_near_optimum(&setup(&format!("{TARGET}{REPEATER}{CALIBRATED}")), 5.0, "repeater");
 }
 
 #[test]
@@ -98,7 +102,7 @@ fn a_strong_target_does_not_null_itself() {
 #[test]
 fn a_repeater_in_the_main_lobe_is_nulled_in_range() {
     let setup = setup(&format!("{TARGET}{REPEATER}"));
-    assert_near_optimum(&setup, 3.0, "500 m");
+    assert_near_optimum(&setup, 1.0, "500 m");
     assert_lost_without_adaptation(setup);
     let copies = format!("{TARGET}{REPEATER}copies = 5\ncopy_spacing_m = 400\n{JAMMERS}");
     assert_near_optimum(&crate::testing::setup(&copies), 3.0, "five copies under jamming");
@@ -152,9 +156,9 @@ fn a_fractional_step_rejects_a_late_repeater_and_gives_true_ranges() {
 #[test]
 fn ground_clutter_is_cancelled_nearly_as_well_as_in_full_dimension() {
     let forward = setup(AIRBORNE);
-    assert_near_optimum(&forward, 5.0, "forward");
+    assert_near_optimum(&forward, 1.0, "forward");
     assert_lost_without_adaptation(forward);
-    assert_near_optimum(&setup(&AIRBORNE.replace("yaw_deg = 90", "yaw_deg = 0")), 5.0, "sideways");
+    assert_near_optimum(&setup(&AIRBORNE.replace("yaw_deg = 90", "yaw_deg = 0")), 1.0, "sideways");
 }
 
 #[test]

@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
+use crate::dsp::beamformer::map::{Beamformer, Request, Transform};
 use crate::dsp::settings::ReceiverKind;
-use crate::dsp::{
-    Bank, Baseband, Beamformer, Canceller, Cpi, Detector, Gates, Mixer, Plan, Settings,
-};
+use crate::dsp::{Baseband, Canceller, Controls, Cpi, Gates, Mixer, Plan, Replica, Settings, lane};
 use crate::numeric::math::{C32, C64, narrow, sinc, to_db, turn, widen};
 use crate::radar::{Position, Radar};
 use crate::samples::Samples;
@@ -88,7 +87,7 @@ fn echo(radar: &Radar, gate: usize) -> impl Fn(usize) -> C64 {
     }
 }
 
-/// The first CPI of `input`, through the stages up to the bank.
+/// The first CPI of `input`, through the stages.
 fn first_cpi(plan: &Arc<Plan>, input: &dyn Fn(usize, usize) -> C64) -> Cpi {
     let (frames, rx) = (plan.frames_for(&(0..1)).end as usize, plan.radar.rx);
     let samples: Vec<C32> = (0..frames * rx).map(|i| narrow(input(i % rx, i / rx))).collect();
@@ -97,8 +96,10 @@ fn first_cpi(plan: &Arc<Plan>, input: &dyn Fn(usize, usize) -> C64) -> Cpi {
     let mut gates = Gates::new(plan, 0, run.capacity);
     gates.push(&run);
     gates.cut(&mut cpi);
-    Canceller::new(plan).process(&mut cpi);
-    Bank::new(plan).process(&mut cpi);
+    let mut canceller = Canceller::new(plan);
+    canceller.control(Controls { keep_every: 1, ..plan.settings.controls() });
+    canceller.process(&mut cpi);
+    lane(plan).iter_mut().for_each(|stage| stage.1(&mut cpi));
     cpi
 }
 
@@ -203,9 +204,7 @@ fn the_probe_of_each_receiver_is_its_literal_equations() {
             let cell = Position { range_m, angle_deg: 14.0, velocity_mps };
             let plan = Arc::new(Plan::new(&radar, &unadapted(kind, Some(cell))).unwrap());
             let read = |input: &dyn Fn(usize, usize) -> C64| {
-                let mut cpi = first_cpi(&plan, input);
-                Beamformer::new(&plan).process(&mut cpi);
-                Detector::new(&plan).process(&mut cpi);
+                let cpi = first_cpi(&plan, input);
                 let literal = beam(
                     &radar,
                     kind,
@@ -240,8 +239,16 @@ fn the_search_map_is_the_literal_equations() {
         (ReceiverKind::MfmMmf, 1, 3),
     ] {
         let plan = Arc::new(Plan::new(&radar, &unadapted(kind, None)).unwrap());
-        let (grid, cpi) = (&plan.beams, first_cpi(&plan, &input));
-        let line = Beamformer::new(&plan).line(&cpi, kind, index, 0, bin).to_vec();
+        let (grid, mut cpi) = (&plan.beams, first_cpi(&plan, &input));
+        Transform::new(&plan).process(&cpi.weights, &cpi.whitened, &mut cpi.spectra);
+        let (spectra, weights, replica) = (&*cpi.spectra, &cpi.weights, Replica::of(kind));
+        let (points, request) = (
+            grid.beams[index].points,
+            Request { cpi: 0, spectra, weights, replica, ambiguity: 0, tapered: false },
+        );
+        let mut map = vec![0.0; grid.dopplers * points];
+        Beamformer::new(&plan).form(request, index, &mut map);
+        let line = &map[bin * points..][..points];
         let literal = |point: usize| {
             let gate = point as f64 * grid.beams[index].step / plan.layout.gates as f64
                 * radar.pri_samples();

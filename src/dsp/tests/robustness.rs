@@ -1,4 +1,4 @@
-//! Imperfect hardware, crowds and degenerate input.
+//! Imperfect hardware and degenerate input.
 
 use std::sync::Arc;
 
@@ -24,6 +24,8 @@ fn channel_errors_neither_hide_the_target_nor_multiply_the_repeater() {
         let outcome = with_hardware("gain_error_db = 0.5\nphase_error_deg = 5", seed);
         outcome.assert_clean(&format!("seed {seed}"));
         assert!(probed_sinr_db(&outcome.reports).unwrap() > 30.0, "seed {seed}");
+        with_hardware("gain_error_db = 1\nphase_error_deg = 10", seed)
+            .assert_clean(&format!("twice that, seed {seed}"));
     }
 }
 
@@ -52,26 +54,6 @@ fn clipping_costs_sinr_but_makes_no_crowd() {
         "{:?}, {}",
         outcome.found,
         outcome.false_per_cpi
-    );
-}
-
-#[test]
-fn a_crowd_is_cut_to_the_strongest_and_flagged() {
-    let target = |i: i32| {
-        format!(
-            "[[scene.targets]]\nrange_m = {}\nangle_deg = {}\nvelocity_mps = {}\nsnr_db = 0\n",
-            500 + 900 * i,
-            i * 7 % 30 - 15,
-            i * 37 % 140 - 70
-        )
-    };
-    let crowd: String = (0..12).map(target).collect();
-    let outcome = run(&setup(&format!("[detector]\nmax_echoes = 5\n{TARGET}{crowd}")), 10);
-    assert_eq!(outcome.found[0], 1.0);
-    assert!(
-        outcome.reports[40..]
-            .iter()
-            .all(|report| report.conditions.crowded && report.detections.len() <= 5)
     );
 }
 

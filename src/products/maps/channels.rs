@@ -4,13 +4,12 @@ use serde::Serialize;
 
 use super::{Centibels, centibels};
 use crate::dsp::{Cpi, Plan};
-use crate::numeric::math::{C32, C64, turn, widen};
+use crate::numeric::math::{C32, turn};
 use crate::products::Axis;
 
 const MOST_BINS: usize = 128;
-/// Enough pulses for a steady spectrum, and enough snapshots for the noise to within half a dB.
+/// Enough pulses for a steady spectrum.
 const MOST_PULSES: usize = 16;
-const MOST_SNAPSHOTS: usize = 1024;
 
 /// Powers are relative to full scale.
 #[derive(Debug, Serialize)]
@@ -25,7 +24,7 @@ pub(super) struct Channels {
 
 impl Channels {
     pub fn measure(plan: &Plan, cpi: &Cpi) -> Self {
-        let Plan { radar, layout, beams, .. } = plan;
+        let Plan { radar, layout, bank, .. } = plan;
         let (width, heard) = (layout.width, layout.heard.clone());
         let rate_hz = layout.gates as f64 / radar.pri_s;
         let hann = |column: usize| 0.5 - 0.5 * turn((column as f64 + 0.5) / heard.len() as f64).re;
@@ -46,15 +45,21 @@ impl Channels {
             peak_cb: Vec::new(),
         };
         let mut line = vec![C32::ZERO; width];
-        let mut scratch = vec![C32::ZERO; beams.forward.get_inplace_scratch_len()];
+        let mut scratch = vec![C32::ZERO; bank.forward.get_inplace_scratch_len()];
         for channel in 0..radar.rx {
-            let rows = || cpi.received.chunks_exact(width).skip(channel).step_by(radar.rx);
+            let rows = || {
+                cpi.received
+                    .chunks_exact(layout.stride())
+                    .skip(channel)
+                    .step_by(radar.rx)
+                    .map(|row| &row[layout.history..])
+            };
             let mut spectrum = vec![0.0; width];
             for row in rows().take(pulses) {
                 line.fill(C32::ZERO);
                 let weighted = row[heard.clone()].iter().zip(&window).map(|(x, weight)| x * weight);
                 line.iter_mut().zip(weighted).for_each(|(out, x)| *out = x);
-                beams.forward.process_with_scratch(&mut line, &mut scratch);
+                bank.forward.process_with_scratch(&mut line, &mut scratch);
                 spectrum.iter_mut().zip(&line).for_each(|(sum, x)| *sum += x.norm_sqr());
             }
             spectrum.rotate_left(width / 2);
@@ -70,37 +75,4 @@ impl Channels {
         }
         channels
     }
-}
-
-/// The receivers' own noise: the least power in a live channel that the channels before it cannot
-/// predict. Those powers are the pivots of the covariance's elimination.
-pub(super) fn noise_power(plan: &Plan, cpi: &Cpi) -> Option<f64> {
-    let (rx, width) = (plan.radar.rx, plan.layout.width);
-    let pulses = cpi.received.chunks_exact(rx * width);
-    let snapshots = pulses.flat_map(|pulse| plan.layout.heard.clone().map(move |at| &pulse[at..]));
-    let (mut covariance, mut count) = (vec![C64::ZERO; rx * rx], 0.0);
-    for snapshot in snapshots.take(MOST_SNAPSHOTS) {
-        count += 1.0;
-        for row in 0..rx {
-            for column in row..rx {
-                covariance[row * rx + column] +=
-                    widen(snapshot[row * width]) * widen(snapshot[column * width]).conj();
-            }
-        }
-    }
-    let mut least = None;
-    for channel in 0..rx {
-        let pivot = covariance[channel * rx + channel].re;
-        if pivot > 0.0 {
-            least = Some(pivot.min(least.unwrap_or(pivot)));
-            for row in channel + 1..rx {
-                let factor = covariance[channel * rx + row].conj() / pivot;
-                for column in row..rx {
-                    let predicted = factor * covariance[channel * rx + column];
-                    covariance[row * rx + column] -= predicted;
-                }
-            }
-        }
-    }
-    least.map(|pivot| pivot / count)
 }

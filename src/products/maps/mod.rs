@@ -7,14 +7,16 @@ mod channels;
 #[cfg(test)]
 mod tests;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use serde::Serialize;
 
-use crate::dsp::clean::echo::Cell;
-use crate::dsp::clean::model::{Model, Setting};
-use crate::dsp::{Bank, Beamformer, Cpi, Plan};
-use crate::numeric::math::{C64, ramp, widen, wrap};
+use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
+use crate::dsp::beamformer::map::{Beamformer, Request, Transform};
+use crate::dsp::cell::Cell;
+use crate::dsp::{Cpi, Plan, Replica};
+use crate::numeric::math::{C32, C64, narrow, ramp, widen, wrap};
 use crate::products::Axis;
 use crate::radar::Position;
 use channels::Channels;
@@ -58,8 +60,7 @@ pub(crate) struct Picture {
 
 pub(crate) struct Maps {
     plan: Arc<Plan>,
-    model: Model,
-    bank: Bank,
+    transform: Transform,
     beamformer: Beamformer,
 }
 
@@ -86,8 +87,7 @@ impl Maps {
     pub fn new(plan: &Arc<Plan>) -> Self {
         Self {
             plan: plan.clone(),
-            model: Model::new(plan, 1),
-            bank: Bank::new(plan),
+            transform: Transform::new(plan),
             beamformer: Beamformer::new(plan),
         }
     }
@@ -101,20 +101,29 @@ impl Maps {
         let focus = cpi.controls.probe.or(strongest.map(|found| found.position())).unwrap_or(ahead);
         let focus = plan.cell(focus).folded(plan.layout.gates, grid.ambiguities, 0.0);
         let (beam, bin) = (grid.nearest_beam(focus.spatial), grid.nearest_doppler(focus.doppler));
-        let (spatial, doppler, late) = (focus.spatial, focus.doppler, focus.ambiguity as usize);
+        let (spatial, doppler, ambiguity) =
+            (focus.spatial, focus.doppler, focus.ambiguity as usize);
 
         // 1. With adaptation off, the weights take a jammer for noise. Keeping to the receivers'
         // own noise lets it flood the maps, as it does the detector.
-        let assumed = f64::from(cpi.metric().inverses[0].re).recip();
-        let own_noise = (!cpi.controls.adapt).then(|| channels::noise_power(&plan, cpi)).flatten();
-        let scale = own_noise.map_or(1.0, |noise| (assumed / noise) as f32);
+        let scale = if cpi.controls.adapt {
+            1.0
+        } else {
+            1.0 / (self.gain(&cpi.weights) * cpi.noise) as f32
+        };
 
         // 2. The two cuts on the search's grid, and the echoes that are missing from them.
-        let lobes = self.restore_echoes(cpi, focus.ambiguity);
-        let by_doppler: Vec<_> =
-            (0..grid.dopplers).map(|bin| self.line(cpi, beam, late, bin, scale)).collect();
-        let by_beam: Vec<_> =
-            (0..grid.beams.len()).map(|beam| self.line(cpi, beam, late, bin, scale)).collect();
+        let nulled = plan.nulls_echoes(cpi.controls.adapt);
+        let lobes = if nulled { self.lobes(cpi, focus.ambiguity) } else { Vec::new() };
+        self.transform.process(
+            &cpi.weights,
+            if nulled { &cpi.residual } else { &cpi.whitened },
+            &mut cpi.spectra,
+        );
+        let (by_doppler, gain) = self.lines(cpi, beam, ambiguity, 0..grid.dopplers, scale);
+        let by_beam: Vec<_> = (0..grid.beams.len())
+            .flat_map(|beam| self.lines(cpi, beam, ambiguity, bin..bin + 1, scale).0)
+            .collect();
 
         // 3. Both on the picture's grid.
         let finish = |mut row: Vec<f32>, spatial: f64, doppler: f64| {
@@ -147,7 +156,7 @@ impl Maps {
         let pattern_angles = spanning("angle_deg", -90.0, 90.0, PATTERN_ANGLES);
         let plain: Vec<C64> = ramp(0.0, -focus.spatial).take(radar.rx).collect();
         let adapted_pattern_cb = self.pattern(&self.weights(cpi, focus), focus, pattern_angles);
-        self.unadapt(cpi);
+        self.unadapt(cpi, gain);
         let (delays, gate_m) =
             (self.delays(), radar.unambiguous_range_m() / plan.layout.gates as f64);
         Picture {
@@ -155,7 +164,7 @@ impl Maps {
             cut_velocity_mps: radar.velocity_mps(doppler),
             ranges: Axis {
                 name: "range_m",
-                first: delays.first * gate_m + late as f64 * radar.unambiguous_range_m(),
+                first: delays.first * gate_m + ambiguity as f64 * radar.unambiguous_range_m(),
                 step: delays.step * gate_m,
                 count: RANGES,
             },
@@ -163,7 +172,13 @@ impl Maps {
             angles,
             range_doppler_cb,
             range_angle_cb,
-            before_cb: self.line(cpi, beam, late, bin, scale).into_iter().map(centibels).collect(),
+            before_cb: self
+                .lines(cpi, beam, ambiguity, bin..bin + 1, scale)
+                .0
+                .concat()
+                .into_iter()
+                .map(centibels)
+                .collect(),
             after_cb: finish(by_doppler[bin].clone(), spatial, doppler).collect(),
             pattern_angles,
             adapted_pattern_cb,
@@ -178,20 +193,10 @@ impl Maps {
         spanning("gates", delays.start as f64, delays.end as f64, RANGES)
     }
 
-    /// Puts the fitted echoes back whole if the receiver does not null them, or else returns their
-    /// main lobes. Leaves the windows transformed.
-    fn restore_echoes(&mut self, cpi: &mut Cpi, ambiguity: i32) -> Vec<Lobe> {
-        if !self.plan.nulls_echoes(cpi.controls.adapt) {
-            self.bank.undo(cpi);
-            let metric = cpi.metric();
-            let setting = Setting { cpi: cpi.index, valid: &cpi.valid, metric: &metric };
-            for echo in cpi.echoes.drain(..) {
-                self.model.add(0, setting, &echo, 1.0, &mut cpi.weighted);
-            }
-        }
-        self.bank.process(cpi);
+    /// The main lobes of the echoes that have been subtracted.
+    fn lobes(&self, cpi: &Cpi, ambiguity: i32) -> Vec<Lobe> {
         let (grid, delays) = (&self.plan.beams, self.delays());
-        let lobes = cpi.echoes.iter().map(|echo| {
+        let lobes = cpi.echoes.iter().filter(|echo| echo.removed).map(|echo| {
             let cell = echo.cell.folded(self.plan.layout.gates, grid.ambiguities, 0.25);
             // Each range stands for half a step on either side, so no lobe falls between two.
             let apart = |delay: f64| ((delay - cell.delay).abs() - delays.step / 2.0).max(0.0);
@@ -201,42 +206,84 @@ impl Maps {
         lobes.filter(|lobe| lobe.cell.ambiguity == ambiguity).collect()
     }
 
-    /// One line of the search at the picture's ranges: interpolated, or thinned by its maxima.
-    fn line(&mut self, cpi: &Cpi, beam: usize, late: usize, bin: usize, scale: f32) -> Vec<f32> {
+    /// Some Doppler bins of one beam at the picture's ranges, interpolated or thinned by their maxima,
+    /// and the gain of the weights for that beam.
+    fn lines(
+        &mut self,
+        cpi: &Cpi,
+        beam: usize,
+        ambiguity: usize,
+        bins: Range<usize>,
+        scale: f32,
+    ) -> (Vec<Vec<f32>>, f64) {
         let (delays, grid) = (self.delays(), &self.plan.beams.beams[beam]);
-        let line = self.beamformer.line(cpi, self.plan.settings.receiver.kind, beam, late, bin);
-        let (last, stride) = (line.len() - 1, delays.step / grid.step);
-        let at = |delay: f64| {
-            let place = (delay / grid.step - grid.first_point as f64).clamp(0.0, last as f64);
+        let (replica, spectra) = (Replica::of(self.plan.settings.receiver.kind), &*cpi.spectra);
+        let request = Request {
+            cpi: cpi.index,
+            spectra,
+            weights: &cpi.weights,
+            replica,
+            ambiguity,
+            tapered: false,
+        };
+        let mut map = vec![0.0; self.plan.beams.dopplers * grid.points];
+        let gain = self.beamformer.form(request, beam, &mut map);
+        let (last, stride) = (grid.points - 1, delays.step / grid.step);
+        let at = |line: &[f32], delay: f64| {
+            let place = grid.point(delay);
             if stride > 1.0 {
                 let edge = |side: f64| ((place + side * stride).round() as usize).min(last);
                 return line[edge(-0.5)..=edge(0.5)].iter().copied().fold(0.0, f32::max);
             }
-            let (below, share) = (place as usize, (place - (place as usize) as f64) as f32);
+            let (below, share) = (place as usize, place.fract() as f32);
             line[below] + share * (line[last.min(below + 1)] - line[below])
         };
-        values(delays).map(|delay| scale * at(delay)).collect()
+        let lines = map.chunks_exact(grid.points).skip(bins.start).take(bins.len());
+        (
+            lines
+                .map(|line| values(delays).map(|delay| scale * at(line, delay)).collect())
+                .collect(),
+            gain,
+        )
     }
 
-    /// Goes back to the samples as received. The unit-gain output is the beam's sum over `rx`, and
-    /// the adapted one has a variance of one over its gain, so this gain keeps an echo's height.
-    fn unadapt(&mut self, cpi: &mut Cpi) {
-        cpi.weighted.copy_from_slice(&cpi.received);
-        cpi.is_transformed = false;
-        self.bank.process(cpi);
-        let whole = (self.plan.radar.rx as f32).powi(2);
-        for gain in cpi.metric.iter_mut().flat_map(|metric| &mut Arc::make_mut(metric).gains) {
-            *gain = if *gain > 0.0 { whole / *gain } else { 0.0 };
-        }
+    /// The gain of weights that only scale the samples.
+    fn gain(&self, weights: &InverseCovariance) -> f64 {
+        let (rx, mut taps) = (self.plan.radar.rx, vec![C32::ZERO; self.plan.radar.rx]);
+        weights.whitener.steer(&vec![C32::ONE; rx], &mut taps)[0].norm_sqr().into()
     }
 
-    /// `vᴴR⁻¹` for the focus, summed over the pulses of a wave with the focus's Doppler.
+    /// Goes back to the samples as received, with the `gain` that keeps an echo as high as it was.
+    fn unadapt(&mut self, cpi: &mut Cpi, gain: f64) {
+        cpi.weights = InverseCovariance::identity(&self.plan);
+        cpi.weights.whitener.scale_only(gain.sqrt() as f32);
+        cpi.weights.whitener.apply(&self.plan.layout, &cpi.received, &mut cpi.whitened);
+        self.transform.process(&cpi.weights, &cpi.whitened, &mut cpi.spectra);
+    }
+
+    /// `vᴴR⁻¹` for the focus: averaged over the band, or over the pulses of a wave with its Doppler.
     fn weights(&self, cpi: &Cpi, focus: Cell) -> Vec<C64> {
-        let (metric, layout) = (cpi.metric(), &self.plan.layout);
+        let (layout, rx) = (&self.plan.layout, self.plan.radar.rx);
+        let Some(space_time) = &cpi.weights.space_time else {
+            let whitened = |vector: Vec<C32>| {
+                cpi.weights
+                    .whitener
+                    .steer(&vector, &mut vec![C32::ZERO; rx * (layout.lags + 1)])
+                    .to_vec()
+            };
+            let steering = whitened(ramp(0.0, focus.spatial).take(rx).map(narrow).collect());
+            let weight = |channel: usize| {
+                let alone = whitened(
+                    (0..rx).map(|other| f32::from(u8::from(other == channel)).into()).collect(),
+                );
+                steering.iter().zip(alone).map(|(v, x)| widen(*v).conj() * widen(x)).sum()
+            };
+            return (0..rx).map(weight).collect();
+        };
         let (tiling, column) =
-            (&metric.tiling, focus.delay as usize + layout.lead + layout.pulse / 2);
+            (&space_time.tiling, focus.delay as usize + layout.lead + layout.pulse / 2);
         let segment = tiling.segments.partition_point(|segment| segment.end <= column);
-        let inverse = metric.inverse(segment.min(tiling.segments.len() - 1));
+        let inverse = space_time.inverse(segment.min(tiling.segments.len() - 1));
         let pulses: Vec<C64> = ramp(0.0, focus.doppler).take(tiling.group).collect();
         let steering = pulses.iter().flat_map(|&pulse| {
             ramp(0.0, focus.spatial).take(tiling.channels).map(move |channel| pulse * channel)

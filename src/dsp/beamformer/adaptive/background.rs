@@ -2,41 +2,48 @@
 //!
 //! A static return is one tone in slow time for each element, at m·ε turns a pulse. Their
 //! amplitudes in every channel and gate are fitted by least squares over many CPIs, so the notch
-//! is far narrower than a Doppler bin.
+//! is far narrower than a Doppler bin, and a CPI of one pulse has it too. This is a coherent form of
+//! Nitzberg's "Clutter map CFAR analysis".
 
-use crate::dsp::Plan;
-use crate::dsp::beamformer::adaptive::covariance::{Covariances, Inverter, loading_floor};
-use crate::dsp::beamformer::adaptive::inverse_covariance::Tiling;
+use std::sync::Arc;
+
+use crate::dsp::beamformer::adaptive::census::Census;
 use crate::dsp::cpi::Cpi;
 use crate::dsp::layout::Layout;
+use crate::dsp::plan::Plan;
 use crate::dsp::settings::StaticClutter;
-use crate::numeric::kernels::{Buffer, Rows, RowsMut, accumulate, combine};
+use crate::numeric::kernels::{Buffer, Rows, RowsMut, accumulate, combine, dot};
 use crate::numeric::linalg::{Solver, matrix};
-use crate::numeric::math::{C32, C64, narrow, turn, wrap};
+use crate::numeric::math::{C32, C64, narrow, turn};
 
 /// The fit's memory, in units of the covariance's.
 const MEMORY: f64 = 4.0;
 /// In `auto`, this many CPIs in every `ROUND_CPIS` are watched until something static shows.
 const WATCH_CPIS: u64 = 16;
 const ROUND_CPIS: u64 = 1024;
-/// A stretch of range is static if the fit holds this many times what noise would leave in it.
+/// A stretch of range is static if the fit holds this many times what the rest would leave in it.
 const STANDS_OUT: f64 = 8.0;
-
 /// Where the centre of the leakage may lie, in pulse lengths from the leading edge.
 const LEAKAGE_CENTRE: std::ops::Range<f64> = 0.3..0.85;
 
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum State {
+    Keeping,
+    /// Until this CPI.
+    Resting(u64),
+    /// Fitting, and cancelling on trial if there seems to be clutter.
+    Watching {
+        cancelling: bool,
+    },
+    Cancelling,
+}
+
 pub(crate) struct Background {
-    mode: StaticClutter,
-    cancelling: bool,
-    /// CPIs seen, and CPIs in the fit.
-    seen: u64,
-    fitted: u64,
+    plan: Arc<Plan>,
+    state: State,
+    /// CPIs in the fit.
+    pub fitted: u64,
     kept: f64,
-    tones: Vec<f64>,
-    pulses: usize,
-    /// Channels × columns.
-    row: usize,
-    width: usize,
     /// The samples' correlation with each tone, and the tones' with each other.
     sums: Buffer,
     gram: Vec<C64>,
@@ -45,75 +52,118 @@ pub(crate) struct Background {
     factor: Vec<C64>,
     weights: Vec<C32>,
     solver: Solver,
-    stretches: Covariances,
-    inverter: Inverter,
-    layout: Layout,
+    /// One pulse of the fit, as received and whitened, and each column's power in it.
+    window: Buffer,
+    whitened: Buffer,
+    columns: Vec<f64>,
+    /// For each stretch, how much of the fit is in this CPI, as a power.
+    confirmed: Vec<f64>,
+    /// For each stretch, the whitened static power of a sample; 0 where none stands out.
+    pub statics: Vec<f64>,
 }
 
 impl Background {
-    pub fn new(plan: &Plan) -> Self {
+    pub fn new(plan: &Arc<Plan>) -> Self {
         let (radar, layout, adapt) = (&plan.radar, &plan.layout, &plan.settings.adapt);
-        let tone = |element: usize| radar.pulse_step() * element as f64;
-        let distinct = (1..radar.tx).find(|&m| wrap(tone(m)).abs() < 1e-9).unwrap_or(radar.tx);
-        let mode = adapt.static_clutter;
-        let row = radar.rx * layout.width;
+        let tones = plan.basis.tones.len();
         Self {
-            mode,
-            cancelling: mode == StaticClutter::Cancel,
-            seen: 0,
+            plan: plan.clone(),
+            state: match adapt.static_clutter {
+                StaticClutter::Auto => State::Watching { cancelling: false },
+                StaticClutter::Cancel => State::Cancelling,
+                StaticClutter::Keep => State::Keeping,
+            },
             fitted: 0,
             kept: (-1.0 / (MEMORY * adapt.memory_cpis(radar)).max(4.0)).exp(),
-            tones: (0..distinct).map(tone).collect(),
-            pulses: radar.pulses,
-            row,
-            width: layout.width,
-            sums: Buffer::new(distinct * row),
-            gram: vec![C64::ZERO; distinct * distinct],
-            phases: vec![C64::ZERO; distinct * radar.pulses],
-            factor: vec![C64::ZERO; distinct * distinct],
-            weights: vec![C32::ZERO; distinct * radar.pulses],
-            solver: Solver::new(distinct),
-            stretches: Covariances::new(&Tiling::stretches(radar, layout)),
-            inverter: Inverter::new(radar.rx),
-            layout: layout.clone(),
+            sums: Buffer::new(tones * radar.rx * layout.stride()),
+            gram: vec![C64::ZERO; tones * tones],
+            phases: vec![C64::ZERO; tones * radar.pulses],
+            factor: vec![C64::ZERO; tones * tones],
+            weights: vec![C32::ZERO; tones * radar.pulses],
+            solver: Solver::new(tones),
+            window: Buffer::new(radar.rx * layout.stride()),
+            whitened: Buffer::new(radar.rx * layout.width),
+            columns: vec![0.0; layout.width],
+            confirmed: vec![0.0; layout.stretches.len()],
+            statics: vec![0.0; layout.stretches.len()],
         }
     }
 
-    /// Subtracts the static returns from the samples if that is called for, and says if it did.
-    /// Uses the CPI's weighted windows as scratch.
-    pub fn process(&mut self, cpi: &mut Cpi, power: f64) -> bool {
-        let (round, place) = (self.seen / ROUND_CPIS, self.seen % ROUND_CPIS);
-        self.seen += 1;
-        // Once a whole watch has ended on cancelling, that stands.
-        if self.cancelling && place == WATCH_CPIS {
-            self.mode = StaticClutter::Cancel;
+    pub fn is_cancelling(&self) -> bool {
+        matches!(self.state, State::Cancelling | State::Watching { cancelling: true })
+    }
+
+    /// Forgets the static returns, because the samples are no longer corrected as they were.
+    pub fn restart(&mut self) {
+        self.fitted = 0;
+    }
+
+    /// In `auto`, takes the detector's word that there is clutter.
+    pub fn insist(&mut self) {
+        if self.state != State::Keeping {
+            self.state = State::Cancelling;
         }
-        let watching = self.mode == StaticClutter::Auto && place < WATCH_CPIS;
-        if !watching && !self.cancelling {
-            self.fitted = 0;
-            return false;
+    }
+
+    /// In `auto`, looks for clutter from the next CPI on.
+    pub fn wake(&mut self) {
+        if let State::Resting(until) = &mut self.state {
+            *until = 0;
+        }
+    }
+
+    /// Fits the CPI, and subtracts the static returns from it if that is called for.
+    pub fn process(&mut self, cpi: &mut Cpi) {
+        match self.state {
+            State::Keeping => return,
+            State::Resting(until) if cpi.index < until => return,
+            State::Resting(_) => self.state = State::Watching { cancelling: false },
+            State::Watching { .. } | State::Cancelling => {}
         }
         self.fit(cpi);
-        let due =
-            if round == 0 { self.fitted.is_power_of_two() } else { self.fitted == WATCH_CPIS };
-        if watching && due && self.fitted * self.pulses as u64 > self.tones.len() as u64 {
-            self.cancelling = self.finds_clutter(cpi, power);
+        if self.is_cancelling() {
+            self.add(cpi, -1.0);
         }
-        if self.cancelling {
-            self.subtract(&mut cpi.samples);
-            cpi.trim(self.width);
-        }
-        self.cancelling
     }
 
-    /// Updates the fit, and leaves in `weights` the map from `sums` to minus the static returns.
-    fn fit(&mut self, cpi: &Cpi) {
-        let tones = self.tones.len();
-        for (pulse, phases) in self.phases.chunks_exact_mut(tones).enumerate() {
-            let number = (cpi.index * self.pulses as u64 + pulse as u64) as f64;
-            phases.iter_mut().zip(&self.tones).for_each(|(out, tone)| *out = turn(-tone * number));
+    /// Measures the static returns against the CPI, which has been whitened and counted. If that
+    /// turns the cancelling on or off, it changes the samples to match and returns true.
+    pub fn review(&mut self, cpi: &mut Cpi, census: &Census) -> bool {
+        let spare = (self.fitted * self.plan.radar.pulses as u64) as f64
+            - self.plan.basis.tones.len() as f64;
+        let due = self.fitted.is_power_of_two() || self.fitted.is_multiple_of(WATCH_CPIS);
+        if !due || spare <= 0.0 || cpi.is_cut_short(&self.plan.layout) {
+            return false;
         }
-        if !cpi.is_cut_short(self.width) {
+        self.measure(cpi, census, spare);
+        let State::Watching { cancelling: before } = self.state else { return false };
+        let cancelling = self.is_leakage() || self.is_widespread();
+        if cancelling != before {
+            self.add(cpi, if cancelling { -1.0 } else { 1.0 });
+        }
+        self.state = match (self.fitted >= WATCH_CPIS, cancelling) {
+            (false, _) => State::Watching { cancelling },
+            (true, true) => State::Cancelling,
+            (true, false) => {
+                self.fitted = 0;
+                State::Resting(cpi.index + ROUND_CPIS)
+            }
+        };
+        cancelling != before
+    }
+
+    /// Updates the fit, and leaves in `phases` the map from `sums` to the static returns.
+    fn fit(&mut self, cpi: &Cpi) {
+        let (pulses, tones, row) =
+            (self.plan.radar.pulses, self.plan.basis.tones.len(), self.window.len());
+        for (pulse, phases) in self.phases.chunks_exact_mut(tones).enumerate() {
+            let number = (cpi.index * pulses as u64 + pulse as u64) as f64;
+            phases
+                .iter_mut()
+                .zip(&self.plan.basis.tones)
+                .for_each(|(out, tone)| *out = turn(-tone * number));
+        }
+        if !cpi.is_cut_short(&self.plan.layout) || self.fitted == 0 {
             let kept = if self.fitted == 0 { 0.0 } else { self.kept };
             for (index, entry) in self.gram.iter_mut().enumerate() {
                 let pulses = self.phases.chunks_exact(tones);
@@ -121,62 +171,140 @@ impl Background {
                 *entry = *entry * kept + added;
             }
             for (index, weight) in self.weights.iter_mut().enumerate() {
-                *weight = narrow(self.phases[index % self.pulses * tones + index / self.pulses]);
+                *weight = narrow(self.phases[index % pulses * tones + index / pulses]);
             }
             self.sums.iter_mut().for_each(|sum| *sum *= kept as f32);
-            let (out, input) = (RowsMut(&mut self.sums, self.row), Rows(&cpi.samples, self.row));
-            accumulate(out, &self.weights, self.pulses, input, self.row);
+            accumulate(
+                RowsMut(&mut self.sums, row),
+                &self.weights,
+                pulses,
+                Rows(&cpi.samples, row),
+                row,
+            );
             self.fitted += 1;
         }
         // Tones too close to tell apart yet would amplify rounding error without a little loading.
-        let loading = if tones == 1 { 0.0 } else { 1e-4 / self.fitted.max(1) as f64 };
+        let loading = if tones == 1 { 0.0 } else { 1e-4 / self.fitted as f64 };
         self.factor.copy_from_slice(&self.gram);
         self.factor.iter_mut().step_by(tones + 1).for_each(|entry| *entry *= 1.0 + loading);
-        let (gram, sides) =
-            (matrix(&mut self.factor, tones, tones), matrix(&mut self.phases, tones, self.pulses));
-        let solved = self.fitted > 0 && self.solver.solve(gram, sides);
-        for (weight, phase) in self.weights.iter_mut().zip(&self.phases) {
-            *weight = if solved { -narrow(phase.conj()) } else { C32::ZERO };
+        let solved = self
+            .solver
+            .solve(matrix(&mut self.factor, tones, tones), matrix(&mut self.phases, tones, pulses));
+        self.phases
+            .iter_mut()
+            .for_each(|phase| *phase = if solved { phase.conj() } else { C64::ZERO });
+    }
+
+    fn add(&mut self, cpi: &mut Cpi, sign: f64) {
+        let (tones, row) = (self.plan.basis.tones.len(), self.window.len());
+        self.weights
+            .iter_mut()
+            .zip(&self.phases)
+            .for_each(|(out, phase)| *out = narrow(phase * sign));
+        accumulate(
+            RowsMut(&mut cpi.samples, row),
+            &self.weights,
+            tones,
+            Rows(&self.sums, row),
+            row,
+        );
+    }
+
+    /// Fills `statics`, and clears the `columns` that do not stand out. A burst leaves its mark in the
+    /// fit too, so those are also cleared that this CPI does not bear out.
+    fn measure(&mut self, cpi: &Cpi, census: &Census, spare: f64) {
+        let (radar, layout, tones) =
+            (&self.plan.radar, &self.plan.layout, self.plan.basis.tones.len());
+        let (row, width, distinct) =
+            (self.window.len(), layout.width, if tones == 1 { 1 } else { radar.pulses });
+        self.columns.fill(0.0);
+        self.confirmed.fill(0.0);
+        self.weights.iter_mut().zip(&self.phases).for_each(|(out, phase)| *out = narrow(*phase));
+        for (pulse, window) in cpi.residual.chunks_exact(radar.rx * width).enumerate() {
+            if pulse < distinct {
+                let weights = &self.weights[pulse * tones..][..tones];
+                combine(RowsMut(&mut self.window, 0), weights, tones, Rows(&self.sums, row), row);
+                cpi.weights.whitener.apply(layout, &self.window, &mut self.whitened);
+                for row in self.whitened.chunks_exact(width) {
+                    let share = |x: &C32| f64::from(x.norm_sqr()) / (distinct * radar.rx) as f64;
+                    self.columns.iter_mut().zip(row).for_each(|(power, x)| *power += share(x));
+                }
+            }
+            for (sum, columns) in self.confirmed.iter_mut().zip(&layout.stretches) {
+                let [fit, samples] =
+                    [&*self.whitened, window].map(|x| Rows(&x[columns.start..], width));
+                *sum += f64::from(dot(fit, samples, radar.rx, columns.len()).re)
+                    / (radar.pulses * radar.rx * columns.len()) as f64;
+            }
+        }
+        let (memory, subtracted) =
+            (radar.pulses as f64 * 2.0 / (1.0 - self.kept), self.is_cancelling());
+        for (stretch, columns) in layout.stretches.iter().enumerate() {
+            let powers = &mut self.columns[columns.clone()];
+            let still = powers.iter().sum::<f64>() / columns.len() as f64;
+            let whole = f64::from(census.powers(stretch).iter().sum::<f32>()) / radar.pulses as f64;
+            let (rest, confirmed) = match subtracted {
+                true => (whole, self.confirmed[stretch] + still),
+                false => (whole - 2.0 * self.confirmed[stretch] + still, self.confirmed[stretch]),
+            };
+            let least = STANDS_OUT * tones as f64 / spare.min(memory) * rest.max(still * 1e-6);
+            self.statics[stretch] = if still > least { still } else { 0.0 };
+            let is_clutter = still > least && confirmed > still / 2.0;
+            powers
+                .iter_mut()
+                .filter(|power| !is_clutter || **power <= least)
+                .for_each(|power| *power = 0.0);
         }
     }
 
-    fn subtract(&self, samples: &mut [C32]) {
-        let (out, sums) = (RowsMut(samples, self.row), Rows(&self.sums, self.row));
-        accumulate(out, &self.weights, self.tones.len(), sums, self.row);
+    /// Leakage is centred on the transmit pulse; an echo from either end of the PRI lies to one side.
+    fn is_leakage(&self) -> bool {
+        let Layout { lead, pulse, ref heard, .. } = self.plan.layout;
+        let near = || {
+            (heard.start..heard.end.min(lead + 2 * pulse))
+                .map(|column| (column as f64, self.columns[column]))
+        };
+        let centre = near().map(|(column, power)| column * power).sum::<f64>()
+            / near().map(|x| x.1).sum::<f64>();
+        LEAKAGE_CENTRE.contains(&((centre - lead as f64) / pulse as f64))
     }
 
-    /// Whether the fit stands out during the transmit pulse, or over half of the ranges. It is
-    /// judged against the covariance of the rest, so that a jammer does not hide it.
-    fn finds_clutter(&mut self, cpi: &mut Cpi, power: f64) -> bool {
-        let count = self.stretches.tiling.segments.len();
-        cpi.weighted.copy_from_slice(&cpi.samples);
-        self.subtract(&mut cpi.weighted);
-        self.stretches.forget(0.0);
-        self.stretches.add(&cpi.weighted, &cpi.valid);
-        self.stretches.pool(0..count, &mut self.inverter.covariance);
-        self.inverter.invert(&self.stretches.tiling, loading_floor(power), 0);
+    /// Whether they cover half of the ranges. Under a moving platform, that is the ground's own affair.
+    fn is_widespread(&self) -> bool {
+        let Layout { span, ref heard, .. } = self.plan.layout;
+        let covered = self.columns[heard.clone()].iter().filter(|&&power| power > 0.0).count();
+        self.plan.tiling.is_none() && covered > (heard.len() / 2).max(2 * span)
+    }
+}
 
-        let (out, sums) = (RowsMut(&mut cpi.weighted, self.row), Rows(&self.sums, self.row));
-        combine(out, &self.weights, self.tones.len(), sums, self.row);
-        self.stretches.forget(0.0);
-        self.stretches.add(&cpi.weighted, &cpi.valid);
-        let Tiling { channels, segments, .. } = &self.stretches.tiling;
-        let spare = (self.fitted * self.pulses as u64) as f64 - self.tones.len() as f64;
-        let least = STANDS_OUT * (channels * self.tones.len()) as f64 / spare;
-        let power = |index: usize| self.stretches.whitened_power(index, &self.inverter.inverse);
-        let covered: usize = (0..count)
-            .filter(|&index| power(index) > least)
-            .map(|index| segments[index].len())
-            .sum();
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::beamformer::adaptive::census::Windows;
+    use crate::testing::{error_db, gated, small_radar};
 
-        // Leakage is centred on the transmit pulse; an echo from either end of the PRI lies to one side.
-        let Layout { lead, pulse, span, ref heard, .. } = self.layout;
-        let near = (0..count)
-            .filter(|&index| segments[index].start < lead + 2 * pulse && power(index) > least);
-        let middle = |index: usize| (segments[index].start + segments[index].end) as f64 / 2.0;
-        let centre = near.clone().map(|index| power(index) * middle(index)).sum::<f64>()
-            / near.map(power).sum::<f64>();
-        LEAKAGE_CENTRE.contains(&((centre - lead as f64) / pulse as f64))
-            || covered > (heard.len() / 2).max(2 * span)
+    fn process(config: &str) -> (bool, Cpi) {
+        let (plan, mut cpis) = gated(config, WATCH_CPIS);
+        let (mut background, mut census) =
+            (Background::new(&plan), Census::new(&plan.radar, &plan.layout));
+        for cpi in &mut cpis {
+            background.process(cpi);
+            cpi.weights.whitener.apply(&plan.layout, &cpi.samples, &mut cpi.residual);
+            census.take(Windows { samples: &cpi.residual, valid: &cpi.valid });
+            background.review(cpi, &census);
+        }
+        (background.is_cancelling(), cpis.pop().unwrap())
+    }
+
+    #[test]
+    fn leakage_is_cancelled_on_every_tone_and_a_reflector_or_a_burst_is_left() {
+        for radar in [small_radar(), small_radar().replace("50e3", "53e3")] {
+            let (quiet, leaky) =
+                (process(&radar), process(&format!("{radar}[scene.hardware]\nleakage_db = 60")));
+            // The fit takes 1/512 of the noise for each tone.
+            assert!(leaky.0 && !quiet.0 && error_db(&leaky.1.samples, &quiet.1.samples) < -22.0);
+            assert!(!process(&format!("{radar}[[scene.targets]]\nrange_m = 4000\nsnr_db = 40")).0);
+            assert!(!process(&format!("{radar}[[scene.jammers]]\nangle_deg = 9\njnr_db = 45\nstart_s = 0.01\nstop_s = 0.011")).0);
+        }
     }
 }

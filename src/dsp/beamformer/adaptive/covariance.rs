@@ -3,9 +3,10 @@
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, Par};
 
-use crate::dsp::beamformer::adaptive::inverse_covariance::Tiling;
+use crate::dsp::beamformer::adaptive::space_time::Tiling;
 use crate::numeric::linalg::{Solver, matrix};
 use crate::numeric::math::{C32, C64, widen};
+use crate::radar::MAX_ELEMENTS;
 
 /// Columns converted to double precision at a time.
 const BATCH: usize = 256;
@@ -68,32 +69,16 @@ impl Covariances {
         }
     }
 
-    /// Writes the covariance over some segments to `out`, and returns its number of snapshots.
-    pub fn pool(&self, segments: impl Iterator<Item = usize> + Clone, out: &mut [C64]) -> f64 {
+    /// Adds the sums of some segments to `out`, and returns their number of snapshots.
+    pub fn sum(&self, segments: impl Iterator<Item = usize>, out: &mut [C64]) -> f64 {
         let size = self.tiling.order().pow(2);
-        let count: f64 = segments.clone().map(|segment| self.counts[segment]).sum();
-        let scale = if count > 0.0 { 1.0 / count } else { 0.0 };
-        out[..size].fill(C64::ZERO);
-        for segment in segments {
-            let sum = &self.sums[segment * size..][..size];
-            out.iter_mut().zip(sum).for_each(|(out, entry)| *out += entry * scale);
-        }
-        count
-    }
-
-    pub fn count(&self, segment: usize) -> f64 {
-        self.counts[segment]
-    }
-
-    /// The mean of `xᴴ·inverse·x` over a segment's snapshots; 0 if it has none.
-    pub fn whitened_power(&self, segment: usize, inverse: &[C64]) -> f64 {
-        let order = self.tiling.order();
-        let sum = &self.sums[segment * order * order..];
-        let column = |j: usize| {
-            let term = |i: usize| (inverse[j * order + i].conj() * sum[j * order + i]).re;
-            term(j) + 2.0 * (j + 1..order).map(term).sum::<f64>()
+        let add = |segment: usize| {
+            out.iter_mut()
+                .zip(&self.sums[segment * size..][..size])
+                .for_each(|(out, entry)| *out += entry);
+            self.counts[segment]
         };
-        (0..order).map(column).sum::<f64>() / self.counts[segment].max(f64::MIN_POSITIVE)
+        segments.map(add).sum()
     }
 }
 
@@ -109,6 +94,14 @@ impl Inverter {
     pub fn new(order: usize) -> Self {
         let square = vec![C64::ZERO; order * order];
         Self { covariance: square.clone(), inverse: square, solver: Solver::new(order) }
+    }
+
+    /// Takes as the covariance the mean of what `sum` adds up. Returns its number of snapshots.
+    pub fn pool(&mut self, sum: impl FnOnce(&mut [C64]) -> f64) -> f64 {
+        self.covariance.fill(C64::ZERO);
+        let count = sum(&mut self.covariance);
+        self.covariance.iter_mut().for_each(|entry| *entry *= count.max(1e-9).recip());
+        count
     }
 
     /// Inverts `covariance + loading·I` and returns the inverse's trace. Rows of channels that have
@@ -139,11 +132,18 @@ pub(crate) fn loading_floor(power: f64) -> f64 {
     (1e-8 * power).max(1e-24)
 }
 
-/// The value that a quarter of `values` lie below. Reorders them.
-pub(crate) fn lower_quartile(values: &mut [f64]) -> f64 {
-    if values.is_empty() {
-        0.0
-    } else {
-        *values.select_nth_unstable_by(values.len() / 4, f64::total_cmp).1
-    }
+/// More loading, relative to the noise, for a covariance of this order. Few snapshots leave small
+/// eigenvalues that are not really there (Carlson, "Covariance matrix estimation errors and diagonal
+/// loading in adaptive arrays").
+pub(crate) fn starvation(order: usize, snapshots: f64) -> f64 {
+    (order as f64 / snapshots.max(1.0)).powi(2).min(4.0)
+}
+
+/// One bit for each channel whose `power` is 20 dB or more under the median channel's.
+pub(crate) fn dead_channels(channels: usize, power: impl Fn(usize) -> f64) -> u64 {
+    let mut sorted = [0.0; MAX_ELEMENTS];
+    (0..channels).for_each(|channel| sorted[channel] = power(channel));
+    let median = *sorted[..channels].select_nth_unstable_by(channels / 2, f64::total_cmp).1;
+    let dead = (0..channels).filter(|&channel| power(channel) < 0.01 * median);
+    dead.fold(0, |mask, channel| mask | 1 << channel)
 }

@@ -1,11 +1,8 @@
-//! The noise that the adaptive weights leave in each cell of the search grid.
+//! The noise that the space-time weights leave in each cell of the search grid.
 
-use crate::dsp::Plan;
-use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
+use crate::dsp::beamformer::adaptive::space_time::{SpaceTime, Tiling};
+use crate::dsp::plan::Plan;
 use crate::numeric::math::{C64, ramp, widen};
-
-/// A segment's gain is at least this share of its neighbour's.
-const SPILL: f32 = 0.1;
 
 /// Works out `vᴴR⁻¹v` on the search grid. Steering vectors are phase ramps, so it depends only on
 /// the sums of R⁻¹ along its diagonals in channel and in pulse.
@@ -19,11 +16,11 @@ pub(crate) struct GainTable {
 }
 
 impl GainTable {
-    pub fn new(plan: &Plan) -> Self {
-        let (grid, tiling) = (&plan.beams, &plan.tiling);
+    pub fn new(plan: &Plan, tiling: &Tiling) -> Self {
+        let grid = &plan.beams;
         let lags =
             |step: f64, size: usize| ramp(-step * (size - 1) as f64, step).take(2 * size - 1);
-        let bins = 0..grid.gain_bins(tiling);
+        let bins = 0..grid.dopplers;
         Self {
             beams: grid.beams.iter().flat_map(|beam| lags(beam.spatial, tiling.channels)).collect(),
             dopplers: bins
@@ -35,11 +32,11 @@ impl GainTable {
         }
     }
 
-    pub fn fill(&mut self, metric: &mut InverseCovariance) {
-        let InverseCovariance { tiling, inverses, gains } = metric;
+    pub fn fill(&mut self, weights: &mut SpaceTime) {
+        let SpaceTime { tiling, inverses, gains } = weights;
         let (channels, group, order) = (tiling.channels, tiling.group, tiling.order());
         let (across, along) = (2 * channels - 1, 2 * group - 1);
-        let per_pulse = tiling.starts.len() as f64 / self.pulses as f64;
+        let per_pulse = tiling.starts.len() as f64 / (self.pulses * channels) as f64;
         let product = |a: &[C64], b: &[C64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<C64>();
         for (segment, inverse) in inverses.chunks_exact(order * order).enumerate() {
             self.lags.fill(C64::ZERO);
@@ -58,15 +55,6 @@ impl GainTable {
                 for (doppler, out) in self.dopplers.chunks_exact(along).zip(&mut out) {
                     *out = (product(&self.steered, doppler).re * per_pulse) as f32;
                 }
-            }
-        }
-        // The search's replicas have faint tails. In a deep null, those that reach into a segment
-        // without that null carry more noise than the replica itself.
-        for gains in gains.chunks_exact_mut(tiling.segments.len()) {
-            let count = gains.len();
-            for (to, from) in (1..2 * count).map(|i| (i % count, (i - 1) % count)) {
-                gains[to] = gains[to].max(SPILL * gains[from]);
-                gains[count - 1 - to] = gains[count - 1 - to].max(SPILL * gains[count - 1 - from]);
             }
         }
     }

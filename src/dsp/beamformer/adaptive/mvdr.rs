@@ -1,105 +1,261 @@
-//! A first spatial covariance, from a CPI whose echoes are not yet known.
+//! Trains the whitening filter, clear of echoes, clutter and bursts, and keeps it up to date.
 //!
-//! An echo that is in the training nulls itself and may never be found. Two things tell echoes
-//! from a noise jammer: they fill only some ranges, and they repeat from pulse to pulse.
+//! An echo that is in the training nulls itself. So the training is chosen in rounds: whiten, leave
+//! out what stands out, estimate again (the concentration steps of Rousseeuw and Van Driessen, "A
+//! fast algorithm for the minimum covariance determinant estimator"). A CPI in which the
+//! interference has changed is trained on before it is used, so a new jammer costs no CPI.
 
-use crate::dsp::beamformer::adaptive::covariance::{Covariances, Inverter, lower_quartile};
-use crate::dsp::beamformer::adaptive::inverse_covariance::Tiling;
-use crate::dsp::{Cpi, Plan};
-use crate::numeric::kernels::{Rows, RowsMut, combine, dot};
-use crate::numeric::math::{C32, C64, narrow, widen};
+use std::sync::Arc;
 
-/// If this much of one whitened dimension repeats from pulse to pulse, it is a crowd of echoes.
-const REPEATS: f64 = 0.3;
+use crate::dsp::beamformer::adaptive::census::{Census, Windows};
+use crate::dsp::beamformer::adaptive::lagged::{Design, Designer, Lagged};
+use crate::dsp::beamformer::adaptive::whitener::Whitener;
+use crate::dsp::cpi::Cpi;
+use crate::dsp::plan::Plan;
+use crate::numeric::kernels::{Buffer, Rows, RowsMut, combine, dot};
+use crate::numeric::math::{C32, C64, from_db, narrow};
+
+/// Rounds in which the training is chosen, and the share of it that may change in the last.
+const MAX_ROUNDS: usize = 4;
+const STABLE: f64 = 0.05;
+/// Snapshots for each weight in one CPI's training, which keep its loss under 0.1 dB.
+const PLENTY: usize = 48;
+/// The interference has changed if the whitened power moves by this share of one channel's noise,
+/// and by so many standard deviations.
+const CHANGE: f64 = 0.5;
+const SIGMAS: f64 = 5.0;
+/// Standard deviations by which the training must repeat from pulse to pulse for a canceller to be tried.
+const REPEAT_SIGMAS: f64 = 3.0;
+/// Nepers by which a canceller must lower what the filter has to null, to be kept.
+const CANCELLED: f64 = 1.0;
+/// The least loading, relative to a CPI's mean power. It stands in for noise where there is none.
+const SILENCE: f64 = 1e-12;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum State {
+    Untrained,
+    /// The whitened power is expected at `level`. The next training is `interval` CPIs after the last.
+    Steady {
+        level: f64,
+        trained: u64,
+        interval: u64,
+    },
+}
 
 pub(crate) struct Mvdr {
-    stretches: Covariances,
-    quiet: Vec<bool>,
-    levels: Vec<f64>,
-    sorted: Vec<f64>,
+    plan: Arc<Plan>,
+    state: State,
+    pub whitener: Whitener,
+    pub design: Design,
+    /// Whether `design` comes from interference that had been steady.
+    pub is_settled: bool,
+    /// Of the CPI as it was last whitened.
+    pub census: Census,
+    designer: Designer,
+    /// The running sums, this CPI's, and this CPI's without a canceller.
+    running: Lagged,
+    latest: Lagged,
+    uncancelled: Lagged,
+    cancelled: Buffer,
     valid: Vec<usize>,
 }
 
 impl Mvdr {
-    pub fn new(plan: &Plan) -> Self {
-        let tiling = Tiling::stretches(&plan.radar, &plan.layout);
-        let count = tiling.segments.len();
+    pub fn new(plan: &Arc<Plan>) -> Self {
+        let (radar, layout) = (&plan.radar, &plan.layout);
         Self {
-            stretches: Covariances::new(&tiling),
-            quiet: vec![true; count],
-            levels: vec![0.0; count],
-            sorted: Vec::with_capacity(count),
-            valid: vec![0; plan.radar.pulses],
+            plan: plan.clone(),
+            state: State::Untrained,
+            whitener: Whitener::new(radar.rx, layout.lags),
+            design: Design::default(),
+            is_settled: false,
+            census: Census::new(radar, layout),
+            designer: Designer::new(radar.rx, layout, from_db(plan.settings.adapt.loading_db)),
+            running: Lagged::new(radar.rx, layout),
+            latest: Lagged::new(radar.rx, layout),
+            uncancelled: Lagged::new(radar.rx, layout),
+            cancelled: Buffer::new(plan.received_cube()),
+            valid: vec![0; radar.pulses],
         }
     }
 
-    /// Writes the covariance to `out`, and returns its number of snapshots.
-    pub fn pool(&self, out: &mut [C64]) -> f64 {
-        self.stretches.pool((0..self.quiet.len()).filter(|&index| self.quiet[index]), out)
+    pub fn restart(&mut self) {
+        self.state = State::Untrained;
     }
 
-    /// Trains on `cpi`, using its weighted windows as scratch.
-    pub fn train(&mut self, cpi: &mut Cpi, inverter: &mut Inverter, floor: f64) {
-        self.stretches.forget(0.0);
-        self.stretches.add(&cpi.samples, &cpi.valid);
-        self.censor(inverter, floor);
-        // A repeater's copies can cover every range, but share one Doppler, so a two-pulse
-        // canceller removes them. The second round sees that Doppler with the jammers nulled.
-        for _ in 0..2 {
-            let repeat = self.pulse_to_pulse(cpi, &inverter.inverse);
-            if repeat.norm() < REPEATS || !repeat.is_finite() {
+    /// Whitens the CPI's samples into its residual, after training on them if that is due.
+    pub fn process(&mut self, cpi: &mut Cpi) {
+        let memory = self.plan.settings.adapt.memory_cpis(&self.plan.radar);
+        let (kept, interval) = match self.state {
+            State::Untrained => (0.0, 1),
+            State::Steady { level: expected, trained, interval } => {
+                self.whiten(&cpi.samples, &cpi.valid, &mut cpi.residual);
+                let ((level, snapshots), channels) =
+                    (self.census.level(), self.plan.radar.rx as f64);
+                let allowed =
+                    expected * (CHANGE / channels).max(SIGMAS / (channels * snapshots).sqrt());
+                if (level - expected).abs() <= allowed {
+                    let elapsed = cpi.index - trained;
+                    if elapsed < interval {
+                        return;
+                    }
+                    (
+                        (-(elapsed as f64) / memory).exp(),
+                        (2 * interval).min((memory / 2.0) as u64).max(1),
+                    )
+                } else if level > expected && level < 100.0 * expected {
+                    // A jammer that moves gets a wider null from the past as well.
+                    ((snapshots / self.running.snapshots).min(1.0) * (-1.0 / memory).exp(), 1)
+                } else {
+                    (0.0, 1)
+                }
+            }
+        };
+        self.is_settled = interval > 1;
+        self.train(cpi, kept);
+        self.state = State::Steady { level: self.census.level().0, trained: cpi.index, interval };
+    }
+
+    fn train(&mut self, cpi: &mut Cpi, kept: f64) {
+        let whole = Rows(&cpi.samples, 0);
+        let floor =
+            SILENCE * f64::from(dot(whole, whole, 1, whole.0.len()).re) / whole.0.len() as f64;
+
+        // 1. Choose, one matrix for the whole band: lags would shrink what an echo adds to the power.
+        if kept == 0.0 {
+            // What was learnt from other levels could overflow.
+            self.whitener.scale_only((SILENCE / floor.max(1e-36)).sqrt() as f32);
+            self.whiten(&cpi.samples, &cpi.valid, &mut cpi.residual);
+        }
+        self.concentrate(&cpi.samples, &cpi.valid, floor, &mut cpi.residual);
+        self.estimate(&cpi.samples, &cpi.valid, floor, &mut cpi.residual);
+
+        // 2. Clutter or a repeater's copies may leave no range free, but a canceller at their Doppler
+        // removes them. A carrier repeats too and must stay, but the lags have all but removed it by now.
+        let (repeat, (level, snapshots)) =
+            (self.census.pulse_to_pulse(&cpi.residual), self.census.level());
+        if repeat.norm() > REPEAT_SIGMAS * level / (self.plan.radar.rx as f64 * snapshots).sqrt() {
+            let entropy = self.design.entropy;
+            std::mem::swap(&mut self.latest, &mut self.uncancelled);
+            self.train_cancelled(cpi, repeat, floor);
+            if self.design.entropy > entropy - CANCELLED || self.latest.snapshots == 0.0 {
+                std::mem::swap(&mut self.latest, &mut self.uncancelled);
+            }
+        }
+
+        // 3. The filter for this CPI and the earlier ones together.
+        self.latest.remember(&self.running, kept);
+        std::mem::swap(&mut self.latest, &mut self.running);
+        self.design = self.designer.design(&self.running, floor, &mut self.whitener);
+        self.whiten(&cpi.samples, &cpi.valid, &mut cpi.residual);
+    }
+
+    /// Trains on the differences between pulses, less the phase by which the samples `repeat`.
+    fn train_cancelled(&mut self, cpi: &mut Cpi, mut repeat: C64, floor: f64) {
+        let mut cancelled = std::mem::replace(&mut self.cancelled, Buffer::EMPTY);
+        let mut valid = std::mem::take(&mut self.valid);
+        let pulse = cpi.samples.len() / cpi.valid.len();
+        valid[..cpi.valid.len() - 1].copy_from_slice(&cpi.valid[1..]);
+        let entropy = self.design.entropy;
+        // A filter that has the echoes in its training all but hides them. The next one shows their phase better.
+        for round in 0..2 {
+            if round > 0 {
+                self.whiten(&cpi.samples, &cpi.valid, &mut cpi.residual);
+                repeat = self.census.pulse_to_pulse(&cpi.residual);
+            }
+            let weights =
+                [-C64::cis(repeat.arg()), C64::ONE].map(|weight| narrow(weight / 2_f64.sqrt()));
+            let input = Rows(&cpi.samples, pulse);
+            combine(RowsMut(&mut cancelled, 0), &weights, 2, input, cpi.samples.len() - pulse);
+            self.whiten(&cancelled, &valid, &mut cpi.residual);
+            self.concentrate(&cancelled, &valid, floor, &mut cpi.residual);
+            self.estimate(&cancelled, &valid, floor, &mut cpi.residual);
+            if self.design.entropy > entropy - CANCELLED {
+                break;
+            }
+        }
+        (self.cancelled, self.valid) = (cancelled, valid);
+    }
+
+    /// Returns the share of the training that this has changed.
+    fn whiten(&mut self, samples: &[C32], valid: &[usize], out: &mut [C32]) -> f64 {
+        self.whitener.apply(&self.plan.layout, samples, out);
+        self.census.choose(Windows { samples: out, valid })
+    }
+
+    fn concentrate(&mut self, samples: &[C32], valid: &[usize], floor: f64, out: &mut [C32]) {
+        for _ in 0..MAX_ROUNDS {
+            self.design_for(samples, 0, floor);
+            if self.whiten(samples, valid, out) < STABLE {
                 return;
             }
-            let pulse = cpi.samples.len() / cpi.valid.len();
-            let rest = cpi.samples.len() - pulse;
-            let weights =
-                [-narrow(repeat / repeat.norm()), C32::ONE].map(|weight| weight / 2_f32.sqrt());
-            combine(RowsMut(&mut cpi.weighted, 0), &weights, 2, Rows(&cpi.samples, pulse), rest);
-            self.valid.fill(0);
-            self.valid.iter_mut().zip(&cpi.valid[1..]).for_each(|(out, valid)| *out = *valid);
-            self.stretches.forget(0.0);
-            self.stretches.add(&cpi.weighted, &self.valid);
-            self.censor(inverter, floor);
         }
     }
 
-    /// The mean of `xᴴ·inverse·y` over the quiet ranges, for x and y one pulse apart.
-    fn pulse_to_pulse(&self, cpi: &Cpi, inverse: &[C64]) -> C64 {
-        let Tiling { channels, width, ref segments, .. } = self.stretches.tiling;
-        let (pulse, pairs) = (channels * width, cpi.valid.len() - 1);
-        let (mut sum, mut snapshots) = (C64::ZERO, 0);
-        for (columns, _) in
-            segments.iter().zip(&self.quiet).filter(|(_, quiet)| **quiet && pairs > 0)
-        {
-            for (index, entry) in inverse[..channels * channels].iter().enumerate() {
-                let earlier = Rows(&cpi.samples[index % channels * width + columns.start..], pulse);
-                let later =
-                    Rows(&cpi.samples[pulse + index / channels * width + columns.start..], pulse);
-                sum += entry * widen(dot(earlier, later, pairs, columns.len()));
-            }
-            snapshots += pairs * columns.len();
+    /// Estimates over all lags. Once a carrier is gone, weaker echoes show, so it may choose again.
+    fn estimate(&mut self, samples: &[C32], valid: &[usize], floor: f64, out: &mut [C32]) {
+        self.design_for(samples, self.plan.layout.lags, floor);
+        if self.whitener.lags > 0 && self.whiten(samples, valid, out) >= STABLE {
+            self.design_for(samples, self.plan.layout.lags, floor);
         }
-        sum / snapshots.max(1) as f64
     }
 
-    /// Marks as quiet the stretches of range that hold no more than the interference common to all.
-    fn censor(&mut self, inverter: &mut Inverter, floor: f64) {
-        self.quiet.fill(true);
-        let channels = self.stretches.tiling.channels as f64;
-        // Each round uncovers the skirts of what the last one left out.
-        for _ in 0..4 {
-            self.pool(&mut inverter.covariance);
-            inverter.invert(&self.stretches.tiling, floor, 0);
-            for (index, level) in self.levels.iter_mut().enumerate() {
-                *level = self.stretches.whitened_power(index, &inverter.inverse);
+    fn design_for(&mut self, samples: &[C32], lags: usize, floor: f64) {
+        let (radar, layout) = (&self.plan.radar, &self.plan.layout);
+        let wanted = PLENTY * radar.rx * (layout.lags + 1);
+        let step = (self.census.level().1 as usize / wanted).max(1);
+        // If the chosen runs are all too short for the lags, it does without.
+        for lags in [lags, 0] {
+            self.latest.clear(lags);
+            for pulse in (0..radar.pulses).step_by(step) {
+                let window = &samples[pulse * radar.rx * layout.stride() + layout.history..];
+                self.census
+                    .runs(pulse)
+                    .for_each(|run| self.latest.add(Rows(window, layout.stride()), run));
             }
-            self.sorted.clear();
-            self.sorted.extend(self.levels.iter().filter(|&&level| level > 0.0));
-            let usual = lower_quartile(&mut self.sorted);
-            for (index, quiet) in self.quiet.iter_mut().enumerate() {
-                let spread = (channels * self.stretches.count(index).max(1.0)).sqrt().recip();
-                *quiet = self.levels[index] <= usual * (1.0 + 4.0 * spread);
+            if lags == 0 || self.latest.snapshots > (4 * radar.rx) as f64 {
+                break;
             }
+        }
+        self.design = self.designer.design(&self.latest, floor, &mut self.whitener);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numeric::math::{ramp, to_db};
+    use crate::testing::{TABLE_I, gated};
+
+    #[test]
+    fn echoes_and_bursts_stay_out_of_the_training() {
+        let copies = "[[scene.repeaters]]\nrange_m = 300\nvelocity_mps = 26\ninr_db = 30\ncopies = 24\ncopy_spacing_m = 600\n";
+        let burst =
+            "[[scene.jammers]]\nangle_deg = 0\njnr_db = 40\nperiod_s = 800e-6\nduty = 0.2\n";
+        for tables in ["[[scene.targets]]\nrange_m = 7000\nsnr_db = 50\n", copies, burst] {
+            let (plan, cpis) = gated(
+                &format!("{TABLE_I}{tables}[[scene.jammers]]\nangle_deg = 30\njnr_db = 50\n"),
+                4,
+            );
+            let mut mvdr = Mvdr::new(&plan);
+            cpis.into_iter().for_each(|mut cpi| mvdr.process(&mut cpi));
+            let gain_db = |angle_deg: f64| {
+                let vector: Vec<C32> =
+                    ramp(0.0, plan.radar.spatial(angle_deg)).take(8).map(narrow).collect();
+                let energy: f32 = mvdr
+                    .whitener
+                    .steer(&vector, &mut [C32::ZERO; 72])
+                    .iter()
+                    .map(C32::norm_sqr)
+                    .sum();
+                to_db(f64::from(energy) * mvdr.design.noise / 8.0)
+            };
+            // At 30° the plain pattern has a null, so nulling the jammer costs nothing ahead.
+            assert!(
+                gain_db(0.0).abs() < 1.0 && gain_db(30.0) < -20.0,
+                "{tables}: {}",
+                gain_db(0.0)
+            );
         }
     }
 }

@@ -1,185 +1,237 @@
-//! The running covariance of the interference, and the adaptive weights that follow from it.
+//! Space-time adaptive processing: trains the weights against the ground under a moving platform.
 //!
-//! It is trained on what is left of earlier CPIs once the fitted echoes are subtracted, so a strong
-//! target cannot null itself. The very first CPI has to train on itself: against jammers it leaves
-//! out what looks like echoes, and against clutter it keeps guard cells round every range.
+//! Each segment of range has a running covariance over channels and pulses, and takes its weights
+//! from the segments beyond its guard cells (Ward, "Space-time adaptive processing for airborne
+//! radar"). They learn from earlier CPIs with the detected echoes subtracted. A CPI in which the
+//! interference has risen is also trained on before it is used: the guard cells protect its echoes.
 
 use std::sync::Arc;
 
-use crate::dsp::Plan;
-use crate::dsp::beamformer::adaptive::covariance::{Covariances, Inverter, loading_floor};
+use crate::dsp::beamformer::adaptive::covariance::{
+    Covariances, Inverter, dead_channels, loading_floor, starvation,
+};
 use crate::dsp::beamformer::adaptive::gains::GainTable;
-use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
-use crate::dsp::beamformer::adaptive::mvdr::Mvdr;
+use crate::dsp::beamformer::adaptive::lagged::Design;
+use crate::dsp::beamformer::adaptive::space_time::{SpaceTime, Tiling};
 use crate::dsp::cpi::Cpi;
-use crate::dsp::detector::report::Conditions;
-use crate::numeric::math::{C32, from_db, narrow};
+use crate::dsp::plan::Plan;
+use crate::numeric::kernels::{Rows, dot};
+use crate::numeric::math::{from_db, narrow};
+use crate::numeric::statistics::quantile;
 
-/// CPIs at the start in which the space-time covariance forgets fast, to flush out the start-up
-/// transient and the echoes that were not yet fitted.
-const SETTLING_CPIS: u64 = 20;
+/// CPIs at the start in which the covariance forgets fast, to flush out the start-up transient and
+/// the echoes that were not yet fitted; and those after them that fill it again.
+const FLUSHING_CPIS: u64 = 20;
+const FILLING_CPIS: u64 = 4;
 /// Snapshots for each weight in one forgetting time that keep the loss to under 0.2 dB.
 const PLENTY: usize = 12;
-/// The most CPIs from one that is learnt from to the next.
+/// The most CPIs from one that is learnt from to the next, and from one inversion to the next.
 const MAX_INTERVAL: u64 = 8;
-/// A channel with less than this share of the median channel's power is left out.
-const DEAD_SHARE: f64 = 0.01;
+const REFRESH_CPIS: u64 = 16;
+/// The weighted power at the quiet ranges shows new interference if it rises by this factor, and
+/// that the covariance is out of date if it falls by that.
+const RISE: f64 = 1.5;
+const FALL: f64 = 0.25;
+/// The columns of each segment in which that power is watched.
+const WATCHED: usize = 8;
+/// CPIs after a rise in which each is learnt from at once.
+const REACQUIRING_CPIS: u64 = 8;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum State {
+    Settling,
+    Steady,
+    Reacquiring { until: u64 },
+}
 
 pub(crate) struct Stap {
     plan: Arc<Plan>,
+    state: State,
     running: Covariances,
-    /// CPIs since the last start, and the last that was learnt from.
+    /// Of the CPI at hand, if the interference has risen in it.
+    latest: Covariances,
+    /// CPIs since the last start, the CPI of that start, and the last that was learnt from.
     age: u64,
+    first_cpi: u64,
     last_cpi: u64,
     /// For each segment, the segments beyond its guard cells, and whether it trains on itself.
     sources: Vec<(Vec<usize>, bool)>,
-    bootstrap: Mvdr,
-    sorted: Vec<f64>,
     inverter: Inverter,
     gains: GainTable,
+    /// Enough for every CPI under way to hold its own, and the one in use.
+    pool: Vec<Arc<SpaceTime>>,
+    current: usize,
+    refreshed: u64,
+    /// What the weighted power of a sample should be, and what it last was at the quiet ranges.
+    expected: f64,
+    last_level: f64,
+    levels: Vec<f32>,
+    pub design: Design,
 }
 
 impl Stap {
-    pub fn new(plan: &Arc<Plan>) -> Self {
+    pub fn new(plan: &Arc<Plan>, tiling: &Tiling) -> Self {
+        let cells = plan.beams.beams.len() * plan.beams.dopplers;
         Self {
             plan: plan.clone(),
-            running: Covariances::new(&plan.tiling),
+            state: State::Settling,
+            running: Covariances::new(tiling),
+            latest: Covariances::new(tiling),
             age: 0,
+            first_cpi: 0,
             last_cpi: 0,
-            sources: (0..plan.tiling.segments.len()).map(|index| sources(plan, index)).collect(),
-            bootstrap: Mvdr::new(plan),
-            sorted: Vec::with_capacity(plan.radar.rx),
-            inverter: Inverter::new(plan.tiling.order()),
-            gains: GainTable::new(plan),
+            sources: (0..tiling.segments.len()).map(|index| sources(plan, tiling, index)).collect(),
+            inverter: Inverter::new(tiling.order()),
+            gains: GainTable::new(plan, tiling),
+            pool: (0..=plan.depth()).map(|_| Arc::new(SpaceTime::new(tiling, cells))).collect(),
+            current: 0,
+            refreshed: 0,
+            expected: 1.0,
+            last_level: f64::INFINITY,
+            levels: Vec::with_capacity(tiling.segments.len()),
+            design: Design::default(),
         }
     }
 
     pub fn restart(&mut self) {
-        self.age = 0;
+        (self.state, self.age, self.last_level) = (State::Settling, 0, f64::INFINITY);
     }
 
-    pub fn is_new(&self) -> bool {
-        self.age == 0
-    }
-
-    /// Whether each CPI still changes the weights much.
     pub fn is_settling(&self) -> bool {
-        self.age < if self.plan.tiling.is_spatial() { 2 } else { SETTLING_CPIS + 4 }
+        self.state == State::Settling
     }
 
-    pub fn memory_cpis(&self) -> f64 {
+    /// Whether CPIs may be learnt from late, and only some of them.
+    pub fn is_steady(&self) -> bool {
+        self.state == State::Steady
+    }
+
+    fn memory_cpis(&self) -> f64 {
         self.plan.settings.adapt.memory_cpis(&self.plan.radar)
     }
 
     /// In steady interference, one CPI in so many gives the covariance all the snapshots it can use.
-    pub fn interval(&self) -> u64 {
-        let (tiling, memory) = (&self.plan.tiling, self.memory_cpis().min(self.age as f64));
+    fn interval(&self) -> u64 {
+        let (tiling, memory) = (&self.running.tiling, self.memory_cpis().min(self.age as f64));
         let snapshots = (tiling.starts.len() * tiling.segments[0].len()) as f64 * memory;
-        ((snapshots / (PLENTY * tiling.order()) as f64).min(memory / 4.0) as u64)
-            .clamp(1, MAX_INTERVAL)
+        let most = if self.is_steady() { MAX_INTERVAL } else { 1 };
+        ((snapshots / (PLENTY * tiling.order()) as f64).min(memory / 4.0) as u64).clamp(1, most)
     }
 
-    /// Adds a CPI whose echoes have been subtracted. A new jammer hides them for a CPI, so on `alert`
-    /// the space-time covariance forgets fast, as at the start.
-    pub fn learn(&mut self, cpi: &Cpi, alert: bool) {
-        let elapsed = cpi.index.saturating_sub(self.last_cpi).clamp(1, self.interval());
-        let flushing = !self.plan.tiling.is_spatial() && (alert || self.age < SETTLING_CPIS);
-        let kept =
-            (-(elapsed as f64) / self.memory_cpis()).exp().min(if flushing { 0.5 } else { 1.0 });
-        self.running.forget(if self.age == 0 { 0.0 } else { kept });
-        self.running.add(&cpi.samples, &cpi.valid);
-        (self.age, self.last_cpi) = (self.age + elapsed, cpi.index);
-    }
-
-    /// Writes the weights for `cpi`, whose samples have the mean `power`. Returns the mean of
-    /// `xᴴR⁻¹x` per sample that they should give.
-    pub fn weigh(
-        &mut self,
-        cpi: &mut Cpi,
-        power: f64,
-        metric: &mut InverseCovariance,
-        conditions: &mut Conditions,
-    ) -> f64 {
-        let plan = self.plan.clone();
-        let (tiling, order) = (&plan.tiling, plan.tiling.order());
-        let floor = loading_floor(power);
-        let censoring = self.age == 0 && tiling.is_spatial();
-        if censoring {
-            self.bootstrap.train(cpi, &mut self.inverter, floor);
-        } else if self.age == 0 {
-            self.running.forget(0.0);
-            self.running.add(&cpi.samples, &cpi.valid);
+    /// Adds a CPI whose echoes have been subtracted, if one is due.
+    pub fn learn(&mut self, cpi: &Cpi) {
+        let elapsed = cpi.index.saturating_sub(self.last_cpi);
+        if cpi.index < self.first_cpi || self.age > 0 && elapsed < self.interval() {
+            return;
         }
+        let elapsed = elapsed.clamp(1, self.interval());
+        let most = match self.age {
+            0 => 0.0,
+            1..FLUSHING_CPIS => 0.5,
+            _ => 1.0,
+        };
+        self.running.forget((-(elapsed as f64) / self.memory_cpis()).exp().min(most));
+        self.running.add(&cpi.residual, &cpi.valid);
+        (self.age, self.last_cpi) = (self.age + elapsed, cpi.index);
+        self.state = match self.state {
+            State::Settling if self.age >= FLUSHING_CPIS + FILLING_CPIS => State::Steady,
+            State::Reacquiring { until } if cpi.index >= until => State::Steady,
+            state => state,
+        };
+    }
 
-        // The harmonic mean of the eigenvalues over all ranges is close to the noise.
-        self.pool(censoring, None);
-        let dead = self.dead_channels();
+    /// Gives the CPI its weights. Uses its spectra as scratch.
+    pub fn process(&mut self, cpi: &mut Cpi) {
+        if self.age == 0 {
+            self.first_cpi = cpi.index;
+            self.running.forget(0.0);
+            self.running.add(&cpi.residual, &cpi.valid);
+        }
+        if !self.is_steady() || cpi.index >= self.refreshed + REFRESH_CPIS {
+            self.refresh(cpi.index, false);
+        }
+        let (mut level, highest) = self.weigh(cpi);
+        // After silence the weights are so large that a real signal overflows.
+        if self.age > 0 && (!(0.0..1e15).contains(&highest) || level < FALL * self.expected) {
+            self.restart();
+            return self.process(cpi);
+        }
+        if self.age > 0 && level > RISE * self.last_level.max(self.expected) {
+            self.latest.forget(0.0);
+            self.latest.add(&cpi.residual, &cpi.valid);
+            if !self.is_settling() {
+                self.state = State::Reacquiring { until: cpi.index + REACQUIRING_CPIS };
+            }
+            self.refresh(cpi.index, true);
+            level = self.weigh(cpi).0;
+        }
+        self.last_level = level;
+        cpi.weights.space_time = Some(self.pool[self.current].clone());
+    }
+
+    /// Tries the weights, and returns the weighted power at the quiet ranges and at the busiest.
+    fn weigh(&mut self, cpi: &mut Cpi) -> (f64, f64) {
+        self.pool[self.current].apply(&cpi.residual, cpi.weights.end, WATCHED, &mut cpi.spectra);
+        let Tiling { width, ref segments, .. } = self.running.tiling;
+        let rows = cpi.residual.len() / width;
+        self.levels.clear();
+        for columns in segments.iter().filter(|columns| columns.end <= cpi.weights.end) {
+            let [a, b] = [&cpi.residual, &cpi.spectra].map(|x| Rows(&x[columns.start..], width));
+            self.levels.push(dot(a, b, rows, WATCHED).re / (rows * WATCHED) as f32);
+        }
+        let highest = self.levels.iter().map(|level| level.abs()).max_by(f32::total_cmp);
+        (quantile(&mut self.levels, 0.25).into(), highest.unwrap_or(0.0).into())
+    }
+
+    /// Inverts the covariances. With `latest`, each also takes in this CPI from beyond its guard cells.
+    fn refresh(&mut self, cpi: u64, latest: bool) {
+        let (tiling, inverter) = (&self.running.tiling, &mut self.inverter);
+        let (order, segments) = (tiling.order(), tiling.segments.len());
+        let free =
+            self.pool.iter_mut().enumerate().find_map(|(at, x)| Some((at, Arc::get_mut(x)?)));
+        let (current, weights) =
+            free.expect("there is one more set of weights than CPIs under way");
+        (self.current, self.refreshed) = (current, cpi);
+
+        // 1. The harmonic mean of the eigenvalues over all ranges is close to the noise.
+        let snapshots = inverter.pool(|out| self.running.sum(0..segments, out));
+        let diagonal = |row: usize| inverter.covariance[row * (order + 1)].re;
+        let dead = dead_channels(tiling.channels, diagonal);
         let live = (order - tiling.group * dead.count_ones() as usize) as f64;
-        let mean =
-            (0..order).map(|i| self.inverter.covariance[i * (order + 1)].re).sum::<f64>() / live;
-        let floor = floor.max(loading_floor(mean));
-        let noise = live / self.inverter.invert(tiling, floor, dead).max(f64::MIN_POSITIVE);
-        conditions.dead_channels = dead;
-        conditions.singular =
-            noise < 1.5 * live * floor && cpi.valid.len() * tiling.width > 4 * order;
+        let power = (0..order).map(diagonal).sum::<f64>() / live;
+        let floor = loading_floor(power);
+        let trace = inverter.invert(tiling, floor, dead).max(f64::MIN_POSITIVE);
+        let noise = live / trace;
+        // Weighted further toward the small ones, it is the receivers' own.
+        let least = trace / inverter.inverse.iter().map(|x| x.norm_sqr()).sum::<f64>();
+        let singular = least < 1.5 * live * floor && snapshots > 3.0 * order as f64;
+        self.design = Design { noise: least, power, entropy: 0.0, dead_channels: dead, singular };
 
-        let ratio = from_db(plan.settings.adapt.loading_db);
-        let mut expected = 0.0;
-        for (segment, out) in metric.inverses.chunks_exact_mut(order * order).enumerate() {
-            let snapshots = self.pool(censoring, Some(segment));
-            // Few snapshots leave small eigenvalues that are not really there.
-            let starved = (order as f64 / snapshots.max(1.0)).powi(2).min(4.0);
-            let mut loading = noise * (ratio + starved);
-            if self.sources[segment].1 && !tiling.is_spatial() && self.age < SETTLING_CPIS {
+        // 2. Each segment's inverse.
+        let ratio = from_db(self.plan.settings.adapt.loading_db);
+        self.expected = 0.0;
+        for (segment, out) in weights.inverses.chunks_exact_mut(order * order).enumerate() {
+            let (beyond, own) = &self.sources[segment];
+            let snapshots = inverter.pool(|out| {
+                let past = match beyond.is_empty() || *own && self.age > 0 {
+                    true => self.running.sum(segment..segment + 1, out),
+                    false => self.running.sum(beyond.iter().copied(), out),
+                };
+                past + self.latest.sum(beyond.iter().copied().filter(|_| latest), out)
+            });
+            let mut loading = noise * (ratio + starvation(order, snapshots));
+            if *own && self.age < FLUSHING_CPIS {
                 // An echo that is in its own training stays visible while the loading exceeds it.
                 // Lowering the loading step by step gives each a chance to be fitted and removed.
-                loading += mean * 0.5_f64.powi(self.age as i32 + 1);
+                loading += power * 0.5_f64.powi(self.age as i32 + 1);
             }
-            let trace = self.inverter.invert(tiling, loading + floor, dead);
-            let scale = 1.0 + ratio;
-            expected += scale * (live - loading * trace) / order as f64;
-            for (out, entry) in out.iter_mut().zip(&self.inverter.inverse) {
-                *out = narrow(entry.conj() * scale);
-            }
+            let trace = inverter.invert(tiling, loading + floor, dead);
+            self.expected += (1.0 + ratio) * (live - loading * trace) / (order * segments) as f64;
+            out.iter_mut()
+                .zip(&inverter.inverse)
+                .for_each(|(out, x)| *out = narrow(x.conj() * (1.0 + ratio)));
         }
-        self.gains.fill(metric);
-        expected / tiling.segments.len() as f64
-    }
-
-    /// Writes weights that only scale noise of this power to 1.
-    pub fn weigh_evenly(&mut self, noise: f64, metric: &mut InverseCovariance) {
-        metric.inverses.fill(C32::ZERO);
-        let order = self.plan.tiling.order();
-        let diagonal = metric
-            .inverses
-            .chunks_exact_mut(order * order)
-            .flat_map(|square| square.iter_mut().step_by(order + 1));
-        diagonal.for_each(|entry| *entry = C32::from((1.0 / noise) as f32));
-        self.gains.fill(metric);
-    }
-
-    /// Loads the inverter with the training of one segment, or of all. Returns its snapshots.
-    fn pool(&mut self, censoring: bool, segment: Option<usize>) -> f64 {
-        let out = &mut self.inverter.covariance;
-        match segment.map(|index| (index, &self.sources[index])) {
-            _ if censoring => self.bootstrap.pool(out),
-            None => self.running.pool(0..self.sources.len(), out),
-            Some((index, (beyond, own))) if beyond.is_empty() || *own && self.age > 0 => {
-                self.running.pool(index..index + 1, out)
-            }
-            Some((_, (beyond, _))) => self.running.pool(beyond.iter().copied(), out),
-        }
-    }
-
-    /// Reads the channels' powers from the covariance in the inverter.
-    fn dead_channels(&mut self) -> u64 {
-        let (channels, order) = (self.plan.radar.rx, self.plan.tiling.order());
-        let power = |channel: usize| self.inverter.covariance[channel * (order + 1)].re;
-        self.sorted.clear();
-        self.sorted.extend((0..channels).map(power));
-        let median = *self.sorted.select_nth_unstable_by(channels / 2, f64::total_cmp).1;
-        let dead = (0..channels).filter(|&channel| power(channel) < DEAD_SHARE * median);
-        dead.fold(0, |mask, channel| mask | 1 << channel)
+        self.gains.fill(weights);
     }
 }
 
@@ -188,12 +240,12 @@ impl Stap {
 ///
 /// Training in the element windows needs no secondary range dependence compensation: the
 /// range-dependent phase of the elements enters only with the replica, which is made for each gate.
-fn sources(plan: &Plan, index: usize) -> (Vec<usize>, bool) {
-    let (layout, segments) = (&plan.layout, &plan.tiling.segments);
+fn sources(plan: &Plan, tiling: &Tiling, index: usize) -> (Vec<usize>, bool) {
+    let (layout, segments) = (&plan.layout, &tiling.segments);
     let length = layout.heard.len() as f64 / segments.len() as f64;
     let centre = |index: usize| (segments[index].start + segments[index].end) as f64 / 2.0;
     let apart = |other: usize| layout.distance(centre(index), centre(other)) / length;
     let beyond = (0..segments.len()).filter(|&other| (1.6..2.8).contains(&apart(other))).collect();
     let delay = centre(index) - layout.lead as f64 - layout.pulse as f64 / 2.0;
-    (beyond, plan.nadir.ranges_m(delay).next().is_some())
+    (beyond, plan.nadir.is_near(delay))
 }

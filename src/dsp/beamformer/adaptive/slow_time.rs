@@ -1,0 +1,275 @@
+//! What is left out along the pulses of each stretch of range: blanked pulses, and clutter.
+//!
+//! Together they are one orthogonal projection. It takes out the clutter's basis as that looks on the
+//! pulses that remain, so a blanked pulse does not spread the clutter over Doppler.
+
+use crate::numeric::elementwise::wide_dot;
+use crate::numeric::kernels::{Rows, RowsMut, accumulate, combine, dot};
+use crate::numeric::math::{C32, C64, narrow, ramp, wrap};
+use crate::radar::Radar;
+
+/// The most vectors that the clutter filter takes out. It never takes more than half of the pulses.
+pub(crate) const MAX_RANK: usize = 32;
+
+/// Polynomials in slow time, on each of the tones that a return at rest has.
+///
+/// A narrow spectrum round a tone is nearly spanned by the first few, whatever its shape (Torp,
+/// "Clutter rejection filters in color flow imaging: a theoretical approach").
+#[derive(Debug)]
+pub(crate) struct Basis {
+    /// Turns from pulse to pulse: one for each element that a fractional Δf·T tells from the others.
+    pub tones: Vec<f64>,
+    /// Polynomial degrees, each of which has a vector for every tone.
+    pub degrees: usize,
+    /// Orthonormal rows, in order of degree.
+    vectors: Vec<C64>,
+}
+
+impl Basis {
+    pub fn new(radar: &Radar) -> Self {
+        let (pulses, tone) = (radar.pulses, |element: usize| radar.pulse_step() * element as f64);
+        let count = (1..radar.tx).find(|&m| wrap(tone(m)).abs() < 1e-9).unwrap_or(radar.tx);
+        let degrees = MAX_RANK.min(pulses / 2) / count;
+        let mut vectors = Vec::with_capacity(degrees * count * pulses);
+        for row in 0..degrees * count {
+            if row < count {
+                vectors.extend(ramp(0.0, tone(row)).take(pulses));
+            } else {
+                vectors.extend_from_within((row - count) * pulses..(row - count + 1) * pulses);
+                let times = (0..).map(|pulse| f64::from(pulse) / pulses as f64 - 0.5);
+                vectors[row * pulses..].iter_mut().zip(times).for_each(|(x, time)| *x *= time);
+            }
+            orthonormalise_last(&mut vectors, pulses);
+        }
+        Self { tones: (0..count).map(tone).collect(), degrees, vectors }
+    }
+
+    /// For each number of degrees taken out, the share of a wave that is left at each of `dopplers`.
+    pub fn gains(&self, pulses: usize, dopplers: usize) -> Vec<f32> {
+        let mut spectrum = vec![C64::ZERO; dopplers];
+        let transform = rustfft::FftPlanner::new().plan_fft_forward(dopplers);
+        let (mut left, mut gains) = (vec![1.0; dopplers], vec![1.0; dopplers]);
+        for degree in self.vectors.chunks_exact(self.tones.len() * pulses) {
+            for vector in degree.chunks_exact(pulses) {
+                spectrum.fill(C64::ZERO);
+                spectrum[..pulses].copy_from_slice(vector);
+                transform.process(&mut spectrum);
+                left.iter_mut()
+                    .zip(&spectrum)
+                    .for_each(|(left, x)| *left -= x.norm_sqr() / pulses as f64);
+            }
+            // In steps of 0.07 dB, so that most Doppler bins can share their scale with the next.
+            gains.extend(left.iter().map(|left| ((64.0 * left).round() / 64.0) as f32));
+        }
+        gains
+    }
+}
+
+/// Makes the last row of unit length and orthogonal to the others; or zero, if they span it.
+fn orthonormalise_last(rows: &mut [C64], len: usize) {
+    let (earlier, last) = rows.split_at_mut(rows.len() - len);
+    // The second round removes what rounding left of the first.
+    for row in earlier.chunks_exact(len).chain(earlier.chunks_exact(len)) {
+        let along = wide_dot(row, last);
+        last.iter_mut().zip(row).for_each(|(x, row)| *x -= along * row);
+    }
+    let norm = last.iter().map(C64::norm_sqr).sum::<f64>().sqrt();
+    last.iter_mut().for_each(|x| *x *= if norm > 1e-10 { norm.recip() } else { 0.0 });
+}
+
+/// Orthonormal vectors over the pulses, in the two forms that a projection needs.
+#[derive(Debug, Default)]
+pub(crate) struct Vectors {
+    /// Vectors × pulses, conjugated.
+    pub analysis: Vec<C32>,
+    /// Pulses × vectors, negated.
+    synthesis: Vec<C32>,
+}
+
+impl Vectors {
+    pub fn with_capacity(len: usize) -> Self {
+        Self { analysis: Vec::with_capacity(len), synthesis: Vec::with_capacity(len) }
+    }
+
+    pub fn clear(&mut self) {
+        self.analysis.clear();
+        self.synthesis.clear();
+    }
+
+    /// Appends the first `rank` vectors of the basis, as they are on the pulses that are not blanked.
+    pub fn extend(&mut self, basis: &Basis, rank: usize, blanked: &[bool], scratch: &mut [C64]) {
+        let pulses = blanked.len();
+        let rows = &mut scratch[..rank * pulses];
+        rows.copy_from_slice(&basis.vectors[..rank * pulses]);
+        if blanked.contains(&true) {
+            let entries = rows.iter_mut().zip(blanked.iter().cycle());
+            entries.filter(|entry| *entry.1).for_each(|entry| *entry.0 = C64::ZERO);
+            (1..=rank).for_each(|count| orthonormalise_last(&mut rows[..count * pulses], pulses));
+        }
+        self.analysis.extend(rows.iter().map(|x| narrow(x.conj())));
+        self.synthesis.extend((0..rows.len()).map(|i| -narrow(rows[i % rank * pulses + i / rank])));
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct SlowTime {
+    pulses: usize,
+    tones: usize,
+    /// For each stretch, the polynomial degrees that are taken out.
+    pub degrees: Vec<usize>,
+    /// Stretches × pulses. Pulses that were not received count as blanked.
+    pub blanked: Vec<bool>,
+    /// For each stretch, the pulses that are not blanked, and where its vectors start.
+    kept: Vec<usize>,
+    starts: Vec<usize>,
+    vectors: Vectors,
+}
+
+impl SlowTime {
+    /// One that leaves everything in.
+    pub fn new(basis: &Basis, stretches: usize, pulses: usize) -> Self {
+        Self {
+            pulses,
+            tones: basis.tones.len(),
+            degrees: vec![0; stretches],
+            blanked: vec![false; stretches * pulses],
+            kept: vec![pulses; stretches],
+            starts: vec![0; stretches],
+            vectors: Vectors::with_capacity(stretches * basis.vectors.len()),
+        }
+    }
+
+    pub fn copy_from(&mut self, other: &Self) {
+        self.degrees.clone_from(&other.degrees);
+        self.blanked.clone_from(&other.blanked);
+        self.kept.clone_from(&other.kept);
+        self.starts.clone_from(&other.starts);
+        self.vectors.analysis.clone_from(&other.vectors.analysis);
+        self.vectors.synthesis.clone_from(&other.vectors.synthesis);
+    }
+
+    /// Leaves everything in.
+    pub fn clear(&mut self) {
+        self.degrees.fill(0);
+        self.blanked.fill(false);
+        self.kept.fill(self.pulses);
+        self.starts.fill(0);
+    }
+
+    /// Works out the projections, after `degrees` or `blanked` have changed.
+    pub fn prepare(&mut self, basis: &Basis, scratch: &mut [C64]) {
+        self.vectors.clear();
+        for (stretch, blanked) in self.blanked.chunks_exact(self.pulses).enumerate() {
+            self.kept[stretch] = blanked.iter().filter(|&&blanked| !blanked).count();
+            if stretch > 0 && self.is_like_the_last(stretch) {
+                self.starts[stretch] = self.starts[stretch - 1];
+            } else {
+                self.starts[stretch] = self.vectors.analysis.len();
+                self.vectors.extend(basis, self.degrees[stretch] * self.tones, blanked, scratch);
+            }
+        }
+    }
+
+    pub fn blanked(&self, stretch: usize) -> &[bool] {
+        &self.blanked[stretch * self.pulses..][..self.pulses]
+    }
+
+    /// Whether a stretch has the same projection as the one before it.
+    pub fn is_like_the_last(&self, stretch: usize) -> bool {
+        let whole = self.kept[stretch] == self.pulses;
+        self.degrees[stretch] == self.degrees[stretch - 1]
+            && self.kept[stretch] == self.kept[stretch - 1]
+            && (whole || self.blanked(stretch) == self.blanked(stretch - 1))
+    }
+
+    /// The share of a stretch's pulses that is not blanked.
+    pub fn kept_share(&self, stretch: usize) -> f32 {
+        self.kept[stretch] as f32 / self.pulses as f32
+    }
+
+    /// Projects `len` columns in place. `scratch` holds [`MAX_RANK`] times as many samples.
+    pub fn project(&self, stretch: usize, rows: RowsMut, len: usize, scratch: &mut [C32]) {
+        if self.kept[stretch] < self.pulses {
+            for (pulse, _) in self.blanked(stretch).iter().enumerate().filter(|x| *x.1) {
+                rows.0[pulse * rows.1..][..len].fill(C32::ZERO);
+            }
+        }
+        let (rank, start) = (self.degrees[stretch] * self.tones, self.starts[stretch]);
+        if rank > 0 {
+            let [analysis, synthesis] = [&self.vectors.analysis, &self.vectors.synthesis]
+                .map(|all| &all[start..][..rank * self.pulses]);
+            combine(RowsMut(scratch, len), analysis, self.pulses, Rows(rows.0, rows.1), len);
+            accumulate(rows, synthesis, rank, Rows(scratch, len), len);
+        }
+    }
+
+    /// Projects one conjugated vector over the pulses in place.
+    pub fn project_conjugate(&self, stretch: usize, vector: &mut [C32]) {
+        if self.kept[stretch] < self.pulses {
+            vector
+                .iter_mut()
+                .zip(self.blanked(stretch))
+                .filter(|x| *x.1)
+                .for_each(|x| *x.0 = C32::ZERO);
+        }
+        let rows = self.vectors.analysis[self.starts[stretch]..].chunks_exact(self.pulses);
+        for row in rows.take(self.degrees[stretch] * self.tones) {
+            let along = dot(Rows(row, 0), Rows(vector, 0), 1, self.pulses);
+            accumulate(RowsMut(vector, 0), &[-along], 1, Rows(row, 0), self.pulses);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{error_db, noise};
+
+    #[test]
+    fn clutter_is_taken_out_exactly_whichever_pulses_are_blanked() {
+        for offset_hz in [50e3, 53e3] {
+            let radar =
+                Radar { tx: 2, pulses: 64, ..Radar::table_i() }.with_offset(offset_hz, 2.5e6);
+            let basis = Basis::new(&radar);
+            let mut slow_time = SlowTime::new(&basis, 1, 64);
+            slow_time.degrees[0] = 3;
+            slow_time.blanked[20..29].fill(true);
+            slow_time.prepare(&basis, &mut [C64::ZERO; 64 * MAX_RANK]);
+            let project = |mut rows: Vec<C32>| {
+                slow_time.project(0, RowsMut(&mut rows, 1), 1, &mut [C32::ZERO; MAX_RANK]);
+                rows
+            };
+            // A parabola on element 1's tone, 80 dB over the noise.
+            let clutter = ramp(0.0, radar.pulse_step())
+                .zip(0..)
+                .map(|(tone, k)| narrow(tone * f64::from(1e4 as i32 + k * k)));
+            let (signal, projected) = (noise(1, 64), project(noise(1, 64)));
+            assert!(
+                error_db(&project(clutter.zip(&signal).map(|(a, b)| a + b).collect()), &projected)
+                    < -40.0
+            );
+            assert!(
+                error_db(&project(projected.clone()), &projected) < -100.0
+                    && projected[20..29] == [C32::ZERO; 9]
+            );
+
+            let mut conjugate: Vec<C32> = signal.iter().map(C32::conj).collect();
+            slow_time.project_conjugate(0, &mut conjugate);
+            assert!(
+                error_db(&conjugate.iter().map(C32::conj).collect::<Vec<_>>(), &projected) < -100.0
+            );
+        }
+    }
+
+    #[test]
+    fn taking_out_the_mean_leaves_one_less_the_dirichlet_pattern() {
+        let gains = Basis::new(&Radar { pulses: 16, ..Radar::table_i() }).gains(16, 64);
+        for bin in 1..64 {
+            let half = std::f32::consts::PI * bin as f32 / 64.0;
+            assert!(
+                (gains[64 + bin] - 1.0 + ((16.0 * half).sin() / (16.0 * half.sin())).powi(2)).abs()
+                    < 0.01
+            );
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! Inverse covariances over channels and pulses, one for each segment of range.
+
+use std::ops::Range;
+
+use crate::dsp::layout::{Layout, divide};
+use crate::numeric::kernels::{Rows, RowsMut, accumulate, combine};
+use crate::numeric::math::C32;
+use crate::radar::Radar;
+
+/// The largest covariance, in channels × pulses, and the most pulses in one.
+const MAX_ORDER: usize = 128;
+const MAX_GROUP: usize = 16;
+const MAX_SEGMENTS: usize = 32;
+
+/// How a CPI is divided into snapshots, and which of them share a covariance.
+#[derive(Debug, Clone)]
+pub(crate) struct Tiling {
+    pub channels: usize,
+    pub width: usize,
+    /// Pulses in a snapshot.
+    pub group: usize,
+    /// The first pulse of each snapshot. Groups overlap if they do not divide the CPI.
+    pub starts: Vec<usize>,
+    /// Columns that share a covariance. They are a pulse long, so an echo lies in two at the most.
+    pub segments: Vec<Range<usize>>,
+}
+
+impl Tiling {
+    pub fn new(radar: &Radar, layout: &Layout) -> Self {
+        let group = (MAX_ORDER / radar.rx).clamp(2, MAX_GROUP).min(radar.pulses);
+        let groups = radar.pulses.div_ceil(group);
+        let start = |index: usize| index * (radar.pulses - group) / (groups - 1).max(1);
+        let length = layout.pulse.max(24).max(layout.heard.len().div_ceil(MAX_SEGMENTS));
+        Self {
+            channels: radar.rx,
+            width: layout.width,
+            group,
+            starts: (0..groups).map(start).collect(),
+            segments: divide(&layout.heard, length),
+        }
+    }
+
+    /// The length of a snapshot.
+    pub fn order(&self) -> usize {
+        self.group * self.channels
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct SpaceTime {
+    pub tiling: Tiling,
+    /// One matrix for each segment, row by row, scaled so that noise comes out near 1.
+    pub inverses: Vec<C32>,
+    /// `vᴴR⁻¹v` per pulse and channel, for each beam, Doppler bin and segment.
+    pub gains: Vec<f32>,
+}
+
+impl SpaceTime {
+    pub fn new(tiling: &Tiling, cells: usize) -> Self {
+        let segments = tiling.segments.len();
+        let inverses = vec![C32::ZERO; segments * tiling.order().pow(2)];
+        Self { tiling: tiling.clone(), inverses, gains: vec![0.0; cells * segments] }
+    }
+
+    pub fn inverse(&self, segment: usize) -> &[C32] {
+        let size = self.tiling.order().pow(2);
+        &self.inverses[segment * size..][..size]
+    }
+
+    /// `out = R⁻¹·samples` in the segments that lie before column `end`, and zero elsewhere. Of
+    /// each segment it takes the first `most` columns.
+    pub fn apply(&self, samples: &[C32], end: usize, most: usize, out: &mut [C32]) {
+        let Tiling { channels, width, group, starts, segments } = &self.tiling;
+        let overlapping = starts.len() * group * channels * width > samples.len();
+        let heard = || segments.iter().take_while(|segment| segment.end <= end);
+        if overlapping || heard().map(Range::len).sum::<usize>() < *width {
+            out.fill(C32::ZERO);
+        }
+        let multiply = if overlapping { accumulate } else { combine };
+        for (index, columns) in heard().enumerate() {
+            for start in starts {
+                let at = start * channels * width + columns.start;
+                let (out, input) = (RowsMut(&mut out[at..], *width), Rows(&samples[at..], *width));
+                multiply(
+                    out,
+                    self.inverse(index),
+                    self.tiling.order(),
+                    input,
+                    columns.len().min(most),
+                );
+            }
+        }
+    }
+
+    /// Writes `(d ⊗ I)ᴴ·R⁻¹`, channels × (pulses × channels), given the `conjugate` of d.
+    pub fn steer(&self, segment: usize, conjugate: &[C32], out: &mut [C32]) {
+        let (channels, order) = (self.tiling.channels, self.tiling.order());
+        out.fill(C32::ZERO);
+        for (channel, out) in out.chunks_exact_mut(conjugate.len() * channels).enumerate() {
+            let rows = Rows(&self.inverse(segment)[channel * order..], channels * order);
+            for &start in &self.tiling.starts {
+                let weights = &conjugate[start..][..self.tiling.group];
+                accumulate(
+                    RowsMut(&mut out[start * channels..], 0),
+                    weights,
+                    weights.len(),
+                    rows,
+                    order,
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,287 @@
+//! One beam's map over Doppler and range: the adaptive matched filter at every cell.
+//!
+//! Each cell is `|sᴴR⁻¹x|² / sᴴR⁻¹s` (Robey, Fuhrmann, Kelly and Nitzberg, "A CFAR adaptive matched
+//! filter detector"), so what the weights leave of noise and interference has a mean of 1.
+
+use std::sync::Arc;
+
+use pulp::Arch;
+
+use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
+use crate::dsp::beamformer::adaptive::slow_time::MAX_RANK;
+use crate::dsp::beamformer::beams::Beam;
+use crate::dsp::beamformer::doppler::{Doppler, pulse_taper};
+use crate::dsp::matched_filter::replica::Replica;
+use crate::dsp::plan::Plan;
+use crate::numeric::elementwise::{conj_multiply, conj_multiply_add, power};
+use crate::numeric::kernels::{Buffer, Rows, RowsMut, combine, dot};
+use crate::numeric::math::{C32, narrow, ramp};
+
+/// A cell is blind, and reads zero, if blanking and the clutter filter leave less than this of an echo.
+pub(crate) const BLIND: f32 = 0.1;
+
+/// Weights whitened windows and transforms them, ready for the [`Beamformer`].
+pub(crate) struct Transform {
+    plan: Arc<Plan>,
+    coefficients: Buffer,
+    scratch: Buffer,
+}
+
+impl Transform {
+    pub fn new(plan: &Arc<Plan>) -> Self {
+        Self {
+            plan: plan.clone(),
+            coefficients: Buffer::new(MAX_RANK * plan.layout.width),
+            scratch: plan.bank.scratch(),
+        }
+    }
+
+    pub fn process(&mut self, weights: &InverseCovariance, windows: &[C32], spectra: &mut [C32]) {
+        weights.apply(&self.plan, windows, spectra, &mut self.coefficients);
+        self.plan.bank.transform(spectra, &mut self.scratch);
+    }
+}
+
+/// Which map to form, and from what.
+#[derive(Clone, Copy)]
+pub(crate) struct Request<'a> {
+    pub cpi: u64,
+    pub spectra: &'a [C32],
+    pub weights: &'a InverseCovariance,
+    pub replica: Replica,
+    pub ambiguity: usize,
+    /// Whether to trade 2.7 dB of gain for low sidelobes, with Hamming windows in range and Doppler.
+    pub tapered: bool,
+}
+
+pub(crate) struct Beamformer {
+    plan: Arc<Plan>,
+    doppler: Doppler,
+    /// The elements' weights, and what they sum to: one pulse's replica.
+    elements: Vec<C32>,
+    phased: Vec<C32>,
+    replica: Buffer,
+    /// The whitened steering vector's taps, its spectrum in each channel, and their summed power.
+    taps: Vec<C32>,
+    steering: Buffer,
+    response: Buffer,
+    /// One pulse, summed over the channels.
+    received: Buffer,
+    /// A row for each pulse, then a complex range line for each Doppler bin.
+    matched: Buffer,
+    lines: Buffer,
+    scratch: Buffer,
+    /// For each stretch or segment, the gain of the weights that `scale` was made for.
+    gains: Vec<f32>,
+    scale: Vec<f32>,
+}
+
+impl Beamformer {
+    pub fn new(plan: &Arc<Plan>) -> Self {
+        let (radar, grid, layout) = (&plan.radar, &plan.beams, &plan.layout);
+        let most = |size: fn(&Beam) -> usize| grid.beams.iter().map(size).max().unwrap_or(0);
+        let scratch =
+            most(|beam| beam.inverse.get_inplace_scratch_len()).max(plan.bank.scratch().len());
+        Self {
+            plan: plan.clone(),
+            doppler: Doppler::new(radar.pulses, grid.dopplers, plan.needs_keystone()),
+            elements: vec![C32::ZERO; radar.tx],
+            phased: vec![C32::ZERO; radar.tx],
+            replica: Buffer::new(layout.width),
+            taps: vec![C32::ZERO; radar.rx * (layout.lags + 1)],
+            steering: Buffer::new(radar.rx * layout.width),
+            response: Buffer::new(layout.width),
+            received: Buffer::new(layout.width),
+            matched: Buffer::new(radar.pulses * layout.width),
+            lines: Buffer::new(grid.dopplers * most(|beam| beam.inverse.len())),
+            scratch: Buffer::new(scratch),
+            gains: Vec::with_capacity(layout.stretches.len()),
+            scale: vec![0.0; most(|beam| beam.points)],
+        }
+    }
+
+    /// Writes the beam's Doppler bins × points to `out`. Returns the gain of the weights for this
+    /// beam in its clearest Doppler bin: the SINR of an echo, over its energy.
+    pub fn form(&mut self, request: Request, index: usize, out: &mut [f32]) -> f64 {
+        let plan = self.plan.clone();
+        let (beam, width) = (&plan.beams.beams[index], plan.layout.width);
+        let (length, columns) = (beam.inverse.len(), beam.inverse.len().min(width));
+        let (energy, plain) = self.compress(request, beam);
+
+        // Of the frequencies that share a column, the one in the beam's band sets its keystone.
+        let per_carrier = plan.layout.gates as f64 / plan.radar.pri_s / plan.radar.carrier_hz;
+        let period = length as f64 / width as f64;
+        let scale = |column: usize| {
+            let lowest = column as f64 / width as f64 - 0.5;
+            let alias =
+                if length < width { ((beam.centre - lowest) / period).round() } else { 0.0 };
+            (1.0 + (lowest + alias * period) * per_carrier).clamp(0.0, 2.0) as f32
+        };
+        let lines = &mut self.lines[..plan.beams.dopplers * length];
+        self.doppler.process(Rows(&self.matched, columns), RowsMut(lines, length), columns, scale);
+
+        let mut best = 0.0_f32;
+        self.gains.clear();
+        for (bin, out) in out.chunks_exact_mut(beam.points).take(plan.beams.dopplers).enumerate() {
+            let line = &mut self.lines[bin * length..][..length];
+            line[columns..].fill(C32::ZERO);
+            beam.inverse.process_with_scratch(line, &mut self.scratch);
+            if self.take_gains(request.weights, index, bin) {
+                best = best.max(self.normalise(request.weights, beam, energy * width as f32));
+            }
+            power(out, &self.lines[bin * length + beam.first_point..], &self.scale);
+        }
+        f64::from(energy / plain * best)
+    }
+
+    /// Matches each pulse to the beam's whitened replica. The product is folded onto the length of
+    /// the inverse transform, which samples the exact match at the beam's range step. Returns the
+    /// replica's energy, whitened and plain.
+    fn compress(&mut self, request: Request, beam: &Beam) -> (f32, f32) {
+        let plan = self.plan.clone();
+        let (radar, width) = (&plan.radar, plan.layout.width);
+        let (columns, lags) = (beam.inverse.len().min(width), request.weights.whitener.lags);
+        let gain = self.steer(request.weights, beam);
+        request.replica.weights(beam.off_look, &mut self.elements);
+        let step = if request.replica.follows_pulses() { radar.pulse_step() } else { 0.0 };
+        let first_sent = (request.cpi * radar.pulses as u64) as f64 - request.ambiguity as f64;
+        let (mut energies, mut sums) = ((0.0, 0.0), (0.0, 0.0));
+        let rows = request
+            .spectra
+            .chunks_exact(radar.rx * width)
+            .zip(self.matched.chunks_exact_mut(columns));
+        for (pulse, (channels, out)) in rows.enumerate() {
+            if pulse == 0 || step != 0.0 {
+                let phases =
+                    self.elements.iter().zip(ramp(0.0, step * (first_sent + pulse as f64)));
+                self.phased.iter_mut().zip(phases).for_each(|(out, (a, b))| *out = a * narrow(b));
+                combine(
+                    RowsMut(&mut self.replica, 0),
+                    &self.phased,
+                    radar.tx,
+                    Rows(&plan.bank.faded, width),
+                    width,
+                );
+                if request.tapered {
+                    self.replica.iter_mut().zip(&beam.taper).for_each(|(x, weight)| *x *= weight);
+                }
+                let energy =
+                    |other: &[C32]| dot(Rows(&self.replica, 0), Rows(other, 0), 1, width).re;
+                energies = (gain * energy(&self.replica), radar.rx as f32 * energy(&self.replica));
+                if lags > 0 {
+                    conj_multiply(&mut self.received, &self.response, &self.replica);
+                    energies.0 = energy(&self.received);
+                }
+            }
+            if lags == 0 {
+                combine(
+                    RowsMut(&mut self.received, 0),
+                    &self.taps[..radar.rx],
+                    radar.rx,
+                    Rows(channels, width),
+                    width,
+                );
+            } else {
+                for (channel, pair) in
+                    self.steering.chunks_exact(width).zip(channels.chunks_exact(width)).enumerate()
+                {
+                    let multiply = if channel == 0 { conj_multiply } else { conj_multiply_add };
+                    multiply(&mut self.received, pair.0, pair.1);
+                }
+            }
+            // From the lowest frequency up, in runs that cross neither 0 Hz nor the end of the row.
+            let mut place = 0;
+            while place < width {
+                let (bin, column) = ((place + width / 2) % width, place % columns);
+                let len = (width - bin.max(place)).min(columns - column);
+                let multiply = if place < columns { conj_multiply } else { conj_multiply_add };
+                multiply(
+                    &mut out[column..column + len],
+                    &self.replica[bin..],
+                    &self.received[bin..],
+                );
+                place += len;
+            }
+            let mut weight = 1.0;
+            if request.tapered && request.weights.space_time.is_none() {
+                weight = pulse_taper(pulse, radar.pulses);
+                out.iter_mut().for_each(|x| *x *= weight);
+            }
+            sums = (sums.0 + weight * weight * energies.0, sums.1 + weight * weight * energies.1);
+        }
+        sums
+    }
+
+    /// Whitens the beam's steering vector. Without lags, that leaves its conjugate in `taps` and
+    /// returns its energy; with them, it is a spectrum for each channel.
+    fn steer(&mut self, weights: &InverseCovariance, beam: &Beam) -> f32 {
+        let (lags, width) = (weights.whitener.lags, self.plan.layout.width);
+        let size = weights.whitener.steer(&beam.steering, &mut self.taps).len();
+        if lags == 0 {
+            self.taps[..size].iter_mut().for_each(|tap| *tap = tap.conj());
+            return self.taps[..size].iter().map(C32::norm_sqr).sum();
+        }
+        self.steering.fill(C32::ZERO);
+        for (row, taps) in
+            self.steering.chunks_exact_mut(width).zip(self.taps.chunks_exact(lags + 1))
+        {
+            row.iter_mut().zip(taps.iter().rev()).for_each(|(out, tap)| *out = *tap);
+        }
+        self.plan.bank.transform(&mut self.steering, &mut self.scratch);
+        self.response.fill(C32::ZERO);
+        self.steering
+            .chunks_exact(width)
+            .for_each(|row| conj_multiply_add(&mut self.response, row, row));
+        0.0
+    }
+
+    /// Looks up each stretch's or segment's gain in one Doppler bin, and says whether any differs from the last.
+    fn take_gains(&mut self, weights: &InverseCovariance, beam: usize, bin: usize) -> bool {
+        let (plan, slow_time) = (&*self.plan, &weights.slow_time);
+        let dopplers = plan.beams.dopplers;
+        let count = weights
+            .space_time
+            .as_ref()
+            .map_or(slow_time.degrees.len(), |all| all.tiling.segments.len());
+        let gain = |part: usize| match &weights.space_time {
+            Some(all) if all.tiling.segments[part].end > weights.end => 0.0,
+            Some(all) => all.gains[(beam * dopplers + bin) * count + part],
+            None => {
+                slow_time.kept_share(part)
+                    * plan.clutter_gains[slow_time.degrees[part] * dopplers + bin]
+            }
+        };
+        let mut changed = self.gains.len() != count;
+        self.gains.resize(count, 0.0);
+        for (part, out) in self.gains.iter_mut().enumerate() {
+            changed |= std::mem::replace(out, gain(part)) != *out;
+        }
+        changed
+    }
+
+    /// Fills `scale` with the inverse of each point's variance, and returns the mean gain.
+    fn normalise(&mut self, weights: &InverseCovariance, beam: &Beam, norm: f32) -> f32 {
+        let (shares, blind) = match weights.space_time {
+            Some(_) => (&beam.segment_shares, 0.0),
+            None => (&beam.stretch_shares, BLIND),
+        };
+        let (scale, gains) = (&mut self.scale[..beam.points], &self.gains);
+        scale.fill(0.0);
+        Arch::new().dispatch(|| {
+            for (part, gain) in shares.iter().zip(gains) {
+                scale[part.first_point..]
+                    .iter_mut()
+                    .zip(&part.shares)
+                    .for_each(|(sum, share)| *sum += gain * share);
+            }
+            for gain in scale.iter_mut() {
+                *gain = if *gain > blind && *gain * norm > f32::MIN_POSITIVE {
+                    1.0 / (*gain * norm)
+                } else {
+                    0.0
+                };
+            }
+        });
+        gains.iter().sum::<f32>() / gains.len() as f32
+    }
+}

@@ -1,0 +1,255 @@
+//! Makes an echo's atoms.
+//!
+//! Phases are taken from the middle of each array and of the CPI, which makes an echo's slopes
+//! orthogonal to it.
+
+use std::f64::consts::{PI, TAU};
+use std::ops::Range;
+
+use crate::dsp::beamformer::adaptive::whitener::Whitener;
+use crate::dsp::clean::atoms::{
+    ENVELOPES, LEFT_OVER, Order, POINT_TEMPLATES, SHIFTS, Shape, Sizes,
+};
+use crate::dsp::matched_filter::replica::Replica;
+use crate::dsp::plan::Plan;
+use crate::numeric::elementwise::conj_multiply;
+use crate::numeric::kernels::{Buffer, Rows, RowsMut, accumulate, combine, dot};
+use crate::numeric::math::{C32, narrow, ramp, turn};
+
+/// The waveforms of one term: the echo, its slopes by delay and by transmit phase, and one element alone.
+const ECHO: usize = 0;
+const BY_DELAY: usize = 1;
+const BY_PHASE: usize = 2;
+const ELEMENT: usize = 3;
+
+/// Chebyshev's node, as a time from the middle of the CPI in halves of it.
+fn node(index: usize, nodes: usize) -> f64 {
+    if nodes == 1 { 0.0 } else { (PI * (index as f64 + 0.5) / nodes as f64).cos() }
+}
+
+pub(crate) struct Synthesiser {
+    sizes: Sizes,
+    /// The element pulses at one delay, then their slopes; and the same with the Doppler within a pulse.
+    pulses: Buffer,
+    shifted: Buffer,
+    shift: Buffer,
+    /// Each element's weight, and those of one term or of its slope.
+    weights: Vec<C32>,
+    chosen: Vec<C32>,
+    /// A row for each waveform, with zeros ahead of it for the whitening filter to run up on.
+    waveforms: Buffer,
+    row: usize,
+    /// The steering vector, its slope, and one channel of it.
+    vectors: [Vec<C32>; 3],
+    taps: Vec<C32>,
+}
+
+impl Synthesiser {
+    pub fn new(plan: &Plan, sizes: Sizes) -> Self {
+        let (radar, layout) = (&plan.radar, &plan.layout);
+        let row = layout.history + sizes.longest_template;
+        Self {
+            sizes,
+            pulses: Buffer::new(2 * radar.tx * layout.span),
+            shifted: Buffer::new(2 * radar.tx * layout.span),
+            shift: Buffer::new(layout.span),
+            weights: vec![C32::ZERO; radar.tx],
+            chosen: vec![C32::ZERO; radar.tx],
+            waveforms: Buffer::new((ELEMENT + 1) * row),
+            row,
+            vectors: [0; 3].map(|_| vec![C32::ZERO; radar.rx]),
+            taps: vec![C32::ZERO; radar.rx * (layout.lags + 1)],
+        }
+    }
+
+    /// Fills `shape`, unless it already holds this order. A CPI must have one `whitener` throughout.
+    pub fn make(&mut self, plan: &Plan, whitener: &Whitener, order: Order, shape: &mut Shape) {
+        if shape.order == Some(order) || shape.order == Some(Order { distorted: true, ..order }) {
+            return;
+        }
+        let (Order { cell, nodes, .. }, tones) = (order, self.sizes.tones);
+        let reach = if nodes == 1 { 0.0 } else { cell.walk.abs() };
+        let [first, last] = [-reach, reach].map(|walk| (cell.delay + walk).floor() as isize);
+        (shape.order, shape.origin, shape.terms) = (Some(order), first, tones * nodes);
+        shape.len =
+            (plan.layout.span + whitener.lags + (last - first) as usize).next_multiple_of(8);
+        self.along_pulses(plan, order, shape);
+
+        order.replica.weights(cell.spatial - plan.radar.look_spatial(), &mut self.weights);
+        let middle = (self.sizes.channels - 1) as f64 / 2.0;
+        let [steering, slope, _] = &mut self.vectors;
+        for (channel, phasor) in
+            ramp(-cell.spatial * middle, cell.spatial).take(steering.len()).enumerate()
+        {
+            steering[channel] = narrow(phasor);
+            slope[channel] =
+                steering[channel] * C32::new(0.0, (TAU * (channel as f64 - middle)) as f32);
+        }
+        // Only the element bank matches the Doppler within a pulse.
+        let step = if order.replica == Replica::ElementBank {
+            cell.doppler / plan.layout.gates as f64
+        } else {
+            0.0
+        };
+        let table = plan.tapered.as_ref().filter(|_| order.tapered).unwrap_or(&plan.pulses);
+        for index in 0..nodes {
+            let delay = cell.delay + cell.walk * node(index, nodes);
+            let (place, span) = ((delay.floor() as isize - first) as usize, plan.layout.span);
+            table.delayed(delay - delay.floor(), &mut self.pulses);
+            let shifts = ramp(step * (plan.pulses.centre + cell.delay - delay.floor()), -step);
+            self.shift.iter_mut().zip(shifts).for_each(|(out, shift)| *out = narrow(shift));
+            for (out, row) in
+                self.shifted.chunks_exact_mut(span).zip(self.pulses.chunks_exact(span))
+            {
+                conj_multiply(out, &self.shift, row);
+            }
+            self.waveforms.fill(C32::ZERO);
+            (0..tones).for_each(|tone| self.term(plan, whitener, (index, tone), place, shape));
+        }
+        shape.used = self.trim(order.power, shape);
+        if order.distorted {
+            self.distort(shape);
+        }
+    }
+
+    fn along_pulses(&self, plan: &Plan, order: Order, shape: &mut Shape) {
+        let (radar, cell, len) = (&plan.radar, order.cell, self.sizes.pulses + 2);
+        let ambiguity = f64::from(cell.ambiguity);
+        // Counted from the pulse before the CPI's first.
+        let first_sent = (order.cpi * radar.pulses as u64) as f64 - ambiguity - 1.0;
+        let middle = (radar.pulses + 1) as f64 / 2.0;
+        let time = |pulse: usize| (pulse as f64 - middle) / (radar.pulses as f64 / 2.0);
+        // The gates took out element 0's phase for the pulse just sent, not for an older one.
+        let common = -radar.element_hz(0) * radar.pri_s * ambiguity - cell.doppler * middle;
+        let step = if order.replica.follows_pulses() { radar.pulse_step() } else { 0.0 };
+        let (plain, rest) =
+            shape.slow[..ENVELOPES * shape.terms * len].split_at_mut(shape.terms * len);
+        for (term, row) in plain.chunks_exact_mut(len).enumerate() {
+            let (index, tone) = (term / self.sizes.tones, step * (term % self.sizes.tones) as f64);
+            // The bend makes the step from pulse to pulse grow by the same factor each time.
+            let bent = |pulse: usize| cell.bend * (time(pulse).powi(2) - 1.0 / 3.0);
+            let mut phasor = turn(common + tone * first_sent + bent(0));
+            let steps =
+                ramp(cell.doppler + tone + bent(1) - bent(0), bent(2) - 2.0 * bent(1) + bent(0));
+            for ((pulse, out), step) in row.iter_mut().enumerate().zip(steps) {
+                *out = if first_sent + pulse as f64 >= 0.0 { narrow(phasor) } else { C32::ZERO };
+                phasor *= step;
+            }
+            // Lagrange's polynomial for this node.
+            for other in (0..order.nodes).filter(|&other| other != index) {
+                let [own, other] = [index, other].map(|index| node(index, order.nodes));
+                let weights = (0..len).map(|pulse| (time(pulse) - other) / (own - other));
+                row.iter_mut().zip(weights).for_each(|(out, weight)| *out *= weight as f32);
+            }
+        }
+        let (linear, square) = rest.split_at_mut(plain.len());
+        for ((linear, square), plain) in linear
+            .chunks_exact_mut(len)
+            .zip(square.chunks_exact_mut(len))
+            .zip(plain.chunks_exact(len))
+        {
+            for (pulse, value) in plain.iter().enumerate() {
+                let time = time(pulse) as f32;
+                (linear[pulse], square[pulse]) = (value * time, value * (time * time - 1.0 / 3.0));
+            }
+        }
+    }
+
+    /// Makes the templates of one node and tone from `shifted`, `place` columns into the shape.
+    fn term(
+        &mut self,
+        plan: &Plan,
+        whitener: &Whitener,
+        (index, tone): (usize, usize),
+        place: usize,
+        shape: &mut Shape,
+    ) {
+        let Sizes { tx, channels, tones, .. } = self.sizes;
+        let (span, start, size) =
+            (plan.layout.span, plan.layout.history + place, channels * shape.len);
+        let Self { waveforms, shifted, weights, chosen, taps, vectors, row, .. } = self;
+        let (row, len, terms) = (*row, shape.len, shape.terms);
+        let mut sum = |waveforms: &mut [C32], waveform: usize, weight: &dyn Fn(usize) -> C32| {
+            let own = |m: usize| if m % tones == tone { weights[m] * weight(m) } else { C32::ZERO };
+            chosen.iter_mut().enumerate().for_each(|(m, out)| *out = own(m));
+            let pulses = Rows(&shifted[if waveform == BY_DELAY { tx * span } else { 0 }..], span);
+            combine(RowsMut(&mut waveforms[waveform * row + start..], 0), chosen, tx, pulses, span);
+        };
+        // A template is a waveform that reaches the channels as a vector, through the whitening filter.
+        let mut filter =
+            |waveforms: &[C32], template: usize, vector: &[C32], waveform: usize, adds: bool| {
+                let out = RowsMut(
+                    &mut shape.templates[(template * terms + index * tones + tone) * size..],
+                    len,
+                );
+                let input =
+                    Rows(&waveforms[waveform * row + plan.layout.history - whitener.lags..], 1);
+                let multiply = if adds { accumulate } else { combine };
+                multiply(out, whitener.steer(vector, taps), whitener.lags + 1, input, len);
+            };
+        let [steering, slope, single] = vectors;
+        sum(waveforms, ECHO, &|_| C32::ONE);
+        sum(waveforms, BY_DELAY, &|_| C32::ONE);
+        sum(waveforms, BY_PHASE, &|m| {
+            C32::new(0.0, (TAU * (m as f64 - (tx - 1) as f64 / 2.0)) as f32)
+        });
+        [ECHO, BY_DELAY, BY_PHASE]
+            .into_iter()
+            .for_each(|which| filter(waveforms, which, steering, which, false));
+        filter(waveforms, BY_PHASE, slope, ECHO, true);
+        if !shape.order.is_some_and(|order| order.distorted) {
+            return;
+        }
+        for channel in 0..channels {
+            single.fill(C32::ZERO);
+            single[channel] = steering[channel];
+            filter(waveforms, POINT_TEMPLATES + channel, single, ECHO, false);
+            filter(waveforms, POINT_TEMPLATES + channels + tx + channel, single, BY_DELAY, false);
+        }
+        for element in 0..tx {
+            sum(waveforms, ELEMENT, &|m| if m == element { C32::ONE } else { C32::ZERO });
+            filter(waveforms, POINT_TEMPLATES + channels + element, steering, ELEMENT, false);
+        }
+    }
+
+    /// The columns that are left without the tails that an echo of this `power` has under the noise,
+    /// in whole vectors.
+    fn trim(&self, power: f64, shape: &Shape) -> Range<usize> {
+        const RUN: usize = 4;
+        let rows = shape.terms * self.sizes.channels;
+        let energy = |first: usize, len: usize| {
+            let part = Rows(&shape.templates[first..], shape.len);
+            f64::from(dot(part, part, rows, len).re)
+        };
+        let allowed = LEFT_OVER / power * energy(0, shape.len);
+        let (mut used, mut lost) = (0..shape.len, [0.0; 2]);
+        while used.len() > 2 * RUN {
+            lost = [lost[0] + energy(used.start, RUN), lost[1] + energy(used.end - RUN, RUN)];
+            let [start, end] = lost.map(|lost| if lost < allowed { RUN } else { 0 });
+            if start + end == 0 {
+                break;
+            }
+            used = used.start + start..used.end - end;
+        }
+        used
+    }
+
+    /// Adds the delayed copies, and takes out of every distortion its part along the echo: a change
+    /// in overall gain belongs to the echo's amplitude.
+    fn distort(&self, shape: &mut Shape) {
+        let size = shape.terms * self.sizes.channels * shape.len;
+        let (point, rest) = shape.templates[..self.sizes.templates(true) * size]
+            .split_at_mut(POINT_TEMPLATES * size);
+        let (echo, whole) = (&point[..size], Rows(point, 0));
+        for (copy, shift) in rest.rchunks_exact_mut(size).zip(SHIFTS) {
+            // The margins are empty, so rows may spill into each other.
+            copy.copy_from_slice(echo);
+            copy.rotate_right(shift.rem_euclid(size as isize) as usize);
+        }
+        let energy = dot(whole, whole, 1, size).re.max(f32::MIN_POSITIVE);
+        for template in rest.chunks_exact_mut(size) {
+            let along = dot(whole, Rows(template, 0), 1, size) / energy;
+            accumulate(RowsMut(template, 0), &[-along], 1, whole, size);
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! Looks at a strong echo channel by channel, to tell whether the array is fit to form beams.
+
+use std::sync::Arc;
+
+use crate::dsp::beamformer::adaptive::whitener::Whitener;
+use crate::dsp::cell::Cell;
+use crate::dsp::clean::atoms::Order;
+use crate::dsp::clean::model::Model;
+use crate::dsp::cpi::Cpi;
+use crate::dsp::detector::report::ArrayState;
+use crate::dsp::plan::Plan;
+use crate::numeric::kernels::{Buffer, Rows, RowsMut, combine, dot};
+use crate::numeric::math::{C32, C64, ramp, widen};
+use crate::numeric::statistics::quantile;
+
+/// Each of the first CPIs is looked at, and later one in so many.
+const FIRST_CPIS: u64 = 8;
+const INTERVAL: u64 = 64;
+/// The largest offset between channels that is looked for, in gates.
+const REACH: usize = 64;
+/// The most beams whose replicas are tried.
+const REPLICAS: usize = 12;
+/// Each channel's peak must stand this far over the lower quartile of its profile: 20 dB over noise.
+const CLEAR: f32 = 350.0;
+/// The best plane wave holds less than this of an echo if the phases err by more than 27° rms.
+const PLANE_SHARE: f64 = 0.8;
+
+pub(super) struct ArrayCheck {
+    model: Model,
+    identity: Whitener,
+    conjugate: Vec<C32>,
+    /// One channel at the echo's Doppler, with zeros round it.
+    summed: Buffer,
+    /// Channels × delays from the echo's.
+    profiles: Vec<C32>,
+    powers: Vec<f32>,
+}
+
+impl ArrayCheck {
+    pub fn new(plan: &Arc<Plan>) -> Self {
+        let model = Model::new(plan, 1);
+        Self {
+            identity: Whitener::new(plan.radar.rx, 0),
+            conjugate: vec![C32::ZERO; plan.radar.pulses],
+            summed: Buffer::new(model.sizes.longest_template + 2 * REACH),
+            profiles: vec![C32::ZERO; plan.radar.rx * (2 * REACH + 1)],
+            powers: Vec::with_capacity(2 * REACH + 1),
+            model,
+        }
+    }
+
+    /// None if it is not due, or if the echo at `cell` does not stand clear in every live channel.
+    pub fn process(&mut self, cpi: &Cpi, cell: Cell) -> Option<ArrayState> {
+        let (channels, len) = (self.model.sizes.channels, 2 * REACH + 1);
+        if channels == 1 || cpi.index >= FIRST_CPIS && !cpi.index.is_multiple_of(INTERVAL) {
+            return None;
+        }
+        // A faulty array misplaces the echo in angle, and so in its replica and its range.
+        let (plan, mut best) = (self.model.plan.clone(), (0.0, cell, REACH));
+        for beam in plan.beams.beams.iter().step_by(plan.beams.beams.len().div_ceil(REPLICAS)) {
+            let cell = Cell { spatial: beam.spatial, ..cell };
+            let energy = self.compress(cpi, cell);
+            for shift in (0..len).filter(|shift| shift.abs_diff(REACH) <= plan.layout.pulse / 2) {
+                let power =
+                    self.profiles[shift..].iter().step_by(len).map(C32::norm_sqr).sum::<f32>()
+                        / energy;
+                best = if power > best.0 { (power, cell, shift) } else { best };
+            }
+        }
+        let peak = best.2;
+        self.compress(cpi, best.1);
+        let live = || {
+            (0..channels).filter(|channel| cpi.report.conditions.dead_channels >> channel & 1 == 0)
+        };
+        for channel in live() {
+            self.powers.clear();
+            self.powers.extend(
+                self.profiles[channel * len..][..len]
+                    .iter()
+                    .map(C32::norm_sqr)
+                    .filter(|&x| x > 0.0),
+            );
+            if quantile(&mut self.powers, 1.0) <= CLEAR * quantile(&mut self.powers, 0.25) {
+                return None;
+            }
+        }
+
+        // Comparing whole profiles keeps other echoes at this Doppler from misleading it.
+        let (profile, first) =
+            (|channel: usize| &self.profiles[channel * len..][..len], live().next()?);
+        let likeness = |channel: usize, shift: isize| {
+            let [early, late] = [-shift, shift].map(|shift| shift.max(0) as usize);
+            dot(
+                Rows(&profile(first)[early..], 0),
+                Rows(&profile(channel)[late..], 0),
+                1,
+                len - early - late,
+            )
+            .norm_sqr()
+        };
+        // Half of the power is gone at about half a resolution cell.
+        let shifts = -(REACH as isize)..=REACH as isize;
+        if live().any(|channel| {
+            shifts.clone().any(|shift| likeness(channel, shift) > 2.0 * likeness(channel, 0))
+        }) {
+            return Some(ArrayState::Misaligned);
+        }
+        let amplitude = |channel: usize| widen(profile(channel)[peak]);
+        let toward = |step: usize| {
+            let phases = ramp(0.0, step as f64 / (16 * channels) as f64).take(channels).enumerate();
+            phases.map(|(channel, phase)| amplitude(channel) * phase).sum::<C64>().norm_sqr()
+        };
+        let whole = live().count() as f64
+            * live().map(|channel| amplitude(channel).norm_sqr()).sum::<f64>();
+        let best = (0..16 * channels).map(toward).fold(0.0, f64::max);
+        Some(if best < PLANE_SHARE * whole { ArrayState::Uncalibrated } else { ArrayState::Sound })
+    }
+
+    /// Fills `profiles` from the samples as they were before any weights, and returns the replica's energy.
+    fn compress(&mut self, cpi: &Cpi, cell: Cell) -> f32 {
+        self.model.make(0, &self.identity, Order::point(cpi.index, Cell { walk: 0.0, ..cell }, 1));
+        let Model { plan, sizes, shapes, .. } = &self.model;
+        let (shape, stride) = (&shapes[0], plan.layout.stride());
+        self.conjugate
+            .iter_mut()
+            .zip(shape.along_pulses(sizes, 0))
+            .for_each(|(out, x)| *out = x.conj());
+        let first = shape.origin - REACH as isize;
+        let columns = first.max(0)
+            ..(first + (shape.len + 2 * REACH) as isize).min(plan.layout.width as isize);
+        for (channel, profile) in self.profiles.chunks_exact_mut(2 * REACH + 1).enumerate() {
+            let samples =
+                &cpi.samples[channel * stride + plan.layout.history + columns.start as usize..];
+            self.summed.fill(C32::ZERO);
+            let out = RowsMut(&mut self.summed[(columns.start - first) as usize..], 0);
+            combine(
+                out,
+                &self.conjugate,
+                sizes.pulses,
+                Rows(samples, sizes.channels * stride),
+                columns.len(),
+            );
+            for (shift, out) in profile.iter_mut().enumerate() {
+                let inside = (0..plan.layout.gates as isize).contains(&(first + shift as isize))
+                    || shift == REACH;
+                let matched =
+                    dot(Rows(&shape.templates, 0), Rows(&self.summed[shift..], 0), 1, shape.len);
+                *out = if inside { matched } else { C32::ZERO };
+            }
+        }
+        dot(Rows(&shape.templates, 0), Rows(&shape.templates, 0), 1, shape.len).re
+    }
+}

@@ -1,0 +1,42 @@
+//! What a filter is matched to, under each receiver.
+
+use crate::dsp::matched_filter::fda_mimo::{self, Null};
+use crate::dsp::matched_filter::{element_bank, mfm_mmf};
+use crate::dsp::settings::ReceiverKind;
+use crate::numeric::math::{C32, C64, narrow};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Replica {
+    /// The echo itself.
+    ElementBank,
+    MfmMmf,
+    FdaMimo(Null),
+}
+
+impl Replica {
+    pub fn of(kind: ReceiverKind) -> Self {
+        match kind {
+            ReceiverKind::ElementBank => Self::ElementBank,
+            ReceiverKind::MfmMmf => Self::MfmMmf,
+            ReceiverKind::FdaMimo => Self::FdaMimo(Null::default()),
+        }
+    }
+
+    /// Writes each element's weight in pulse 0, toward `off_look` turns from the look direction.
+    pub fn weights(self, off_look: f64, out: &mut [C32]) {
+        let tx = out.len();
+        let mut fill = |weights: &mut dyn Iterator<Item = C64>| {
+            out.iter_mut().zip(weights).for_each(|(out, weight)| *out = narrow(weight));
+        };
+        match self {
+            Self::ElementBank => fill(&mut element_bank::weights(tx, off_look)),
+            Self::MfmMmf => fill(&mut mfm_mmf::weights(tx)),
+            Self::FdaMimo(null) => fill(&mut fda_mimo::weights(tx, off_look, null)),
+        }
+    }
+
+    /// Whether it follows the phases that the elements gain on each other from pulse to pulse.
+    pub fn follows_pulses(self) -> bool {
+        self != Self::MfmMmf
+    }
+}

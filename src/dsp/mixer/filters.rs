@@ -1,0 +1,70 @@
+//! Designs the mixer's two low-pass filters.
+
+use crate::dsp::mixer::decimator::Spline;
+use crate::dsp::settings::Receiver;
+use crate::error::{Result, bail};
+use crate::numeric::math::LowPass;
+use crate::radar::Radar;
+
+const MAX_DECIMATION: usize = 1 << 16;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Filters {
+    /// The whole factor of the first, coarse decimation, and its filter if the factor is not 1.
+    pub decimation: usize,
+    pub coarse: Option<Spline>,
+    /// The filter that resamples from the coarse rate to the gates.
+    pub fine: LowPass,
+    /// From the middle of the band to the end of the flat part, and to the start of the stop band.
+    pub pass_hz: f64,
+    pub stop_hz: f64,
+    /// How far the two together spread a sample, each way.
+    pub tail_s: f64,
+}
+
+impl Filters {
+    pub fn new(radar: &Radar, receiver: &Receiver) -> Result<Self> {
+        let (rate, passband_hz) = (radar.sample_rate_hz, receiver.passband_hz);
+        // The filter must be shut by the input's Nyquist frequency, or an echo's shape would
+        // depend on where it falls between two input samples.
+        let nyquist = rate / 2.0 - radar.tuning_offset_hz().abs();
+        let wanted = passband_hz.unwrap_or(radar.band_hz() + 2.0 / radar.pulse_s) / 2.0;
+        if passband_hz.is_some_and(|passband| passband < radar.band_hz()) {
+            bail!(
+                "receiver.passband_hz = {} must be at least the occupied band, {} Hz",
+                2.0 * wanted,
+                radar.band_hz()
+            );
+        }
+        let stop_hz = nyquist.min(1.6 * wanted);
+        let pass_hz = wanted.min(0.88 * stop_hz);
+
+        // Below a factor of 4 the fine filter alone is cheaper.
+        let most = (rate / (Spline::RATE_OVER_EDGE * pass_hz)) as usize;
+        let most = if most < 4 { 1 } else { most.min(MAX_DECIMATION) };
+        // A factor that divides the PRI lets the fine filter's taps repeat.
+        let divides = |&factor: &usize| radar.pri_samples() % factor as f64 == 0.0;
+        let decimation = (most - most / 3..=most).rfind(divides).unwrap_or(most);
+        let coarse_rate = rate / decimation as f64;
+        let coarse = (decimation > 1).then_some(Spline { factor: decimation });
+        let mut fine = LowPass::new(pass_hz / coarse_rate, stop_hz / coarse_rate);
+        // The outer taps of both are faint, so together they reach no further than the fine one.
+        let tail_s = (fine.half_length + usize::from(decimation > 1)) as f64 / coarse_rate;
+        if let Some(spline) = coarse {
+            let frequency = 0.85 * pass_hz / coarse_rate;
+            fine = fine.lifted(frequency, spline.gain(frequency).recip());
+        }
+        Ok(Self { decimation, coarse, fine, pass_hz, stop_hz, tail_s })
+    }
+
+    /// The correlation that the fine filter gives white noise, `lag` coarse samples apart.
+    pub fn noise_correlation(&self, lag: f64) -> f64 {
+        let half = self.fine.half_length as i64;
+        let product = |lag: f64| {
+            (-half..=half)
+                .map(|tap| self.fine.at(tap as f64) * self.fine.at(tap as f64 + lag))
+                .sum::<f64>()
+        };
+        product(lag) / product(0.0)
+    }
+}

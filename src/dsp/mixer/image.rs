@@ -1,0 +1,182 @@
+//! Removes the image that an imbalance between I and Q leaves in each channel.
+//!
+//! An imbalance turns x into `x + α·conj(x)`. Noise and jammers are circular, so the mean of the
+//! square gives `α = E[x²] / 2E[|x|²]` (Anttila, Valkama and Renfors, "Circularity-based I/Q
+//! imbalance compensation in wideband direct-conversion receivers"). Echoes are not circular, so
+//! loud stretches of range count for little.
+
+use crate::dsp::cpi::Cpi;
+use crate::dsp::mixer::consensus::Consensus;
+use crate::dsp::mixer::tone::Tone;
+use crate::dsp::plan::Plan;
+use crate::numeric::elementwise::{conj_multiply, conj_multiply_add};
+use crate::numeric::kernels::{Buffer, Rows, RowsMut, combine, dot};
+use crate::numeric::math::{C32, C64, narrow, widen};
+use crate::numeric::statistics::quantile;
+
+/// Every CPI is measured until there are this many samples, which give α to −60 dB. From then on
+/// one CPI in `INTERVAL` is, and the sums are kept to `MEMORY` times as many.
+const ENOUGH: f64 = 5e5;
+const INTERVAL: u64 = 32;
+const MEMORY: f64 = 16.0;
+/// A larger α is no imbalance, but a signal that is real.
+const LARGEST: f64 = 0.25;
+
+pub(crate) struct Image {
+    tone: Tone,
+    /// The square of the tone along a window, and that times a phase: `α·mirror·conj(x)` is the image of x.
+    mirror: Buffer,
+    turned: Buffer,
+    /// One channel's images for an α of 1, a row for each pulse.
+    images: Buffer,
+    consensus: Consensus,
+    /// One channel's power in each stretch, and the same sorted.
+    powers: Vec<f32>,
+    sorted: Vec<f32>,
+    samples: f64,
+    alphas: Vec<C64>,
+    /// The mean square error of `alphas`.
+    pub doubt: f64,
+}
+
+impl Image {
+    /// None if the radio is tuned so far from the middle of the band that much of the image comes
+    /// from outside it.
+    pub fn new(plan: &Plan) -> Option<Self> {
+        let (radar, layout, tone) = (&plan.radar, &plan.layout, Tone::new(plan));
+        let mut mirror = Buffer::new(layout.stride());
+        mirror.iter_mut().zip(&*tone.columns).for_each(|(out, x)| *out = x * x);
+        (4.0 * radar.tuning_offset_hz().abs() < layout.filters.stop_hz).then(|| Self {
+            tone,
+            mirror,
+            turned: Buffer::new(layout.stride()),
+            images: Buffer::new(radar.pulses * layout.stride()),
+            consensus: Consensus::new(radar.rx, layout.stretches.len()),
+            powers: Vec::with_capacity(layout.stretches.len()),
+            sorted: Vec::with_capacity(layout.stretches.len()),
+            samples: 0.0,
+            alphas: vec![C64::ZERO; radar.rx],
+            doubt: 0.0,
+        })
+    }
+
+    /// Corrects the samples, and says whether the correction has changed.
+    pub fn process(&mut self, plan: &Plan, cpi: &mut Cpi) -> bool {
+        let due = self.samples < ENOUGH || cpi.index.is_multiple_of(INTERVAL);
+        let changed = due && !cpi.is_cut_short(&plan.layout) && {
+            self.measure(plan, cpi);
+            self.revise()
+        };
+        for (index, row) in cpi.samples.chunks_exact_mut(plan.layout.stride()).enumerate() {
+            let (pulse, alpha) = (index / plan.radar.rx, self.alphas[index % plan.radar.rx]);
+            if alpha != C64::ZERO {
+                self.turn(-narrow(alpha) * self.tone.at(cpi.index, pulse).powi(2));
+                self.images[..row.len()].copy_from_slice(row);
+                conj_multiply_add(row, &self.images, &self.turned);
+            }
+        }
+        changed
+    }
+
+    fn turn(&mut self, phase: C32) {
+        combine(
+            RowsMut(&mut self.turned, 0),
+            &[phase],
+            1,
+            Rows(&self.mirror, 0),
+            self.mirror.len(),
+        );
+    }
+
+    fn measure(&mut self, plan: &Plan, cpi: &Cpi) {
+        let (layout, channels, pulses) = (&plan.layout, plan.radar.rx, plan.radar.pulses);
+        let (stride, added) = (layout.stride(), (pulses * layout.heard.len()) as f64);
+        let kept = (MEMORY * ENOUGH / (self.samples + added)).min(1.0);
+        self.samples = kept * (self.samples + added);
+        self.consensus.forget(kept);
+        for channel in 0..channels {
+            for (pulse, row) in
+                cpi.samples.chunks_exact(stride).skip(channel).step_by(channels).enumerate()
+            {
+                self.turn(self.tone.at(cpi.index, pulse).powi(2));
+                conj_multiply(&mut self.images[pulse * stride..][..stride], row, &self.turned);
+            }
+            let rows = |first: usize| {
+                Rows(&cpi.samples[channel * stride + layout.history + first..], channels * stride)
+            };
+            let power = |columns: &std::ops::Range<usize>| {
+                dot(rows(columns.start), rows(columns.start), pulses, columns.len()).re
+            };
+            self.powers.clear();
+            self.powers.extend(layout.stretches.iter().map(power));
+            self.sorted.clone_from(&self.powers);
+            let usual = quantile(&mut self.sorted, 0.5);
+            for (stretch, (columns, &power)) in
+                layout.stretches.iter().zip(&self.powers).enumerate()
+            {
+                let images = Rows(&self.images[layout.history + columns.start..], stride);
+                let alpha = widen(dot(images, rows(columns.start), pulses, columns.len()))
+                    / f64::from(2.0 * power);
+                // From n samples of circular noise, α has a variance of 1/2n.
+                let weight =
+                    (2 * pulses * columns.len()) as f64 * f64::from(usual / power).min(1.0);
+                self.consensus.add(channel, stretch, alpha, weight);
+            }
+        }
+    }
+
+    fn revise(&mut self) -> bool {
+        let channels = self.alphas.len();
+        let estimates = || (0..channels).map(|channel| self.consensus.estimate(channel));
+        if estimates().any(|(alpha, _)| alpha.norm() > LARGEST) {
+            return false;
+        }
+        let changed = self.consensus.contradicts(&self.alphas);
+        self.doubt = 0.0;
+        for (alpha, (mean, variance)) in
+            self.alphas.iter_mut().zip(estimates()).filter(|x| x.1.1.is_finite())
+        {
+            *alpha = if changed { mean } else { *alpha };
+            self.doubt += ((mean - *alpha).norm_sqr() + variance) / channels as f64;
+        }
+        changed
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{error_db, gated, small_radar};
+
+    fn corrected(config: &str) -> (Vec<C32>, Vec<C32>) {
+        let (plan, mut cpis) = gated(config, 40);
+        let (mut image, before) = (Image::new(&plan).unwrap(), cpis[39].samples.to_vec());
+        cpis.iter_mut().for_each(|cpi| _ = image.process(&plan, cpi));
+        (before, cpis[39].samples.to_vec())
+    }
+
+    #[test]
+    fn an_image_is_lowered_to_what_the_samples_can_tell() {
+        for tuning in ["", "[sampling]\nrate_hz = 4e6\ntuned_hz = 10.000062e9\n"] {
+            let config = format!(
+                "{}{tuning}[[scene.jammers]]\nangle_deg = 30\njnr_db = 40\nbandwidth_hz = 1e6\n",
+                small_radar()
+            );
+            let (before, after) = corrected(&format!("{config}[scene.hardware]\nimage_db = -25"));
+            let clean = corrected(&config).0;
+            assert!((error_db(&before, &clean) + 25.0).abs() < 0.5);
+            // Half of 250,000 samples are independent, which gives −54 dB; it may be 11 dB out before it is revised.
+            assert!(error_db(&after, &clean) < -43.0, "{}", error_db(&after, &clean));
+        }
+    }
+
+    #[test]
+    fn leakage_and_clutter_are_not_taken_for_an_image() {
+        for tables in
+            ["[scene.hardware]\nleakage_db = 70", "[scene.ground]\nambiguities = 0\npatches = 8"]
+        {
+            let (before, after) = corrected(&format!("{}{tables}", small_radar()));
+            assert_eq!(before, after);
+        }
+    }
+}

@@ -1,0 +1,161 @@
+//! Removes each channel's DC offset.
+//!
+//! The offset is the mean of the samples, with each stretch of range weighted by the inverse of its
+//! power, so that leakage and strong echoes do not count. All channels share those weights. The
+//! error that a jammer leaves in the mean then comes from the jammer's direction, and is nulled
+//! with it. The correction changes only when it is shown to be wrong: the later stages can remove
+//! a constant error, but not one that wanders.
+
+use crate::dsp::cpi::Cpi;
+use crate::dsp::mixer::consensus::Consensus;
+use crate::dsp::mixer::tone::Tone;
+use crate::dsp::plan::Plan;
+use crate::numeric::kernels::{Buffer, Rows, RowsMut, accumulate, combine, dot};
+use crate::numeric::math::{C32, C64, narrow, widen};
+
+/// A large offset hides weaker echoes from the weights, so it is measured again once it is gone.
+const MAX_ROUNDS: usize = 3;
+
+pub(crate) struct Offset {
+    tone: Tone,
+    /// The correction, and how much of it has been subtracted from this CPI.
+    offsets: Vec<C64>,
+    subtracted: Vec<C64>,
+    running: Consensus,
+    latest: Consensus,
+    kept: f64,
+    weights: Vec<C32>,
+    /// Each channel's mean over the pulses.
+    means: Buffer,
+}
+
+impl Offset {
+    /// None if the radio is tuned so far from the band that the mixer's filter stops its offset.
+    pub fn new(plan: &Plan) -> Option<Self> {
+        let (radar, layout) = (&plan.radar, &plan.layout);
+        (radar.tuning_offset_hz().abs() < layout.filters.stop_hz).then(|| Self {
+            tone: Tone::new(plan),
+            offsets: vec![C64::ZERO; radar.rx],
+            subtracted: vec![C64::ZERO; radar.rx],
+            running: Consensus::new(radar.rx, layout.stretches.len()),
+            latest: Consensus::new(radar.rx, layout.stretches.len()),
+            kept: (-1.0 / plan.settings.adapt.memory_cpis(radar)).exp(),
+            weights: vec![C32::ZERO; radar.rx.max(radar.pulses)],
+            means: Buffer::new(radar.rx * layout.stride()),
+        })
+    }
+
+    pub fn process(&mut self, plan: &Plan, cpi: &mut Cpi) {
+        self.subtracted.fill(C64::ZERO);
+        self.subtract(plan, cpi);
+        for _ in 0..MAX_ROUNDS {
+            self.measure(plan, cpi);
+            let jumped = self.latest.contradicts(&self.offsets);
+            self.running.forget(if jumped { 0.0 } else { self.kept });
+            self.running.merge(&self.latest);
+            if self.running.contradicts(&self.offsets) {
+                (0..self.offsets.len())
+                    .for_each(|at| self.offsets[at] = self.running.estimate(at).0);
+                self.subtract(plan, cpi);
+            }
+            if !jumped {
+                return;
+            }
+        }
+    }
+
+    fn measure(&mut self, plan: &Plan, cpi: &Cpi) {
+        let (layout, channels, pulses) = (&plan.layout, plan.radar.rx, plan.radar.pulses);
+        let (stride, rows) = (layout.stride(), channels * pulses);
+        let weights = &mut self.weights[..pulses];
+        (0..pulses).for_each(|pulse| {
+            weights[pulse] = self.tone.at(cpi.index, pulse).conj() / pulses as f32
+        });
+        combine(
+            RowsMut(&mut self.means, 0),
+            weights,
+            pulses,
+            Rows(&cpi.samples, channels * stride),
+            channels * stride,
+        );
+        self.latest.forget(0.0);
+        for (stretch, columns) in layout.stretches.iter().enumerate() {
+            // Nothing was received before the first pulse, or after the end.
+            if cpi.index == 0 && columns.start < 2 * layout.lead
+                || columns.end > cpi.valid[pulses - 1]
+            {
+                continue;
+            }
+            let (at, len) = (layout.history + columns.start, columns.len());
+            let samples = Rows(&cpi.samples[at..], stride);
+            let power = f64::from(dot(samples, samples, rows, len).re) / (rows * len) as f64;
+            for (channel, means) in self.means.chunks_exact(stride).enumerate() {
+                let mean =
+                    widen(dot(Rows(&self.tone.columns[at..], 0), Rows(&means[at..], 0), 1, len))
+                        / len as f64;
+                // Samples that are all zero are as sure as any can be.
+                self.latest.add(
+                    channel,
+                    stretch,
+                    self.subtracted[channel] + mean,
+                    (pulses * len) as f64 / power.max(1e-40),
+                );
+            }
+        }
+    }
+
+    /// Brings the samples into line with `offsets`.
+    fn subtract(&mut self, plan: &Plan, cpi: &mut Cpi) {
+        let (layout, channels, stride) = (&plan.layout, plan.radar.rx, plan.layout.stride());
+        for pulse in (0..plan.radar.pulses).filter(|_| self.offsets != self.subtracted) {
+            let start = match layout.heard.start {
+                0 if cpi.index == 0 && pulse == 0 => layout.before(),
+                0 => 0,
+                start => layout.history + start,
+            };
+            let len =
+                (layout.history + layout.heard.end.min(cpi.valid[pulse])).saturating_sub(start);
+            let (phase, steps) =
+                (self.tone.at(cpi.index, pulse), self.subtracted.iter().zip(&self.offsets));
+            self.weights
+                .iter_mut()
+                .zip(steps)
+                .for_each(|(out, (old, new))| *out = narrow(old - new) * phase);
+            let out = RowsMut(&mut cpi.samples[pulse * channels * stride + start..], stride);
+            accumulate(
+                out,
+                &self.weights[..channels],
+                1,
+                Rows(&self.tone.columns[start..], 0),
+                len,
+            );
+        }
+        self.subtracted.copy_from_slice(&self.offsets);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{error_db, gated, small_radar};
+
+    #[test]
+    fn the_offset_goes_at_any_tuning_and_strong_echoes_stay() {
+        let echo = "[[scene.targets]]\nrange_m = 3000\nsnr_db = 30\n";
+        for tuning in ["", "[sampling]\nrate_hz = 4e6\ntuned_hz = 10.000137e9\n"] {
+            let config = format!("{}{tuning}{echo}", small_radar());
+            let (plan, mut clean) = gated(&config, 2);
+            let (mut offset, mut faulty) = (
+                Offset::new(&plan).unwrap(),
+                gated(&format!("{config}[scene.hardware]\ndc_db = 30"), 2).1,
+            );
+            faulty.iter_mut().for_each(|cpi| offset.process(&plan, cpi));
+            // 6000 samples leave 38 dB less than the noise, and the echo adds 8 dB to that.
+            assert!(error_db(&faulty[1].samples, &clean[1].samples) < -36.0);
+
+            let before = clean[1].samples.to_vec();
+            Offset::new(&plan).unwrap().process(&plan, &mut clean[1]);
+            assert_eq!(*clean[1].samples, before, "without an offset nothing changes");
+        }
+    }
+}
