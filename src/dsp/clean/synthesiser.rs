@@ -216,12 +216,14 @@ impl Synthesiser {
     /// in whole vectors.
     fn trim(&self, power: f64, shape: &Shape) -> Range<usize> {
         const RUN: usize = 4;
+        // What is trimmed is lost to the test as well, and a faint echo has none to spare.
+        const LARGEST_SHARE: f64 = 1e-3;
         let rows = shape.terms * self.sizes.channels;
         let energy = |first: usize, len: usize| {
             let part = Rows(&shape.templates[first..], shape.len);
             f64::from(dot(part, part, rows, len).re)
         };
-        let allowed = LEFT_OVER / power * energy(0, shape.len);
+        let allowed = (LEFT_OVER / power).min(LARGEST_SHARE) * energy(0, shape.len);
         let (mut used, mut lost) = (0..shape.len, [0.0; 2]);
         while used.len() > 2 * RUN {
             lost = [lost[0] + energy(used.start, RUN), lost[1] + energy(used.end - RUN, RUN)];

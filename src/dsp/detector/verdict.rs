@@ -107,8 +107,11 @@ impl Judge<'_> {
         let Surroundings { flat_level, doppler, quiet_doppler, quiet_beams, .. } = *surroundings;
         let [flat, own, others] = [flat_level, quiet_doppler, quiet_beams]
             .map(|level| self.plan.cfar.threshold * f64::from(level));
-        let is_flat = self.plan.radar.pulses >= 4
-            && own > BRIGHT * flat
+        // So few bins measure a level only roughly, and the peak's own sidelobes are among them.
+        let pulses = self.plan.radar.pulses as f64;
+        let sidelobes = self.plan.cfar.threshold * power / (pulses * pulses);
+        let is_flat = pulses >= 4.0
+            && own > BRIGHT * (2.0 * flat + sidelobes)
             && power < (own / BRIGHT).min(BRIGHT * BRIGHT * flat);
         self.cpi.weights.space_time.is_none()
             && (is_flat || self.plan.radar.rx >= 4 && doppler.is_raised && power < others)
@@ -149,11 +152,11 @@ impl Judge<'_> {
             ),
             None => (doppler.threshold, doppler.level),
         };
-        let mut threshold =
-            f64::from(range.threshold.max(second)).max(self.error_floor(cell, power));
         if self.is_impulse(power, surroundings) {
             return (f64::INFINITY, 1.0);
         }
+        let mut threshold =
+            f64::from(range.threshold.max(second)).max(self.error_floor(cell, power));
         let unexplained = f64::from(surroundings.doppler_mean / surroundings.flat_level)
             > noise_bound(plan.radar.pulses as f64 / 2.0, 4.0);
         for (other, _) in self.stronger(cell, power) {

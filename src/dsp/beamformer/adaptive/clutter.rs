@@ -34,7 +34,8 @@ impl Median {
     fn add(&mut self, power: f64) {
         self.latest.rotate_right(1);
         (self.latest[0], self.count) = (power as f32, MEMORY.min(self.count + 1));
-        self.power = quantile(&mut self.latest.clone()[..self.count], 0.5).into();
+        let mut latest = self.latest;
+        self.power = quantile(&mut latest[..self.count], 0.5).into();
     }
 }
 

@@ -150,7 +150,7 @@ impl Designer {
         let mut colour = |loading: f64| {
             let entry = |i: usize| {
                 correlations[(i / size).abs_diff(i % size)]
-                    + if i % (size + 1) == 0 { loading } else { 0.0 }
+                    + if i.is_multiple_of(size + 1) { loading } else { 0.0 }
             };
             let mut noise: Vec<f64> = (0..size * size).map(entry).collect();
             solver.factor(matrix(&mut noise, size, size));
@@ -336,12 +336,7 @@ mod tests {
         for width in ["0", "100e3"] {
             let (lags, gain_db) = design(&format!("centre_hz = 300e3\nbandwidth_hz = {width}"));
             assert!(lags > 0 && gain_db(3e5, 0.0) < -40.0, "{width}");
-            assert!(
-                gain_db(-3e5, 0.0).abs() < 2.0 && gain_db(3e5, 0.5).abs() < 2.0,
-                "{width}: {lags} {} {}",
-                gain_db(-3e5, 0.0),
-                gain_db(3e5, 0.5)
-            );
+            assert!(gain_db(-3e5, 0.0).abs() < 2.0 && gain_db(3e5, 0.5).abs() < 2.0, "{width}");
         }
     }
 }
