@@ -394,7 +394,10 @@ impl Fit {
             (cell.doppler, cell.spatial, cell.walk, cell.bend) =
                 (cell.doppler + doppler, cell.spatial + spatial, walk, cell.bend + bend);
             // The slopes miss about 5·step⁴ of the echo's energy: that must be lost in the noise.
-            settled &= length(&step) < 0.15 && 5.0 * length(&step).powi(4) * echo.power < 0.2;
+            // The significance is from before the step and misses 3·step², which a faint echo cannot spare.
+            let is_faint = echo.power < 1.5 * model.plan.cfar.threshold;
+            settled &= length(&step) < if is_faint { 0.06 } else { 0.15 }
+                && 5.0 * length(&step).powi(4) * echo.power < 0.2;
         }
         settled
     }
