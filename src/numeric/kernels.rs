@@ -1,6 +1,6 @@
 //! Products of rows of samples, vectorised for the processor that is found at run time.
 
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Arch, Simd, WithSimd};
@@ -80,6 +80,10 @@ const SET: u8 = 0;
 const ADD: u8 = 1;
 const MIRROR: u8 = 2;
 
+/// The samples in a page, and the lines that one set of a first-level cache holds.
+const FAR_APART: usize = 512;
+const STREAMS: usize = 8;
+
 struct Combine<'a, const MODE: u8> {
     out: RowsMut<'a>,
     weights: &'a [C32],
@@ -94,21 +98,27 @@ impl<const MODE: u8> WithSimd for Combine<'_, MODE> {
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
         let rows = self.weights.len() / self.inner;
-        for row in (0..rows / 4).map(|group| 4 * group) {
-            self.rows::<S, 4>(simd, row);
-        }
-        match rows % 4 {
-            1 => self.rows::<S, 1>(simd, rows - 1),
-            2 => self.rows::<S, 2>(simd, rows - 2),
-            3 => self.rows::<S, 3>(simd, rows - 3),
-            _ => {}
+        // Inputs that are far apart are taken a few at a time, which the prefetcher can follow.
+        let is_scattered = MODE != MIRROR && self.input.1 >= FAR_APART && self.inner > 2 * STREAMS;
+        let step = if is_scattered { STREAMS } else { self.inner };
+        for first in (0..self.inner).step_by(step) {
+            let part = &(first..self.inner.min(first + step));
+            for row in (0..rows / 4).map(|group| 4 * group) {
+                self.rows::<S, 4>(simd, (row, part));
+            }
+            match rows % 4 {
+                1 => self.rows::<S, 1>(simd, (rows - 1, part)),
+                2 => self.rows::<S, 2>(simd, (rows - 2, part)),
+                3 => self.rows::<S, 3>(simd, (rows - 3, part)),
+                _ => {}
+            }
         }
     }
 }
 
 impl<const MODE: u8> Combine<'_, MODE> {
     #[inline(always)]
-    fn rows<S: Simd, const R: usize>(&mut self, simd: S, row: usize) {
+    fn rows<S: Simd, const R: usize>(&mut self, simd: S, row: (usize, &Range<usize>)) {
         let (lanes, mut column) = (S::C32_LANES, 0);
         // A tile takes two registers for each of its vectors, and must leave some over.
         while 2 * R * 4 < S::REGISTER_COUNT && column + 4 * lanes <= self.len {
@@ -137,23 +147,32 @@ impl<const MODE: u8> Combine<'_, MODE> {
     fn tile<S: Simd, const R: usize, const V: usize, const WHOLE: bool>(
         &mut self,
         simd: S,
-        row: usize,
+        (row, part): (usize, &Range<usize>),
         column: usize,
         width: usize,
     ) {
         let zero = simd.splat_c32s(C32::ZERO);
         // Weights' real and imaginary parts are summed apart, and joined by one shuffle at the end.
         let (mut by_re, mut by_im) = ([[zero; V]; R], [[zero; V]; R]);
-        let mut weights = [self.weights; R];
+        let (mut weights, count) = ([self.weights; R], part.len());
         for (r, weights) in weights.iter_mut().enumerate() {
-            *weights = &self.weights[(row + r) * self.inner..][..self.inner];
+            *weights = &self.weights[(row + r) * self.inner + part.start..][..count];
+        }
+        // All loads come first: one that follows a store a whole number of pages away waits for it.
+        if MODE == ADD || part.start > 0 {
+            for (r, sums) in by_re.iter_mut().enumerate() {
+                let out = &self.out.0[(row + r) * self.out.1 + column..][..width];
+                for (v, sum) in sums.iter_mut().enumerate() {
+                    *sum = load::<S, WHOLE>(simd, out, v);
+                }
+            }
         }
         #[allow(
             clippy::needless_range_loop,
             reason = "it indexes each row of weights, and the input"
         )]
-        for i in 0..self.inner {
-            let input = &self.input.0[i * self.input.1 + column..][..width];
+        for i in 0..count {
+            let input = &self.input.0[(part.start + i) * self.input.1 + column..][..width];
             let mut x = [zero; V];
             for (v, x) in x.iter_mut().enumerate() {
                 *x = load::<S, WHOLE>(simd, input, v);
@@ -172,11 +191,7 @@ impl<const MODE: u8> Combine<'_, MODE> {
             let out = &mut self.out.0[at + column..][..width];
             for v in 0..V {
                 turned[v] = simd.swap_re_im_c32s(simd.conj_c32s(turned[v]));
-                let mut sum = simd.add_c32s(by_re[r][v], turned[v]);
-                if MODE == ADD {
-                    sum = simd.add_c32s(sum, load::<S, WHOLE>(simd, out, v));
-                }
-                store::<S, WHOLE>(simd, out, v, sum);
+                store::<S, WHOLE>(simd, out, v, simd.add_c32s(by_re[r][v], turned[v]));
             }
             if MODE == MIRROR && at > 0 {
                 let mirrored = self.out.0.len() - at;
@@ -347,12 +362,12 @@ mod tests {
     #[test]
     fn combine_matches_the_plain_sum_and_keeps_to_its_rows() {
         for arch in every_arch() {
-            for (rows, inner, len) in [(1, 1, 1), (4, 3, 8), (7, 8, 61), (9, 5, 100)] {
-                let (weights, input) = (noise(1, rows * inner), noise(2, inner * 101));
+            for (rows, inner, len) in [(1, 1, 1), (4, 3, 8), (7, 8, 61), (9, 5, 100), (5, 21, 30)] {
+                let (weights, input) = (noise(1, rows * inner), noise(2, inner * 601));
                 let before = noise(3, rows * 103);
                 let mut after = before.clone();
                 let out = RowsMut(&mut after, 103);
-                let input_rows = Rows(&input, 101);
+                let input_rows = Rows(&input, 601);
                 arch.dispatch(Combine::<ADD> {
                     out,
                     weights: &weights,
@@ -362,7 +377,7 @@ mod tests {
                 });
                 for (index, (got, before)) in after.into_iter().zip(before).enumerate() {
                     let (r, t) = (index / 103, index % 103);
-                    let term = |i| widen(weights[r * inner + i]) * widen(input[i * 101 + t]);
+                    let term = |i| widen(weights[r * inner + i]) * widen(input[i * 601 + t]);
                     let added: C64 = if t < len { (0..inner).map(term).sum() } else { C64::ZERO };
                     assert_close(got, widen(before) + added);
                 }

@@ -13,7 +13,7 @@ use crate::numeric::elementwise::sum_under;
 use crate::radar::Radar;
 
 /// The grid can miss this much of a peak, so one with this share of its threshold is worth a fit.
-pub(crate) const WORTH_FITTING: f64 = 0.66;
+pub(crate) const WORTH_FITTING: f64 = 0.75;
 /// An echo is bright at this many thresholds. No training cells ask for more than that over their level.
 pub(crate) const BRIGHT: f64 = 4.0;
 /// The most training cells across the beams.
