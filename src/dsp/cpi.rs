@@ -31,6 +31,8 @@ pub(crate) struct Cpi {
     pub quietest_noise: f64,
     /// The share of an echo that may be left as its IQ image.
     pub image_doubt: f64,
+    /// Whether the maps are those of real samples and a real pulse.
+    pub is_real: bool,
     /// Whether it keeps a copy of `samples` as received, and of `residual` with its echoes in.
     pub is_kept: bool,
     pub received: Buffer,
@@ -64,6 +66,7 @@ impl Cpi {
             noise: 1.0,
             quietest_noise: 1.0,
             image_doubt: 0.0,
+            is_real: false,
             is_kept: false,
             received: Buffer::new(plan.received_cube()),
             whitened: Buffer::new(plan.cube()),

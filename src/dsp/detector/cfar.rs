@@ -28,6 +28,8 @@ const RAISED: f64 = 3.5;
 const FLOOR: f64 = 0.02;
 /// Cells over this many times the level are left out of it.
 const OUTLIER: f64 = 3.5;
+/// The level that real noise of unit power then seems to have.
+const REAL_LEVEL: f32 = 0.53;
 
 /// The level of one beam's map, and the threshold where the map is flat.
 #[derive(Debug, Clone, Copy, Default)]
@@ -63,6 +65,14 @@ pub(crate) struct Surroundings {
     pub quiet_beams: f32,
     /// The mean over all Dopplers.
     pub doppler_mean: f32,
+}
+
+impl Flat {
+    /// The power of real noise is χ² with one degree of freedom, whose tail falls half as fast.
+    pub fn allow_for_real_noise(&mut self) {
+        self.level /= REAL_LEVEL;
+        self.threshold *= 2.0 / REAL_LEVEL;
+    }
 }
 
 /// The test for one number of training cells.
@@ -248,6 +258,15 @@ mod tests {
                 && (flat.threshold / flat.level / 20.0 - 1.0).abs() < 0.01,
             "{flat:?}"
         );
+    }
+
+    #[test]
+    fn real_noise_keeps_its_level_and_crosses_no_more_often() {
+        let map: Vec<f32> = noise(1, 200_000).iter().map(|x| 2.0 * x.re * x.re).collect();
+        let mut flat = Cfar::new(&Detect::default(), -(1e-3_f64.ln())).flat(&map, 1.0);
+        flat.allow_for_real_noise();
+        let crossings = map.iter().filter(|&&power| power > flat.threshold).count();
+        assert!((flat.level - 1.0).abs() < 0.1 && crossings < 200, "{flat:?}, {crossings}");
     }
 
     #[test]

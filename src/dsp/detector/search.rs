@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::dsp::beamformer::map::{Beamformer, Request};
 use crate::dsp::cell::Cell;
 use crate::dsp::cpi::Cpi;
-use crate::dsp::detector::cfar::{BRIGHT, PATCH_CELLS, WORTH_FITTING};
+use crate::dsp::detector::cfar::{BRIGHT, Flat, PATCH_CELLS, WORTH_FITTING};
 use crate::dsp::detector::maps::{Maps, Place};
 use crate::dsp::detector::peak::{Floor, MAX_PEAKS, Peak};
 use crate::dsp::layout::MANY_PULSES;
@@ -75,6 +75,10 @@ impl Search {
                 }
             }
             plan.cfar.pool(&mut self.maps.flats, grid.spacing * grid.aperture as f64);
+            // Doppler filters and beams turn the phase, so only a lone pulse on one channel stays real.
+            if cpi.is_real && plan.radar.pulses * plan.radar.rx == 1 {
+                self.maps.flats.iter_mut().for_each(Flat::allow_for_real_noise);
+            }
             // Dense bursts leave fainter ones under the blanker's threshold, which a few pulses neither
             // average out nor show along Doppler.
             if plan.radar.pulses < MANY_PULSES {

@@ -37,6 +37,7 @@ pub(crate) struct Image {
     alphas: Vec<C64>,
     /// The mean square error of `alphas`.
     pub doubt: f64,
+    has_real_pulse: bool,
 }
 
 impl Image {
@@ -46,6 +47,13 @@ impl Image {
         let (radar, layout, tone) = (&plan.radar, &plan.layout, Tone::new(plan));
         let mut mirror = Buffer::new(layout.stride());
         mirror.iter_mut().zip(&*tone.columns).for_each(|(out, x)| *out = x * x);
+        let mut pulses = Buffer::new(2 * radar.tx * layout.span);
+        plan.pulses.delayed(0.0, &mut pulses);
+        let pulse = &pulses[..layout.span];
+        let (square, energy) = (
+            pulse.iter().map(|x| x * x).sum::<C32>(),
+            pulse.iter().map(C32::norm_sqr).sum::<f32>(),
+        );
         (4.0 * radar.tuning_offset_hz().abs() < layout.filters.stop_hz).then(|| Self {
             tone,
             mirror,
@@ -57,7 +65,14 @@ impl Image {
             samples: 0.0,
             alphas: vec![C64::ZERO; radar.rx],
             doubt: 0.0,
+            has_real_pulse: 2.0 * square.norm() > energy,
         })
+    }
+
+    /// Whether the samples and the pulse are both real, so that a matched filter's noise has one
+    /// degree of freedom and not two.
+    pub fn is_real(&self) -> bool {
+        self.has_real_pulse && self.consensus.estimate(0).0.norm() > LARGEST
     }
 
     /// Corrects the samples, and says whether the correction has changed.

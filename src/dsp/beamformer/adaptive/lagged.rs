@@ -195,13 +195,15 @@ impl Designer {
                 (least * self.colours[0][lags].exp(), least < 1.5 * floor);
         }
 
-        // 2. The lags are chosen with the loading, which keeps the mixer's stop band from counting.
+        // 2. Lags must help with the loading too, which keeps the mixer's stop band from counting.
+        // That alone would spend them on the colour that the mixer gives a strong barrage.
         let ratio = self.loading + starvation(order, snapshots);
         if !self.factor(sums, most, floor + ratio * design.noise, dead) {
             return design;
         }
-        let lags;
-        (lags, design.entropy) = self.choose(most, 1, snapshots, live());
+        let (loaded, entropy) = self.choose(most, 1, snapshots, live());
+        let lags = lags.min(loaded);
+        design.entropy = entropy;
 
         // 3. With X the first block column of the inverse, and C·Cᴴ its corner, H = C⁻¹·Xᴴ.
         self.solve(channels, order, lags);
@@ -328,7 +330,11 @@ mod tests {
     #[test]
     fn a_barrage_takes_the_null_and_no_lags() {
         let (lags, gain_db) = design("");
-        assert!(lags == 0 && gain_db(3e5, 0.0) < -38.0 && gain_db(3e5, 0.5).abs() < 0.3);
+        let [null_db, aside_db] = [0.0, 0.5].map(|spatial| gain_db(3e5, spatial));
+        assert!(
+            lags == 0 && null_db < -38.0 && aside_db.abs() < 0.3,
+            "{lags} {null_db} {aside_db}"
+        );
     }
 
     #[test]
