@@ -138,7 +138,7 @@ impl Canceller {
         if self.image.as_mut().is_some_and(|image| image.process(&plan, cpi)) {
             self.background.restart();
         }
-        cpi.is_real = self.image.as_ref().is_some_and(Image::is_real);
+        cpi.is_real = self.image.as_ref().is_some_and(|image| image.is_real(&plan, cpi));
         cpi.image_doubt = self.image.as_ref().map_or(0.0, |image| image.doubt);
         self.background.process(cpi);
         self.whiten(cpi);

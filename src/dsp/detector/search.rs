@@ -75,8 +75,7 @@ impl Search {
                 }
             }
             plan.cfar.pool(&mut self.maps.flats, grid.spacing * grid.aperture as f64);
-            // Doppler filters and beams turn the phase, so only a lone pulse on one channel stays real.
-            if cpi.is_real && plan.radar.pulses * plan.radar.rx == 1 {
+            if cpi.is_real {
                 self.maps.flats.iter_mut().for_each(Flat::allow_for_real_noise);
             }
             // Dense bursts leave fainter ones under the blanker's threshold, which a few pulses neither

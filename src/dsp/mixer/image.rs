@@ -22,6 +22,12 @@ const MEMORY: f64 = 16.0;
 /// A larger α is no imbalance, but a signal that is real.
 const LARGEST: f64 = 0.25;
 
+/// Whether most of the samples' energy has one phase or its opposite.
+fn lies_on_a_line(samples: &[C32]) -> bool {
+    let square: C32 = samples.iter().map(|x| x * x).sum();
+    2.0 * square.norm() >= samples.iter().map(C32::norm_sqr).sum()
+}
+
 pub(crate) struct Image {
     tone: Tone,
     /// The square of the tone along a window, and that times a phase: `α·mirror·conj(x)` is the image of x.
@@ -49,11 +55,6 @@ impl Image {
         mirror.iter_mut().zip(&*tone.columns).for_each(|(out, x)| *out = x * x);
         let mut pulses = Buffer::new(2 * radar.tx * layout.span);
         plan.pulses.delayed(0.0, &mut pulses);
-        let pulse = &pulses[..layout.span];
-        let (square, energy) = (
-            pulse.iter().map(|x| x * x).sum::<C32>(),
-            pulse.iter().map(C32::norm_sqr).sum::<f32>(),
-        );
         (4.0 * radar.tuning_offset_hz().abs() < layout.filters.stop_hz).then(|| Self {
             tone,
             mirror,
@@ -65,14 +66,18 @@ impl Image {
             samples: 0.0,
             alphas: vec![C64::ZERO; radar.rx],
             doubt: 0.0,
-            has_real_pulse: 2.0 * square.norm() > energy,
+            has_real_pulse: lies_on_a_line(&pulses[..layout.span]),
         })
     }
 
     /// Whether the samples and the pulse are both real, so that a matched filter's noise has one
-    /// degree of freedom and not two.
-    pub fn is_real(&self) -> bool {
-        self.has_real_pulse && self.consensus.estimate(0).0.norm() > LARGEST
+    /// degree of freedom and not two. Echoes of a real pulse look real too, so every range must.
+    /// Doppler filters and beams turn the phase, so only a lone pulse on one channel stays real.
+    pub fn is_real(&self, plan: &Plan, cpi: &Cpi) -> bool {
+        let row = &cpi.samples[plan.layout.history..];
+        self.has_real_pulse
+            && plan.radar.pulses * plan.radar.rx == 1
+            && plan.layout.stretches.iter().all(|columns| lies_on_a_line(&row[columns.clone()]))
     }
 
     /// Corrects the samples, and says whether the correction has changed.
