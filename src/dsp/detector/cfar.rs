@@ -29,7 +29,7 @@ const FLOOR: f64 = 0.02;
 /// Cells over this many times the level are left out of it.
 const OUTLIER: f64 = 3.5;
 /// The level that real noise of unit power then seems to have.
-const REAL_LEVEL: f32 = 0.53;
+const REAL_LEVEL: f32 = 0.6;
 
 /// The level of one beam's map, and the threshold where the map is flat.
 #[derive(Debug, Clone, Copy, Default)]
