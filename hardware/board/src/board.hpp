@@ -5,10 +5,12 @@
 #include "faults.hpp"
 #include "options.hpp"
 #include "propagation.hpp"
+#include "reference.hpp"
 #include "report.hpp"
+#include "status.hpp"
 
 #include <condition_variable>
-#include <deque>
+#include <functional>
 #include <mutex>
 
 namespace board {
@@ -28,6 +30,8 @@ struct RxState {
     /// In the far future while a read is in progress.
     Instant lastRead;
     bool waitsForTx = false;
+    /// How many samples the driver can queue.
+    Tick queueSamples = 0;
 };
 
 struct TxState {
@@ -36,20 +40,18 @@ struct TxState {
     /// Whether the host has written since the stream was set up or deactivated.
     bool written = false;
     bool inBurst = false;
-    /// Out of samples, and the host has been told.
-    bool starved = false;
+    /// Whether the last write ended its burst.
+    bool ended = false;
+    /// In a burst, and neither out of samples nor dropping them.
+    bool playing = false;
     /// The first tick that is still free.
     Tick cursor = 0;
-    /// When the host was last told of an underflow or a late write.
+    /// Where the host's timestamps say that its samples end.
+    Tick hostEnd = -kForever;
+    /// When there was last an underflow, a late write or a loss on the link.
     Tick troubleAt = -kForever;
-};
-
-struct TxEvent {
-    int code = 0;
-    int flags = 0;
-    Tick tick = 0;
-    /// The host cannot hear of it before this tick.
-    Tick due = 0;
+    /// How many samples the driver can queue.
+    Tick queueSamples = 0;
 };
 
 /// Everything here needs `mutex`, except `timeline` and `propagation`.
@@ -65,6 +67,8 @@ public:
     /// The patient clock moves on towards `wanted`. Returns false if TX holds it back.
     bool advanceForReader(Tick wanted);
     void nap(Lock& lock, Instant until);
+    /// Waits for this tick, or until `wanted` is false. Even the patient clock runs meanwhile.
+    void runUntil(Lock& lock, Tick tick, const std::function<bool()>& wanted);
     void rebuildScene();
     /// To be called just before either stream becomes active.
     void streamStarting();
@@ -73,7 +77,8 @@ public:
     void expectBurst();
     void stopExpectingBurst();
     bool readerIdle() const;
-    void post(const TxEvent& event);
+    /// Tells the host, if this driver would, of something that happens at `tick`.
+    void post(int code, Tick tick);
     void reportUnderflow(Tick tick);
 
     void stall(double seconds);
@@ -88,8 +93,12 @@ public:
     Tick tickOf(const Fault* fault) const;
     Tick durationOf(const Fault& fault) const;
     Tick rxBuffer() const;
+    Tick txBuffer() const;
+    /// How far the patient clock stays behind the writer.
+    Tick lead() const { return options.patient ? clock.ticks(options.leadS) : 0; }
     /// Frees the TX samples that no read can need any more.
     void forgetUnheard();
+    /// How far back from a read the TX samples that it hears can lie.
     Tick history() const { return reach_ + kLookahead; }
 
     const Options options;
@@ -97,6 +106,7 @@ public:
     std::mutex mutex;
     std::condition_variable changed;
     Clock clock;
+    Reference reference;
     FaultPlan faults;
     FrontEnd frontEnd;
     Timeline timeline;
@@ -104,17 +114,23 @@ public:
     Report report;
     RxState rx;
     TxState tx;
-    std::deque<TxEvent> txEvents;
+    StatusQueue status;
     /// The tick of the first RX sample.
     std::optional<Tick> origin;
     bool vanished = false;
 
 private:
     Tick unattendedLimit() const;
+    Tick openBurstLimit() const;
+    Tick readerLimit() const;
 
     Tick reach_ = 0;
     Instant stallEnd_;
+    /// The patient clock runs this far whatever the streams do.
+    Tick runTo_ = -kForever;
     bool burstExpected_ = false;
+    /// Patience ran out in the middle of a burst.
+    bool writerGivenUp_ = false;
     std::optional<Instant> patienceEnd_;
 };
 

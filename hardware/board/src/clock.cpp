@@ -54,8 +54,8 @@ Tick Clock::tickAt(long long timeNs) const {
     return SoapySDR::timeNsToTicks(timeNs, rate_) - stampOffset_;
 }
 
-void Clock::setTime(long long timeNs) {
-    stampOffset_ = SoapySDR::timeNsToTicks(timeNs, rate_) - now_;
+void Clock::setTimeAt(Tick tick, long long timeNs) {
+    stampOffset_ = SoapySDR::timeNsToTicks(timeNs, rate_) - tick;
 }
 
 } // namespace board

@@ -30,7 +30,8 @@ public:
     long long stamp(Tick tick) const;
     Tick tickAt(long long timeNs) const;
     /// Gives the present this timestamp.
-    void setTime(long long timeNs);
+    void setTime(long long timeNs) { setTimeAt(now_, timeNs); }
+    void setTimeAt(Tick tick, long long timeNs);
 
 private:
     double rate_ = 1e6;

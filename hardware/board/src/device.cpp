@@ -12,36 +12,34 @@ using Names = VirtualDevice::Names;
 
 constexpr const char* kGainStage = "PGA";
 constexpr const char* kTuner = "RF";
-constexpr Limits kUhdMasterClockHz = {5e6, 61.44e6, 0};
 
-SoapySDR::Range rangeOf(const Limits& limits) {
+} // namespace
+
+SoapySDR::Range VirtualDevice::rangeOf(const Limits& limits) {
     return {limits.low, limits.high, limits.step};
 }
 
-void requireListed(const std::string& what, const std::string& name, const Names& names) {
+void VirtualDevice::requireListed(const std::string& what, const std::string& name,
+                                  const Names& names) {
     if (std::find(names.begin(), names.end(), name) == names.end())
         throw std::invalid_argument("cfda_virtual: there is no " + what + " '" + name + "'");
 }
 
-void selectSource(std::string& selected, const std::string& name, const Names& names) {
-    // SoapySDR's stand-in for a setter that the driver lacks does nothing and says nothing.
-    if (names.size() == 1) return;
-    requireListed("source", name, names);
-    selected = name;
-}
-
-} // namespace
-
 VirtualDevice::VirtualDevice(const Options& options)
     : board_(options), receiver_(board_), transmitter_(board_),
-      clockSource_(options.personality->clockSources.front()),
-      timeSource_(options.personality->timeSources.front()) {
+      masterClockHz_(options.masterClockHz.value_or(options.personality->defaultMasterClockHz)) {
+    if (board_.is(Family::Uhd))
+        changeRate(dividedRate(board_.clock.rate(), masterClockHz_), masterClockHz_);
     // Emptying the file now finds a bad path early, and keeps an old report from passing as new.
     if (!options.report.empty() && !std::ofstream(options.report))
         throw std::invalid_argument("cfda_virtual: report=" + options.report + ": cannot write");
 }
 
 VirtualDevice::~VirtualDevice() {
+    const auto lock = board_.enter();
+    transmitter_.close();
+    for (const auto& channel : board_.frontEnd.rx.channels)
+        if (channel.automaticGain) board_.report.rxAgc = true;
     const std::string& path = board_.options.report;
     if (!path.empty() && !board_.report.write(path, board_.faults.fired()))
         SoapySDR::logf(SOAPY_SDR_ERROR, "cfda_virtual: cannot write %s", path.c_str());
@@ -78,7 +76,8 @@ std::string VirtualDevice::getHardwareKey() const {
 
 SoapySDR::Kwargs VirtualDevice::getHardwareInfo() const {
     const auto lock = enter();
-    return {{"personality", board_.personality.name}};
+    return {{"personality", board_.personality.name},
+            {board_.personality.serialKey, board_.options.serial}};
 }
 
 size_t VirtualDevice::getNumChannels(int direction) const {
@@ -112,8 +111,26 @@ Names VirtualDevice::listGains(int direction, size_t channel) const {
     return {kGainStage};
 }
 
+bool VirtualDevice::hasGainMode(int direction, size_t channel) const {
+    const auto lock = enter(direction, channel);
+    return side(direction).hasAutomaticGain;
+}
+
+void VirtualDevice::setGainMode(int direction, size_t channel, bool automatic) {
+    const auto lock = enter(direction, channel);
+    chain(direction).channels[channel].automaticGain =
+        automatic && side(direction).hasAutomaticGain;
+}
+
+// The bladeRF driver does not recognise the automatic mode that its board is in.
+bool VirtualDevice::getGainMode(int direction, size_t channel) const {
+    const auto lock = enter(direction, channel);
+    return false;
+}
+
 void VirtualDevice::setGain(int direction, size_t channel, double value) {
     const auto lock = enter(direction, channel);
+    if (chain(direction).channels[channel].automaticGain) return;
     chain(direction).channels[channel].gainDb = side(direction).gainDb.nearest(value);
     board_.rebuildScene();
 }
@@ -125,7 +142,8 @@ void VirtualDevice::setGain(int direction, size_t channel, const std::string& na
 
 double VirtualDevice::getGain(int direction, size_t channel) const {
     const auto lock = enter(direction, channel);
-    return chain(direction).channels[channel].gainDb;
+    const Channel& state = chain(direction).channels[channel];
+    return state.automaticGain ? side(direction).gainDb.high : state.gainDb;
 }
 
 double VirtualDevice::getGain(int direction, size_t channel, const std::string& name) const {
@@ -199,7 +217,8 @@ void VirtualDevice::setSampleRate(int direction, size_t channel, double rate) {
 
 double VirtualDevice::getSampleRate(int direction, size_t channel) const {
     const auto lock = enter(direction, channel);
-    return board_.clock.rate();
+    // A LimeSDR reads back its truncated divider, yet converts times with the rate asked for.
+    return board_.clock.rate() * (board_.is(Family::Lime) ? 1 - board_.options.rateError : 1);
 }
 
 SoapySDR::RangeList VirtualDevice::getSampleRateRange(int direction, size_t channel) const {
@@ -220,73 +239,6 @@ double VirtualDevice::getBandwidth(int direction, size_t channel) const {
 SoapySDR::RangeList VirtualDevice::getBandwidthRange(int direction, size_t channel) const {
     const auto lock = enter(direction, channel);
     return {rangeOf(board_.personality.bandwidthHz)};
-}
-
-void VirtualDevice::setMasterClockRate(double rate) {
-    const auto lock = enter();
-    if (board_.is(Family::Uhd)) changeRate(board_.clock.rate(), kUhdMasterClockHz.nearest(rate));
-}
-
-double VirtualDevice::getMasterClockRate() const {
-    const auto lock = enter();
-    return masterClockHz_;
-}
-
-SoapySDR::RangeList VirtualDevice::getMasterClockRates() const {
-    const auto lock = enter();
-    return board_.is(Family::Uhd) ? RangeList{rangeOf(kUhdMasterClockHz)} : RangeList();
-}
-
-Names VirtualDevice::listClockSources() const {
-    const auto lock = enter();
-    return board_.personality.clockSources;
-}
-
-void VirtualDevice::setClockSource(const std::string& source) {
-    const auto lock = enter();
-    selectSource(clockSource_, source, board_.personality.clockSources);
-}
-
-std::string VirtualDevice::getClockSource() const {
-    const auto lock = enter();
-    return clockSource_;
-}
-
-Names VirtualDevice::listTimeSources() const {
-    const auto lock = enter();
-    return board_.personality.timeSources;
-}
-
-void VirtualDevice::setTimeSource(const std::string& source) {
-    const auto lock = enter();
-    selectSource(timeSource_, source, board_.personality.timeSources);
-}
-
-std::string VirtualDevice::getTimeSource() const {
-    const auto lock = enter();
-    return timeSource_;
-}
-
-bool VirtualDevice::hasHardwareTime(const std::string& what) const {
-    const auto lock = enter();
-    return what.empty();
-}
-
-long long VirtualDevice::getHardwareTime(const std::string& what) const {
-    const auto lock = enter();
-    requireListed("kind of time", what, {""});
-    // A host that asks the time before its first write is choosing when to start.
-    if (board_.tx.active && !board_.tx.written) board_.expectBurst();
-    return board_.clock.stamp(board_.clock.now()) + reportedTimeOffsetNs_;
-}
-
-void VirtualDevice::setHardwareTime(long long timeNs, const std::string& what) {
-    const auto lock = enter();
-    requireListed("kind of time", what, {""});
-    if (board_.is(Family::Lime))
-        reportedTimeOffsetNs_ = timeNs - board_.clock.stamp(board_.clock.now());
-    else
-        board_.clock.setTime(timeNs);
 }
 
 } // namespace board

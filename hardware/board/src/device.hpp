@@ -1,4 +1,5 @@
-// The board as SoapySDR sees it. Settings are in device.cpp and streams in streams.cpp.
+// The board as SoapySDR sees it. Settings are in device.cpp, clocks, time and sensors in
+// timing.cpp, and streams in streams.cpp.
 #pragma once
 
 #include "board.hpp"
@@ -33,6 +34,9 @@ public:
     std::string getAntenna(int direction, size_t channel) const override;
 
     Names listGains(int direction, size_t channel) const override;
+    bool hasGainMode(int direction, size_t channel) const override;
+    void setGainMode(int direction, size_t channel, bool automatic) override;
+    bool getGainMode(int direction, size_t channel) const override;
     void setGain(int direction, size_t channel, double value) override;
     void setGain(int direction, size_t channel, const std::string& name, double value) override;
     double getGain(int direction, size_t channel) const override;
@@ -70,6 +74,14 @@ public:
     long long getHardwareTime(const std::string& what) const override;
     void setHardwareTime(long long timeNs, const std::string& what) override;
 
+    Names listSensors() const override;
+    SoapySDR::ArgInfo getSensorInfo(const std::string& key) const override;
+    std::string readSensor(const std::string& key) const override;
+    Names listSensors(int direction, size_t channel) const override;
+    SoapySDR::ArgInfo getSensorInfo(int direction, size_t channel,
+                                    const std::string& key) const override;
+    std::string readSensor(int direction, size_t channel, const std::string& key) const override;
+
     Names getStreamFormats(int direction, size_t channel) const override;
     std::string getNativeStreamFormat(int direction, size_t channel,
                                       double& fullScale) const override;
@@ -88,12 +100,16 @@ public:
                          long timeoutUs) override;
 
 private:
+    static Range rangeOf(const Limits& limits);
+    static void requireListed(const std::string& what, const std::string& name, const Names& names);
+
     /// Takes the board's lock. Throws if the board has vanished, or has no such channel.
     Lock enter() const;
     Lock enter(int direction, size_t channel) const;
     Chain& chain(int direction) const;
     const Side& side(int direction) const;
     void changeRate(double wanted, double masterClockHz);
+    void setTimeAtPps(Lock& lock, long long timeNs);
     void checkChannels(int direction, const std::vector<size_t>& channels) const;
     bool isRx(const Stream* stream) const;
     bool isTx(const Stream* stream) const;
@@ -102,9 +118,7 @@ private:
     mutable Board board_;
     Receiver receiver_;
     Transmitter transmitter_;
-    double masterClockHz_ = 40e6;
-    std::string clockSource_;
-    std::string timeSource_;
+    double masterClockHz_;
     /// What a LimeSDR adds to the time that it reports, but not to its timestamps.
     long long reportedTimeOffsetNs_ = 0;
 };

@@ -21,6 +21,8 @@ constexpr Entry kEntries[] = {
     {FaultKind::Short, "short", 0.01},
     {FaultKind::Late, "late", 0.00537},
     {FaultKind::Underflow, "underflow", 0.00137},
+    {FaultKind::Sequence, "sequence", 0.00037},
+    {FaultKind::Slip, "slip", 14.8e-6},
     {FaultKind::Vanish, "vanish", 0},
 };
 

@@ -8,7 +8,18 @@
 
 namespace board {
 
-enum class FaultKind { Overflow, Gap, HiddenGap, Timeout, Short, Late, Underflow, Vanish };
+enum class FaultKind {
+    Overflow,
+    Gap,
+    HiddenGap,
+    Timeout,
+    Short,
+    Late,
+    Underflow,
+    Sequence,
+    Slip,
+    Vanish
+};
 
 /// Throws if there is no fault of that name.
 FaultKind faultNamed(const std::string& name);

@@ -12,6 +12,8 @@ struct Format {
     bool integer = false;
     double fullScale = 1;
     bool timestamps = true;
+    /// How many samples of each channel the driver can queue.
+    Tick queueSamples = 0;
 
     /// Clips at full scale.
     void encode(const Block& ports, void* const* buffers) const;

@@ -1,5 +1,6 @@
 #include "options.hpp"
 
+#include <algorithm>
 #include <charconv>
 #include <map>
 #include <sstream>
@@ -108,6 +109,23 @@ std::vector<Fault> faults(Text text) {
     return list;
 }
 
+Tick frames(Text text) {
+    return number<Tick>(text, 1, 1 << 16);
+}
+
+Unplugged unplugged(Text text) {
+    if (text == "ref") return Unplugged::Reference;
+    if (text == "pps") return Unplugged::Pps;
+    if (text == "pps1") return Unplugged::SecondPps;
+    if (text == "lo") return Unplugged::Oscillator;
+    throw std::invalid_argument("expected ref, pps, pps1 or lo");
+}
+
+// UHD finds its boards by these, so a profile written for a USRP carries them.
+bool isUhdAddress(Text key) {
+    return key == "type" || key == "addr" || key == "addr0" || key == "addr1";
+}
+
 void ignore(Options&, Text) {}
 
 const std::map<std::string, void (*)(Options&, Text)>& parsers() {
@@ -116,6 +134,15 @@ const std::map<std::string, void (*)(Options&, Text)>& parsers() {
         {"tx_ports", [](Options& o, Text v) { o.txPorts = ports(v); }},
         {"rx_ports", [](Options& o, Text v) { o.rxPorts = ports(v); }},
         {"seed", [](Options& o, Text v) { o.seed = seed(v); }},
+        {"serial", [](Options& o, Text v) { o.serial = v; }},
+        {"master_clock_rate", [](Options& o, Text v) { o.masterClockHz = number(v, 1e6, 1e9); }},
+        {"num_send_frames", [](Options& o, Text v) { o.sendFrames = frames(v); }},
+        {"num_recv_frames", [](Options& o, Text v) { o.receiveFrames = frames(v); }},
+        {"clock_source", [](Options& o, Text v) { o.clockSource = v; }},
+        {"time_source", [](Options& o, Text v) { o.timeSource = v; }},
+        {"unplugged", [](Options& o, Text v) { o.unplugged = unplugged(v); }},
+        {"rate_error", [](Options& o, Text v) { o.rateError = number(v, 0.0, 0.01); }},
+        {"libbladerf", [](Options& o, Text v) { o.libbladeRf2024 = isSecond(v, "2023", "2024"); }},
         {"wiring", [](Options& o, Text v) { o.cable = isSecond(v, "air", "cable"); }},
         {"cable_db", [](Options& o, Text v) { o.cableDb = decibels(v); }},
         {"spacing_m", [](Options& o, Text v) { o.spacingM = number(v, 1e-6, 1e3); }},
@@ -132,13 +159,13 @@ const std::map<std::string, void (*)(Options&, Text)>& parsers() {
         {"skew_samples", [](Options& o, Text v) { o.skewSamples = number(v, 0.0, 4.0); }},
         {"clock", [](Options& o, Text v) { o.patient = isSecond(v, "real", "patient"); }},
         {"buffer_s", [](Options& o, Text v) { o.bufferS = number(v, 1e-3, 10.0); }},
+        {"lead_s", [](Options& o, Text v) { o.leadS = number(v, 0.0, 1.0); }},
         {"patience_s", [](Options& o, Text v) { o.patienceS = number(v, 0.0, 1e6); }},
         {"faults", [](Options& o, Text v) { o.faults = faults(v); }},
         {"report", [](Options& o, Text v) { o.report = path(v); }},
         // Enumeration and SoapyRemote add these on the way here.
         {"driver", ignore},
         {"label", ignore},
-        {"serial", ignore},
         {"remote", ignore},
         {"soapy_remote_no_deeper", ignore},
     };
@@ -160,18 +187,48 @@ void checkAgreement(const Options& options, const SoapySDR::Kwargs& args) {
     if (options.beacon.empty()) refuse("beacon_offset", "needs beacon=FILE");
     if (options.aux && options.aux->port >= options.txPorts)
         refuse("aux", "names a port beyond tx_ports");
+
+    const Personality& p = *options.personality;
+    if (p.family != Family::Lime) refuse("rate_error", "needs personality=lime");
+    if (p.family != Family::BladeRf) refuse("libbladerf", "needs personality=bladerf");
+    if (p.family != Family::Uhd) {
+        for (const char* key : {"master_clock_rate", "unplugged"})
+            refuse(key, "needs a USRP");
+        return;
+    }
+    if (options.unplugged == Unplugged::SecondPps && p.boards < 2)
+        refuse("unplugged", "names a second board, which needs personality=n310x2");
+    const double hz = options.masterClockHz.value_or(p.defaultMasterClockHz);
+    if (std::none_of(p.masterClocksHz.begin(), p.masterClocksHz.end(),
+                     [hz](const Limits& limits) { return limits.contains(hz); }))
+        refuse("master_clock_rate", "is not one that personality=" + p.name + " can run at");
+    if (std::count(p.clockSources.begin(), p.clockSources.end(), options.clockSource) == 0)
+        refuse("clock_source", "names no source of this board");
+    if (std::count(p.timeSources.begin(), p.timeSources.end(), options.timeSource) == 0)
+        refuse("time_source", "names no source of this board");
 }
 
 } // namespace
 
-bool isKnownArgument(const std::string& key) {
+bool isOwnArgument(const std::string& key) {
     return parsers().count(key) > 0;
+}
+
+Tick streamCount(const SoapySDR::Kwargs& args, const std::string& key, Tick fallback) {
+    if (args.count(key) == 0) return fallback;
+    try {
+        const Tick count = number<Tick>(args.at(key), 0, 1 << 28);
+        return count > 0 ? count : fallback;
+    } catch (const std::invalid_argument& error) {
+        throw std::invalid_argument("cfda_virtual: stream argument " + key + ": " + error.what());
+    }
 }
 
 Options parseOptions(const SoapySDR::Kwargs& args) {
     Options options;
     for (const auto& [key, value] : args) {
-        if (!isKnownArgument(key))
+        if (isUhdAddress(key)) continue;
+        if (!isOwnArgument(key))
             throw std::invalid_argument("cfda_virtual: unknown device argument '" + key + "'");
         try {
             parsers().at(key)(options, value);
@@ -179,6 +236,8 @@ Options parseOptions(const SoapySDR::Kwargs& args) {
             throw std::invalid_argument("cfda_virtual: " + key + "=" + value + ": " + error.what());
         }
     }
+    if (args.count("tx_ports") == 0) options.txPorts = options.personality->defaultPorts;
+    if (args.count("rx_ports") == 0) options.rxPorts = options.personality->defaultPorts;
     checkAgreement(options, args);
     return options;
 }

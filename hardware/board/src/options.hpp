@@ -24,11 +24,23 @@ struct AuxAntenna {
     double gainDb = 0;
 };
 
+enum class Unplugged { Nothing, Reference, Pps, SecondPps, Oscillator };
+
 struct Options {
     const Personality* personality = &personalityNamed("uhd");
     std::size_t txPorts = 2;
     std::size_t rxPorts = 2;
     std::uint64_t seed = 1;
+    std::string serial = "V0001";
+
+    std::optional<double> masterClockHz;
+    Tick sendFrames = 16;
+    Tick receiveFrames = 16;
+    std::string clockSource = "internal";
+    std::string timeSource = "internal";
+    Unplugged unplugged = Unplugged::Nothing;
+    double rateError = 4e-9;
+    bool libbladeRf2024 = false;
 
     bool cable = false;
     double cableDb = -30;
@@ -46,13 +58,18 @@ struct Options {
     double skewSamples = 0.4;
 
     bool patient = false;
-    double bufferS = 0.1;
+    std::optional<double> bufferS;
+    double leadS = 0;
     double patienceS = 5;
     std::vector<Fault> faults;
     std::string report;
 };
 
-bool isKnownArgument(const std::string& key);
+/// Whether a search with this key, and no driver named, could be meant for this board.
+bool isOwnArgument(const std::string& key);
+
+/// A stream argument that is a count. As in the drivers, 0 asks for the default.
+Tick streamCount(const SoapySDR::Kwargs& args, const std::string& key, Tick fallback);
 
 /// Throws std::invalid_argument, naming the argument at fault.
 Options parseOptions(const SoapySDR::Kwargs& args);

@@ -14,6 +14,8 @@ Personality uhd() {
     Personality p;
     p.family = Family::Uhd;
     p.name = "uhd";
+    p.serialKey = "mboard_serial";
+    p.masterClocksHz = {{5e6, 61.44e6}};
     p.fullScale = 32768;
     p.mtu = 2040;
     p.frequencyHz = {70e6, 6e9};
@@ -26,10 +28,37 @@ Personality uhd() {
     return p;
 }
 
+Personality networkedUsrp(const std::string& name, double masterClockHz,
+                          std::initializer_list<double> otherClocksHz) {
+    Personality p = uhd();
+    p.name = name;
+    p.networked = true;
+    p.mtu = 1996;
+    p.frequencyHz = {10e6, 6e9};
+    p.rateHz = {masterClockHz / kLargestDecimation, masterClockHz};
+    p.defaultMasterClockHz = masterClockHz;
+    p.masterClocksHz = {{masterClockHz, masterClockHz}};
+    for (const double hz : otherClocksHz)
+        p.masterClocksHz.push_back({hz, hz});
+    return p;
+}
+
+Personality x310() {
+    return networkedUsrp("x310", 200e6, {184.32e6});
+}
+
+Personality n310Pair() {
+    Personality p = networkedUsrp("n310x2", 125e6, {122.88e6, 153.6e6});
+    p.boards = 2;
+    p.defaultPorts = 8;
+    return p;
+}
+
 Personality lime() {
     Personality p;
     p.family = Family::Lime;
     p.name = "lime";
+    p.serialKey = "boardSerialNumber";
     p.fullScale = 32767;
     p.mtu = 1020;
     p.frequencyHz = {100e3, 3.8e9};
@@ -46,13 +75,14 @@ Personality bladeRf() {
     Personality p;
     p.family = Family::BladeRf;
     p.name = "bladerf";
+    p.serialKey = "serial";
     p.fullScale = 2048;
     p.mtu = 4096;
     p.frequencyHz = {70e6, 6e9};
     p.rateHz = {520834, 61.44e6};
     p.bandwidthHz = {200e3, 56e6};
     p.tx = {{-23.75, 66, 0.25}, {"TX"}};
-    p.rx = {{-15, 60, 1}, {"RX"}};
+    p.rx = {{-15, 60, 1}, {"RX"}, true};
     p.clockSources = {"internal", "ref_in"};
     p.timeSources = {"internal"};
     return p;
@@ -72,10 +102,13 @@ double Limits::nearest(double value) const {
     return step > 0 ? low + step * std::round((clamped - low) / step) : clamped;
 }
 
+double dividedRate(double wanted, double masterClockHz) {
+    return masterClockHz / std::clamp(std::round(masterClockHz / wanted), 1.0, kLargestDecimation);
+}
+
 double Personality::coerceRate(double wanted, double masterClockHz) const {
     if (family == Family::Uhd && wanted > 0) {
-        const double rate =
-            masterClockHz / std::clamp(std::round(masterClockHz / wanted), 1.0, kLargestDecimation);
+        const double rate = dividedRate(wanted, masterClockHz);
         if (rate != wanted)
             SoapySDR::logf(SOAPY_SDR_WARNING, "cfda_virtual: rate %g coerced to %g", wanted, rate);
         return rate;
@@ -93,10 +126,10 @@ double Personality::coerceFrequency(double wanted) const {
 }
 
 const Personality& personalityNamed(const std::string& name) {
-    static const Personality all[] = {uhd(), lime(), bladeRf()};
+    static const Personality all[] = {uhd(), x310(), n310Pair(), lime(), bladeRf()};
     for (const auto& personality : all)
         if (personality.name == name) return personality;
-    throw std::invalid_argument("expected uhd, lime or bladerf");
+    throw std::invalid_argument("expected uhd, x310, n310x2, lime or bladerf");
 }
 
 } // namespace board

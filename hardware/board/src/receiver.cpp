@@ -12,6 +12,7 @@ namespace {
 constexpr double kShortestNapS = 0.001;
 // The patient clock moves only while the reader is awake, and the writer waits on it.
 constexpr double kLongestNapS = 0.005;
+constexpr std::size_t kFaultyFirstRead = 100;
 
 } // namespace
 
@@ -21,6 +22,7 @@ void Receiver::open(const Format& format) {
     format_ = format;
     board_.rx = RxState();
     board_.rx.open = true;
+    board_.rx.queueSamples = format.queueSamples;
 }
 
 void Receiver::close() {
@@ -50,6 +52,10 @@ int Receiver::activate(int flags, long long timeNs, std::size_t burstLength) {
     rx.timedStart = timed && !late;
     rx.position = std::max(start, now);
     rx.lastRead = Wall::now();
+    // Older libbladeRF seeks to the start time as if there were one channel.
+    const bool misses = board_.is(Family::BladeRf) && !board_.options.libbladeRf2024 &&
+                        rx.timedStart && format_.channels.size() == 2;
+    stepBack_ = misses ? static_cast<Tick>(random_.uniform(20, 90)) : 0;
     if (rx.running && !board_.origin) board_.origin = rx.position;
     if (rx.timedStart && !board_.tx.written) board_.expectBurst();
     board_.changed.notify_all();
@@ -75,11 +81,18 @@ int Receiver::read(void* const* buffers, std::size_t wanted, int& flags, long lo
     board_.rx.lastRead = Wall::now();
     if (result <= 0) return result;
 
+    board_.rx.position = span.end();
+    if (stepBack_ > 0) {
+        board_.rx.position = span.start - std::exchange(stepBack_, 0);
+        pendingError_ = SOAPY_SDR_OVERFLOW;
+    }
+    board_.timeline.forget(-kForever, std::min(span.start, board_.rx.position) - board_.history());
+    if (spansUnalignedBoards()) return SOAPY_SDR_CORRUPTION;
+
     flags = SOAPY_SDR_HAS_TIME;
     if (format_.timestamps) timeNs = board_.clock.stamp(span.start);
-    board_.rx.position = span.end();
     const Tick origin = *board_.origin;
-    const Tick history = board_.history();
+    span.start -= slip_;
     lock.unlock();
 
     heard_.resize(board_.options.rxPorts);
@@ -87,15 +100,22 @@ int Receiver::read(void* const* buffers, std::size_t wanted, int& flags, long lo
         port.clear();
     board_.propagation.render(span.start, span.head, origin, heard_);
     if (span.tail > 0) board_.propagation.render(span.end() - span.tail, span.tail, origin, heard_);
-    board_.timeline.forget(-kForever, span.end() - history);
     format_.encode(heard_, buffers);
     return result;
+}
+
+bool Receiver::spansUnalignedBoards() const {
+    const auto [low, high] = std::minmax_element(format_.channels.begin(), format_.channels.end());
+    const std::size_t ports = board_.options.rxPorts;
+    return !board_.reference.aligned() &&
+           board_.personality.boardOf(*low, ports) != board_.personality.boardOf(*high, ports);
 }
 
 // Waits until a span is ready, and returns its number of samples or an error.
 int Receiver::acquire(Lock& lock, std::size_t wanted, Instant deadline, Span& span) {
     RxState& rx = board_.rx;
-    const std::size_t portion = board_.portion(wanted, random_);
+    const std::size_t portion =
+        board_.portion(stepBack_ > 0 ? std::min(wanted, kFaultyFirstRead) : wanted, random_);
     for (;;) {
         if (board_.vanished) return SOAPY_SDR_STREAM_ERROR;
         if (pendingError_ != 0) return std::exchange(pendingError_, 0);
@@ -151,12 +171,13 @@ void Receiver::noticeOverflow(Tick count) {
 // Fires the fault that the next `count` samples meet, or returns fewer so as to stop at it.
 Tick Receiver::meetFaults(Tick count) {
     Fault* fault = board_.faults.next({FaultKind::Overflow, FaultKind::Gap, FaultKind::HiddenGap,
-                                       FaultKind::Timeout, FaultKind::Vanish});
+                                       FaultKind::Timeout, FaultKind::Slip, FaultKind::Vanish});
     const Tick position = board_.rx.position;
     const Tick at = std::max(board_.tickOf(fault), position);
     if (fault == nullptr || loss_ || board_.stalled() || at >= position + count) return count;
 
-    const bool stops = fault->kind == FaultKind::Timeout || fault->kind == FaultKind::Vanish;
+    const bool stops = fault->kind == FaultKind::Timeout || fault->kind == FaultKind::Vanish ||
+                       fault->kind == FaultKind::Slip;
     if (stops && at > position) return at - position;
     board_.faults.fire(*fault);
     const Tick length = board_.durationOf(*fault);
@@ -165,6 +186,9 @@ Tick Receiver::meetFaults(Tick count) {
         board_.changed.notify_all();
     } else if (fault->kind == FaultKind::Timeout) {
         board_.stall(fault->duration());
+    } else if (fault->kind == FaultKind::Slip) {
+        slip_ += length;
+        return meetFaults(count);
     } else if (fault->kind == FaultKind::HiddenGap) {
         beginLoss(at, length, Showing::InsideRead);
     } else if (fault->kind == FaultKind::Gap || board_.is(Family::Lime)) {

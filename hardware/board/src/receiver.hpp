@@ -39,6 +39,7 @@ private:
     };
 
     int acquire(Lock& lock, std::size_t wanted, Instant deadline, Span& span);
+    bool spansUnalignedBoards() const;
     void noticeOverflow(Tick count);
     Tick meetFaults(Tick count);
     void beginLoss(Tick at, Tick length, Showing showing);
@@ -50,6 +51,10 @@ private:
     Random random_;
     std::optional<Loss> loss_;
     int pendingError_ = 0;
+    /// How far before the first read the second is to begin, after a faulty start.
+    Tick stepBack_ = 0;
+    /// The sum of the `slip` faults so far. It outlasts the stream.
+    Tick slip_ = 0;
     Block heard_;
 };
 

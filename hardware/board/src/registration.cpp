@@ -11,7 +11,7 @@ SoapySDR::KwargsList find(const SoapySDR::Kwargs& args) {
     // answered whatever it holds, so that opening the device can say what is wrong.
     if (args.count("driver") == 0)
         for (const auto& argument : args)
-            if (!isKnownArgument(argument.first)) return {};
+            if (!isOwnArgument(argument.first)) return {};
 
     // libSoapySDR shares one device between equal results, so different boards must differ here.
     SoapySDR::Kwargs result = args;

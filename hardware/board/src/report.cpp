@@ -14,9 +14,11 @@ bool Report::write(const std::string& path, const std::vector<std::string>& faul
     file << ", \"tx_peak\": " << txPeak;
     file << ", \"tx_trailing_zeros\": " << txTrailingZeros;
     file << ", \"tx_burst_ended\": " << txBurstEnded;
+    file << ", \"tx_unplayed_samples\": " << txUnplayedSamples;
     file << ", \"tx_late_writes\": " << txLateWrites;
     file << ", \"tx_underflows\": " << txUnderflows;
     file << ", \"rx_losses\": " << rxLosses;
+    file << ", \"rx_agc\": " << rxAgc;
     file << ", \"faults_fired\": [";
     for (std::size_t i = 0; i < faultsFired.size(); ++i)
         file << (i > 0 ? ", \"" : "\"") << faultsFired[i] << '"';

@@ -14,9 +14,11 @@ struct Report {
     double txPeak = 0;
     std::uint64_t txTrailingZeros = 0;
     bool txBurstEnded = false;
+    std::uint64_t txUnplayedSamples = 0;
     std::uint64_t txLateWrites = 0;
     std::uint64_t txUnderflows = 0;
     std::uint64_t rxLosses = 0;
+    bool rxAgc = false;
 
     /// Returns whether the file was written.
     bool write(const std::string& path, const std::vector<std::string>& faultsFired) const;

@@ -16,6 +16,7 @@ Chain makeChain(const Options& options, std::size_t ports, const Side& side, dou
     chain.channels.resize(ports);
     for (auto& channel : chain.channels) {
         channel.gainDb = gainDb;
+        channel.automaticGain = side.hasAutomaticGain;
         channel.bandwidthHz = options.personality->bandwidthHz.high;
         channel.antenna = side.antennas.front();
         if (options.ideal) continue;

@@ -13,6 +13,7 @@ constexpr double kNominalRxGainDb = 30;
 
 struct Channel {
     double gainDb = 0;
+    bool automaticGain = false;
     double gainErrorDb = 0;
     double phase = 0;
     double skewSamples = 0;

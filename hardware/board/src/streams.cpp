@@ -20,6 +20,33 @@ bool bladeRfHasTimestamps(const SoapySDR::Kwargs& args, size_t channels) {
     return mode == "meta" || (mode == "auto" && channels == 1);
 }
 
+constexpr Tick kNetworkedTxQueue = 1 << 17;
+constexpr Tick kNetworkedRxQueue = 1 << 20;
+constexpr Tick kLimeQueue = 4 << 20;
+constexpr Tick kBladeRfBuffers = 32;
+constexpr Tick kBladeRfBufferLength = 4096;
+
+Tick queueSamples(const Options& options, bool sending, const SoapySDR::Kwargs& args,
+                  size_t channels) {
+    const Personality& personality = *options.personality;
+    if (personality.networked) return sending ? kNetworkedTxQueue : kNetworkedRxQueue;
+    if (personality.family == Family::Lime) return streamCount(args, "bufferLength", kLimeQueue);
+    if (personality.family == Family::BladeRf)
+        return streamCount(args, "buffers", kBladeRfBuffers) *
+               streamCount(args, "buflen", kBladeRfBufferLength) / static_cast<Tick>(channels);
+    return (sending ? options.sendFrames : options.receiveFrames) *
+           static_cast<Tick>(personality.mtu);
+}
+
+SoapySDR::ArgInfo countInfo(const std::string& key, Tick fallback, const std::string& meaning) {
+    SoapySDR::ArgInfo info;
+    info.key = info.name = key;
+    info.value = std::to_string(fallback);
+    info.description = meaning;
+    info.type = SoapySDR::ArgInfo::INT;
+    return info;
+}
+
 } // namespace
 
 bool VirtualDevice::isRx(const Stream* stream) const {
@@ -44,6 +71,7 @@ std::string VirtualDevice::getNativeStreamFormat(int direction, size_t channel,
 
 SoapySDR::ArgInfoList VirtualDevice::getStreamArgsInfo(int direction, size_t channel) const {
     const auto lock = enter(direction, channel);
+    if (board_.is(Family::Lime)) return {countInfo("bufferLength", kLimeQueue, "samples queued")};
     if (!board_.is(Family::BladeRf)) return {};
     SoapySDR::ArgInfo meta;
     meta.key = "meta";
@@ -52,7 +80,9 @@ SoapySDR::ArgInfoList VirtualDevice::getStreamArgsInfo(int direction, size_t cha
     meta.description = "meta: always; normal: never; auto: on single-channel streams only";
     meta.type = SoapySDR::ArgInfo::STRING;
     meta.options = {"auto", "meta", "normal"};
-    return {meta};
+    return {meta, countInfo("buffers", kBladeRfBuffers, "buffers queued"),
+            countInfo("buflen", kBladeRfBufferLength, "samples in a buffer, over all channels"),
+            countInfo("transfers", 0, "has no effect")};
 }
 
 void VirtualDevice::checkChannels(int direction, const std::vector<size_t>& channels) const {
@@ -70,7 +100,7 @@ void VirtualDevice::checkChannels(int direction, const std::vector<size_t>& chan
         throw std::runtime_error("cfda_virtual: the beacon drives the TX ports");
     const bool otherOpen = sending ? board_.rx.open : board_.tx.open;
     const Format& other = sending ? receiver_.format() : transmitter_.format();
-    if (board_.is(Family::Uhd) && otherOpen && channels.size() + other.channels.size() == 3)
+    if (board_.personality.isB210() && otherOpen && channels.size() + other.channels.size() == 3)
         throw std::runtime_error("cfda_virtual: cannot run 2 RX with 1 TX, or 1 RX with 2 TX");
 }
 
@@ -86,6 +116,8 @@ SoapySDR::Stream* VirtualDevice::setupStream(int direction, const std::string& f
     layout.fullScale = board_.personality.fullScale;
     layout.timestamps =
         !board_.is(Family::BladeRf) || bladeRfHasTimestamps(args, layout.channels.size());
+    layout.queueSamples =
+        queueSamples(board_.options, direction == SOAPY_SDR_TX, args, layout.channels.size());
     checkChannels(direction, layout.channels);
 
     if (direction == SOAPY_SDR_TX) {

@@ -53,6 +53,13 @@ void Timeline::release(Tick end) {
     segments_.back().end = std::max(end, segments_.back().start);
 }
 
+void Timeline::cutAt(Tick end) {
+    const std::lock_guard lock(mutex_);
+    while (!segments_.empty() && segments_.back().start >= end)
+        segments_.pop_back();
+    if (!segments_.empty()) segments_.back().end = std::min(segments_.back().end, end);
+}
+
 void Timeline::forget(Tick from, Tick to) {
     const std::lock_guard lock(mutex_);
     const auto first = std::partition_point(segments_.begin(), segments_.end(),

@@ -20,6 +20,8 @@ public:
     /// Emits one value for each port from `start` until `release`.
     void hold(Tick start, const Samples& values);
     void release(Tick end);
+    /// Takes back everything from this tick on.
+    void cutAt(Tick end);
     /// Frees what lies wholly between the two ticks.
     void forget(Tick from, Tick to);
 

@@ -8,31 +8,33 @@
 namespace board {
 namespace {
 
-constexpr double kBufferS = 0.05;
-// Long enough to take several packets at each waking, and short against the buffer.
+// Long enough to take several packets at each waking.
 constexpr double kNapS = 0.002;
 constexpr double kClosingZerosS = 1;
-constexpr double kFaultMarginS = 0.01;
 constexpr double kRecoveryS = 0.25;
 constexpr Tick kBladeRfFlush = 4096;
 
 } // namespace
 
 Transmitter::Transmitter(Board& board)
-    : board_(board), random_(board.options.seed, Purpose::Writes) {}
+    : board_(board), schedule_(board), random_(board.options.seed, Purpose::Writes) {}
 
 void Transmitter::open(const Format& format) {
     format_ = format;
     lastSample_.assign(board_.options.txPorts, Sample());
     board_.tx.open = true;
-    board_.txEvents.clear();
+    board_.tx.queueSamples = format.queueSamples;
+    board_.status.reset(format.channels.size());
     board_.report.txStreamSetUp = true;
 }
 
 void Transmitter::close() {
     deactivate();
-    board_.timeline.release(board_.clock.now());
-    board_.tx.open = false;
+    board_.timeline.cutAt(board_.clock.now());
+    board_.tx = TxState();
+    queue_.clear();
+    queueLength_ = toLose_ = 0;
+    schedule_.endBurst();
 }
 
 int Transmitter::activate(int flags) {
@@ -48,7 +50,8 @@ int Transmitter::activate(int flags) {
 
 void Transmitter::deactivate() {
     TxState& tx = board_.tx;
-    tx.active = tx.written = tx.inBurst = false;
+    if (tx.active) board_.report.txUnplayedSamples = queued();
+    tx.active = tx.written = tx.inBurst = tx.playing = false;
     board_.stopExpectingBurst();
     board_.changed.notify_all();
 }
@@ -69,94 +72,106 @@ int Transmitter::write(const void* const* buffers, std::size_t offered, int& fla
             if (deadline != Instant::max()) return SOAPY_SDR_TIMEOUT;
             continue;
         }
+        if (meetFault(lock, request)) continue;
         if (const auto result = attempt(request)) {
             if (*result != static_cast<int>(offered)) flags &= ~SOAPY_SDR_END_BURST;
             if (board_.rx.waitsForTx) board_.changed.notify_all();
             return *result;
         }
         if (Wall::now() >= deadline) return SOAPY_SDR_TIMEOUT;
-        board_.nap(lock, std::min(deadline, secondsFromNow(kNapS)));
+        const double bufferS = static_cast<double>(board_.txBuffer()) / board_.clock.rate();
+        board_.nap(lock, std::min(deadline, secondsFromNow(std::min(kNapS, bufferS / 8))));
     }
+}
+
+Fault* Transmitter::nextFault(const Request& request) {
+    Fault* fault = board_.faults.next({FaultKind::Late, FaultKind::Underflow, FaultKind::Sequence});
+    return fault != nullptr && isClosing(request, request.portion) ? nullptr : fault;
+}
+
+// Returns whether a fault fired. Writes are cut at a fault's time, so one begins just there.
+bool Transmitter::meetFault(Lock& lock, const Request& request) {
+    Fault* fault = nextFault(request);
+    const Slot slot = schedule_.place(request.at);
+    if (request.offered == 0 || slot.fate == Fate::Refused || board_.tickOf(fault) > slot.at)
+        return false;
+
+    board_.faults.fire(*fault);
+    // The host may have written past the fault's time before RX began and so fixed that time.
+    const Tick end = std::max(board_.tickOf(fault), board_.tx.cursor) + board_.durationOf(*fault);
+    if (fault->kind == FaultKind::Underflow) {
+        // It is the host that stalls, so its timeout does not apply.
+        board_.runUntil(lock, end, [this] { return board_.tx.active; });
+    } else if (fault->kind == FaultKind::Late) {
+        schedule_.stallLinkUntil(end);
+    } else {
+        toLose_ += board_.durationOf(*fault);
+        board_.post(SOAPY_SDR_CORRUPTION, board_.clock.now());
+    }
+    return true;
 }
 
 // Returns nothing if the writer has to wait.
 std::optional<int> Transmitter::attempt(const Request& request) {
+    TxState& tx = board_.tx;
     if (request.offered == 0) {
         if (!board_.is(Family::BladeRf)) return SOAPY_SDR_TIMEOUT;
-        if (request.endsBurst && board_.tx.inBurst) endBurst();
+        if (request.endsBurst && tx.inBurst) endBurst();
         return 0;
     }
     if (board_.is(Family::Lime) && !board_.rx.active) return std::nullopt;
 
-    Fault* fault = board_.faults.next({FaultKind::Late, FaultKind::Underflow});
-    if (fault != nullptr && isClosing(request, request.portion)) fault = nullptr;
-    if (fault != nullptr && board_.tickOf(fault) <= landing(request)) {
-        if (!queueRunsDry()) return std::nullopt;
-        const bool failsAtOnce = fault->kind == FaultKind::Late && board_.is(Family::BladeRf);
-        inject(*fault, landing(request));
-        return failsAtOnce ? refuseAsLate(request, 0, 0) : attempt(request);
-    }
-
-    const Tick at = landing(request);
-    std::size_t count = board_.shorten(request.portion, at, random_);
-    count = std::min<Tick>(count, board_.tickOf(fault) - at);
-    const Tick free = std::max(board_.tx.cursor, board_.clock.now());
-    if (at < free) return refuseAsLate(request, at, count);
-    if (!hasRoom(request, count)) return std::nullopt;
-    if (at < lateUntil_) {
-        count = std::min<Tick>(count, lateUntil_ - at);
-        board_.tx.cursor = at + static_cast<Tick>(count);
-        return refuseAsLate(request, at, count);
-    }
-    enqueue(request, at, count);
-    return accept(request, count);
-}
-
-// Untimed samples follow the last ones, or go out at once, which is how they come to slip.
-Tick Transmitter::landing(const Request& request) const {
-    return request.at.value_or(std::max(board_.tx.cursor, board_.clock.now()));
-}
-
-// A real board is late or underflows only with an empty queue, and hosts recover on that
-// assumption. The margin keeps a real underflow from coming on top of the injected fault.
-bool Transmitter::queueRunsDry() const {
-    const Tick margin = board_.options.patient ? 0 : board_.clock.ticks(kFaultMarginS);
-    return board_.tx.cursor <= board_.clock.now() + margin;
-}
-
-void Transmitter::inject(Fault& fault, Tick at) {
-    board_.faults.fire(fault);
-    const Tick end = at + board_.durationOf(fault);
-    if (fault.kind == FaultKind::Underflow) board_.reportUnderflow(at);
-    if (fault.kind == FaultKind::Underflow || board_.is(Family::BladeRf))
-        board_.tx.cursor = std::max(board_.tx.cursor, end);
-    else
-        lateUntil_ = end;
-}
-
-int Transmitter::refuseAsLate(const Request& request, Tick at, std::size_t count) {
-    ++board_.report.txLateWrites;
-    if (board_.is(Family::BladeRf)) {
-        board_.tx.troubleAt = board_.clock.now();
+    const Slot slot = schedule_.place(request.at);
+    if (slot.fate == Fate::Refused) {
+        noteLateWrite(board_.clock.now());
         return SOAPY_SDR_TIME_ERROR;
     }
-    tally(format_.decode(request.buffers, count, board_.options.txPorts), count);
-    board_.post({SOAPY_SDR_TIME_ERROR, SOAPY_SDR_HAS_TIME, at, board_.clock.now()});
-    // The host has just been told, so the silence that follows is no further news.
-    board_.tx.starved = true;
-    return accept(request, count);
+    const bool lost = toLose_ > 0;
+    const auto count = static_cast<std::size_t>(
+        std::min({static_cast<Tick>(board_.shorten(request.portion, slot.at, random_)), slot.most,
+                  board_.tickOf(nextFault(request)) - slot.at, lost ? toLose_ : kForever}));
+    // A USRP never learns how much is missing, so it leaves no time for it.
+    const bool skipped = lost && board_.is(Family::Uhd);
+    if (!skipped && slot.fate != Fate::Late && !hasRoom(request, count)) return std::nullopt;
+
+    Block samples = format_.decode(request.buffers, count, board_.options.txPorts);
+    const std::size_t zeros = tally(samples, count);
+    if (lost) toLose_ -= static_cast<Tick>(count);
+    if (skipped) return accept(request, slot.at, count);
+
+    schedule_.count(request.at, static_cast<Tick>(count));
+    if (slot.fate == Fate::Sent) {
+        if (slot.afterStall && tx.playing) board_.reportUnderflow(tx.cursor);
+        if (board_.is(Family::BladeRf) && slot.at > request.at.value_or(slot.at))
+            noteLateWrite(slot.at);
+        board_.timeline.release(slot.at);
+        if (!lost) emit(std::move(samples), slot.at, count, zeros);
+    } else {
+        // The radio finds a packet late only once it has played those before it.
+        noteLateWrite(std::max({slot.at, tx.cursor, board_.clock.now()}));
+    }
+    if (slot.fate != Fate::Late) occupy(slot.at, count);
+    tx.playing = slot.fate == Fate::Sent;
+    return accept(request, slot.at, count);
 }
 
-bool Transmitter::hasRoom(const Request& request, std::size_t count) {
+void Transmitter::noteLateWrite(Tick tick) {
+    ++board_.report.txLateWrites;
+    board_.post(SOAPY_SDR_TIME_ERROR, tick);
+}
+
+// How many samples have yet to go out.
+Tick Transmitter::queued() {
     const Tick now = board_.clock.now();
     for (; !queue_.empty() && queue_.front().end <= now; queue_.pop_front())
         queueLength_ -= queue_.front().end - queue_.front().start;
-    const Tick played = queue_.empty() ? 0 : std::max<Tick>(now - queue_.front().start, 0);
-    const Tick needed = queueLength_ - played + static_cast<Tick>(count);
-    const auto mtu = static_cast<Tick>(board_.personality.mtu);
-    const Tick capacity = std::max(board_.clock.ticks(kBufferS), 4 * mtu);
-    if (needed <= capacity) return true;
-    return needed <= capacity + board_.clock.ticks(kClosingZerosS) && isClosing(request, count);
+    return queue_.empty() ? 0 : queueLength_ - std::max<Tick>(now - queue_.front().start, 0);
+}
+
+bool Transmitter::hasRoom(const Request& request, std::size_t count) {
+    const Tick excess = queued() + static_cast<Tick>(count) - board_.txBuffer();
+    return excess <= 0 ||
+           (excess <= board_.clock.ticks(kClosingZerosS) && isClosing(request, count));
 }
 
 // A host that stops its reader first stops the patient clock, yet must be able to end with zeros.
@@ -168,24 +183,23 @@ bool Transmitter::isClosing(const Request& request, std::size_t count) const {
     return true;
 }
 
-void Transmitter::enqueue(const Request& request, Tick at, std::size_t count) {
-    Block samples = format_.decode(request.buffers, count, board_.options.txPorts);
-    const std::size_t zeros = tally(samples, count);
+void Transmitter::emit(Block samples, Tick at, std::size_t count, std::size_t zeros) {
     Report& report = board_.report;
     report.txTrailingZeros = zeros == count ? report.txTrailingZeros + count : zeros;
     for (const std::size_t port : format_.channels) {
         clip(samples[port]);
         lastSample_[port] = samples[port].back();
+        // A board that keeps another time waits in vain for the first board's timestamps.
+        if (!board_.reference.aligned() && board_.personality.boardOf(port, samples.size()) > 0)
+            samples[port].clear();
     }
-    board_.timeline.release(at);
     if (zeros < count) board_.timeline.append(at, count, std::move(samples));
     board_.forgetUnheard();
+}
 
-    TxState& tx = board_.tx;
-    if (!tx.inBurst) burstStart_ = at;
-    tx.cursor = at + static_cast<Tick>(count);
-    tx.starved = false;
-    queue_.push_back({at, tx.cursor});
+void Transmitter::occupy(Tick at, std::size_t count) {
+    board_.tx.cursor = at + static_cast<Tick>(count);
+    queue_.push_back({at, board_.tx.cursor});
     queueLength_ += static_cast<Tick>(count);
 }
 
@@ -216,9 +230,13 @@ std::size_t Transmitter::tally(const Block& samples, std::size_t count) {
     return count - used;
 }
 
-int Transmitter::accept(const Request& request, std::size_t count) {
-    board_.tx.written = board_.tx.inBurst = true;
-    board_.report.txBurstEnded = false;
+int Transmitter::accept(const Request& request, Tick at, std::size_t count) {
+    TxState& tx = board_.tx;
+    const Tick stamp = request.at.value_or(tx.inBurst ? tx.hostEnd : at);
+    if (!tx.inBurst) burstStart_ = stamp;
+    tx.hostEnd = stamp + static_cast<Tick>(count);
+    tx.written = tx.inBurst = true;
+    tx.ended = board_.report.txBurstEnded = false;
     board_.stopExpectingBurst();
     if (request.endsBurst && count == request.offered) endBurst();
     return static_cast<int>(count);
@@ -227,19 +245,24 @@ int Transmitter::accept(const Request& request, std::size_t count) {
 void Transmitter::endBurst() {
     TxState& tx = board_.tx;
     const Tick now = board_.clock.now();
-    tx.inBurst = false;
-    board_.report.txBurstEnded = true;
+    tx.inBurst = tx.playing = false;
+    tx.ended = board_.report.txBurstEnded = true;
+    tx.cursor = std::max(tx.cursor, now);
+    toLose_ = 0;
+    schedule_.endBurst();
+    board_.post(0, tx.cursor);
     if (board_.is(Family::Lime)) {
-        const Tick end = std::max(tx.cursor, now);
-        board_.timeline.release(end);
-        board_.timeline.hold(end, lastSample_);
-    } else {
-        board_.post({0, SOAPY_SDR_END_BURST | SOAPY_SDR_HAS_TIME, tx.cursor, tx.cursor});
+        board_.timeline.release(tx.cursor);
+        board_.timeline.hold(tx.cursor, lastSample_);
+    } else if (board_.is(Family::BladeRf)) {
+        const Tick padding =
+            (kBladeRfFlush - (tx.hostEnd - burstStart_) % kBladeRfFlush) % kBladeRfFlush;
+        tx.cursor += padding;
+        tx.hostEnd += padding;
     }
-    if (board_.is(Family::BladeRf))
-        tx.cursor += (kBladeRfFlush - (tx.cursor - burstStart_) % kBladeRfFlush) % kBladeRfFlush;
     // A burst that ends just after trouble is being restarted, not finished.
-    if (now - tx.troubleAt < board_.clock.ticks(kRecoveryS)) board_.expectBurst();
+    if (board_.lead() > 0 || now - tx.troubleAt < board_.clock.ticks(kRecoveryS))
+        board_.expectBurst();
 }
 
 int Transmitter::readStatus(std::size_t& channelMask, int& flags, long long& timeNs,
@@ -247,21 +270,17 @@ int Transmitter::readStatus(std::size_t& channelMask, int& flags, long long& tim
     flags = 0;
     timeNs = 0;
     Lock lock = board_.enter();
-    auto& events = board_.txEvents;
-    while (!board_.vanished && (events.empty() || events.front().due > board_.clock.now())) {
+    while (!board_.vanished) {
+        if (const auto event = board_.status.take()) {
+            channelMask = event->channelMask;
+            flags = SOAPY_SDR_HAS_TIME | (event->code == 0 ? SOAPY_SDR_END_BURST : 0);
+            timeNs = board_.clock.stamp(event->tick);
+            return event->code;
+        }
         if (Wall::now() >= deadline) return SOAPY_SDR_TIMEOUT;
         board_.nap(lock, std::min(deadline, secondsFromNow(kNapS)));
     }
-    if (board_.vanished) return SOAPY_SDR_STREAM_ERROR;
-
-    const TxEvent event = events.front();
-    events.pop_front();
-    channelMask = 0;
-    for (const std::size_t port : format_.channels)
-        channelMask |= std::size_t{1} << port;
-    flags = event.flags;
-    if ((flags & SOAPY_SDR_HAS_TIME) != 0) timeNs = board_.clock.stamp(event.tick);
-    return event.code;
+    return SOAPY_SDR_STREAM_ERROR;
 }
 
 } // namespace board

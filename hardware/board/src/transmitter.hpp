@@ -1,8 +1,9 @@
-// The TX stream: when the host's samples go out, and what it is told when they cannot.
+// The TX stream: takes the host's samples, queues them and meets the TX faults.
 #pragma once
 
 #include "board.hpp"
 #include "format.hpp"
+#include "schedule.hpp"
 
 namespace board {
 
@@ -34,27 +35,30 @@ private:
         Tick end = 0;
     };
 
+    Fault* nextFault(const Request& request);
+    bool meetFault(Lock& lock, const Request& request);
     std::optional<int> attempt(const Request& request);
-    Tick landing(const Request& request) const;
-    bool queueRunsDry() const;
-    void inject(Fault& fault, Tick at);
-    int refuseAsLate(const Request& request, Tick at, std::size_t count);
+    void noteLateWrite(Tick tick);
+    Tick queued();
     bool hasRoom(const Request& request, std::size_t count);
     bool isClosing(const Request& request, std::size_t count) const;
-    void enqueue(const Request& request, Tick at, std::size_t count);
+    void emit(Block samples, Tick at, std::size_t count, std::size_t zeros);
+    void occupy(Tick at, std::size_t count);
     std::size_t tally(const Block& samples, std::size_t count);
-    int accept(const Request& request, std::size_t count);
+    int accept(const Request& request, Tick at, std::size_t count);
     void endBurst();
 
     Board& board_;
+    Schedule schedule_;
     Format format_;
     Random random_;
     /// The stretches of time that hold queued samples, and the sum of their lengths.
     std::deque<Interval> queue_;
     Tick queueLength_ = 0;
+    /// By the host's timestamps.
     Tick burstStart_ = 0;
-    /// The end of an injected spell of lateness.
-    Tick lateUntil_ = -kForever;
+    /// How many more samples a `sequence` fault is to lose.
+    Tick toLose_ = 0;
     Samples lastSample_;
     std::vector<float> power_;
 };

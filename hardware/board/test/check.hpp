@@ -13,15 +13,18 @@ void addTest(const std::string& name, const std::function<void()>& body);
     [[maybe_unused]] static const bool name##Added = (addTest(#name, name), true);                 \
     static void name()
 
-/// Runs once for each personality, whose name is `family` in the body.
-#define TEST_EACH(name)                                                                            \
+/// Runs once for each personality listed, whose name is `family` in the body.
+#define TEST_ON(name, ...)                                                                         \
     static void name(const std::string& family);                                                   \
     [[maybe_unused]] static const bool name##Added = [] {                                          \
-        for (const std::string family : {"uhd", "lime", "bladerf"})                                \
+        for (const std::string family : {__VA_ARGS__})                                             \
             addTest(#name " " + family, [family] { name(family); });                               \
         return true;                                                                               \
     }();                                                                                           \
     static void name(const std::string& family)
+
+/// Runs once for each driver.
+#define TEST_EACH(name) TEST_ON(name, "uhd", "lime", "bladerf")
 
 void require(bool holds, const std::string& what, int line);
 void requireNear(double got, double wanted, double tolerance, const std::string& what, int line);

@@ -23,8 +23,9 @@ TEST_EACH(realClockUnderflowsASlowWriter) {
     Rig rig("clock=real,buffer_s=5,direct_db=0,personality=" + family);
     rig.start(true, 100000);
     rig.writeAll(ramp, 0, 1000, kTimed);
-    CHECK_EQ(rig.status(1000000).code, SOAPY_SDR_UNDERFLOW);
-    sleepFor(0.005);
+    while (rig.now() < 6000)
+        sleepFor(0.005);
+    CHECK_EQ(rig.status().code, family == "uhd" ? SOAPY_SDR_UNDERFLOW : SOAPY_SDR_TIMEOUT);
     rig.writeAll(ramp, 1000, 1, kEnd);
     rig.readUntil(rig.indexOf(rig->getHardwareTime()) + 100);
     CHECK(rig.heardRamp(0, 1000));

@@ -1,7 +1,9 @@
-// Each injected fault, as each personality shows it. A sample is a microsecond here.
+// The faults of the RX side and of the whole device. A sample is a microsecond here.
 #include "rig.hpp"
 
 #include <algorithm>
+#include <chrono>
+#include <utility>
 
 static std::string with(const std::string& family, const std::string& faults) {
     return "direct_db=0,personality=" + family + ",faults=" + faults;
@@ -87,52 +89,41 @@ TEST_EACH(shortFault) {
     CHECK(rig.writes.size() > 400);
 }
 
-TEST_EACH(lateFault) {
-    Rig rig(with(family, "late@0.01:0.005"));
+TEST_EACH(slipFault) {
+    Rig rig(with(family, "slip@0.01/slip@0.02:0.003"));
     run(rig, true);
     CHECK(rig.heardRamp(0, 10000));
-    CHECK(rig.heardSilence(10000, 15000));
-    CHECK(rig.heardRamp(15000, 30000));
-    const bool refused = std::count(rig.writes.begin(), rig.writes.end(), SOAPY_SDR_TIME_ERROR) > 0;
-    CHECK(refused == (family == "bladerf"));
-    if (refused) return;
-    const Result status = rig.status();
-    CHECK_EQ(status.code, SOAPY_SDR_TIME_ERROR);
-    CHECK_EQ(status.index, 10000);
+    CHECK(rig.heardRamp(10000, 20000, 15));
+    CHECK(rig.heardRamp(20000, 30000, 3015));
+    CHECK_EQ(rig.readsWith(SOAPY_SDR_OVERFLOW), 0);
+    CHECK(rig.status().code >= SOAPY_SDR_TIMEOUT);
+
+    rig.stop();
+    rig->closeStream(std::exchange(rig.rx, nullptr));
+    rig->closeStream(std::exchange(rig.tx, nullptr));
+    rig.exchange(ramp, 8000);
+    CHECK(rig.heardRamp(3015, 8000, 3015));
 }
 
-TEST_EACH(underflowSlipsUntimedSamples) {
-    Rig rig(with(family, "underflow@0.01:0.005"));
-    run(rig, false);
-    CHECK(rig.heardRamp(0, 10000));
-    CHECK(rig.heardSilence(10000, 15000));
-    CHECK(rig.heardRamp(15000, 30000, 5000));
-    CHECK_EQ(rig.status().code, SOAPY_SDR_UNDERFLOW);
-}
-
-TEST_EACH(stampedWritesSurviveAnUnderflow) {
-    Rig rig(with(family, "underflow@0.01:0.005"));
-    run(rig, true);
-    CHECK(rig.heardSilence(10000, 15000));
-    CHECK(rig.heardRamp(18000, 30000));
-}
-
-TEST_EACH(restartedBurstSurvivesAnUnderflow) {
-    Rig rig(with(family, "underflow@0.01:0.001"));
+TEST_EACH(faultTimesCountFromTheFirstStream) {
+    const auto opened = std::chrono::steady_clock::now();
+    Rig rig(with(family, "gap@0.4:0.005"));
+    rig.start(false);
+    rig.readUntil(100000);
+    rig->closeStream(std::exchange(rig.rx, nullptr));
+    rig.setUp(RX);
+    rig.setUp(TX);
+    const std::chrono::duration<double> spent = std::chrono::steady_clock::now() - opened;
     rig.start();
-    rig.writeAll(ramp, 0, 10000, kTimed);
-    CHECK(rig.read(1).code > 0);
-    while (rig.write(ramp, 10000, 1, 0, 1000) == SOAPY_SDR_TIMEOUT)
-        rig.read(5000, 1000);
-    CHECK_EQ(rig.status().code, SOAPY_SDR_UNDERFLOW);
-    rig.writeAll(silence, 0, 1, kEnd);
-    const Tick restart = rig.indexOf(rig->getHardwareTime()) + 10000;
-    // However long the host now takes, the reader cannot run past the restart.
-    while (rig.read(5000, 20000).code > 0)
-        CHECK(rig.next < restart);
-    rig.writeAll(ramp, restart, 5000, kTimed);
-    rig.readUntil(restart + 4000);
-    CHECK(rig.heardRamp(restart, restart + 4000));
+    rig.writeAll(ramp, 0, 1000, kTimed | kEnd);
+    rig.reads.clear();
+    Tick received = 0;
+    while (rig.next == received && received < 500000)
+        received += std::max(rig.read(5000).code, 0);
+    // The clock runs free between the streams, for no longer than the wall clock saw pass.
+    const Tick gapAt = rig.reads.back().index - 5000;
+    CHECK(gapAt <= 298000);
+    CHECK(gapAt >= 390000 - spent.count() * kRate);
 }
 
 TEST_EACH(vanishFault) {

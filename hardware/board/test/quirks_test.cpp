@@ -15,11 +15,38 @@ TEST(enumerationFindsTheBoard) {
 }
 
 TEST(badArgumentsAreNamed) {
-    for (const std::string bad :
-         {"colour=red", "personality=pluto", "tx_ports=0", "rx_ports=17", "seed=-1", "ideal=yes",
-          "noise_dbfs=nan", "echoes=1:2:3", "echoes=1:100:0:0", "aux=2:0:0", "cable_db=-3",
-          "faults=fire@1", "faults=gap", "faults=gap@1:2:3", "faults=gap@1x", "beacon_offset=1",
-          "beacon=/no/such/file", "report=/no/such/file", "clock=slow"}) {
+    for (const std::string bad : {"colour=red",
+                                  "personality=pluto",
+                                  "tx_ports=0",
+                                  "rx_ports=17",
+                                  "seed=-1",
+                                  "ideal=yes",
+                                  "noise_dbfs=nan",
+                                  "echoes=1:2:3",
+                                  "echoes=1:100:0:0",
+                                  "aux=2:0:0",
+                                  "cable_db=-3",
+                                  "faults=fire@1",
+                                  "faults=gap",
+                                  "faults=gap@1:2:3",
+                                  "faults=gap@1x",
+                                  "beacon_offset=1",
+                                  "beacon=/no/such/file",
+                                  "report=/no/such/file",
+                                  "clock=slow",
+                                  "lead_s=-1",
+                                  "num_send_frames=0",
+                                  "master_clock_rate=200e6",
+                                  "master_clock_rate=100e6,personality=x310",
+                                  "master_clock_rate=40e6,personality=lime",
+                                  "clock_source=sundial",
+                                  "time_source=sundial",
+                                  "unplugged=mains",
+                                  "unplugged=pps1",
+                                  "unplugged=ref,personality=lime",
+                                  "rate_error=1e-6",
+                                  "libbladerf=2024",
+                                  "libbladerf=2022,personality=bladerf"}) {
         const std::string message = thrownBy([&] { Rig rig(bad); });
         require(message.find(bad.substr(0, bad.find('='))) != std::string::npos, bad, __LINE__);
     }
@@ -28,6 +55,7 @@ TEST(badArgumentsAreNamed) {
 TEST_EACH(settingsReadBack) {
     Rig rig("personality=" + family);
     for (const int direction : {RX, TX}) {
+        rig->setGainMode(direction, 1, false);
         const auto range = rig->getGainRange(direction, 1);
         rig->setGain(direction, 1, 1000);
         CHECK_EQ(rig->getGain(direction, 1), range.maximum());
@@ -63,10 +91,85 @@ TEST_EACH(tuningHasLimits) {
 
 TEST_EACH(ratesAreCoerced) {
     const Rig rig("personality=" + family, 3000000.5);
-    CHECK_EQ(rig.rate, family == "uhd" ? 40e6 / 13 : family == "lime" ? 3000000.5 : 3e6);
+    CHECK_EQ(rig.rate, family == "uhd"    ? 40e6 / 13
+                       : family == "lime" ? 3000000.5 * (1 - 4e-9)
+                                          : 3e6);
 }
 
-TEST_EACH(unevenChannelCounts) {
+TEST(limeCountsAtTheRateAskedFor) {
+    CHECK_NEAR(Rig("personality=lime", 5e6).rate, 4999999.98, 0.001);
+    Rig rig("personality=lime,rate_error=1e-3");
+    CHECK_NEAR(rig.rate, 999000, 1e-6);
+    rig.rate = kRate;
+    rig.start(false);
+    for (Tick received = 0; received < 20000; received += rig.reads.back().code)
+        CHECK_EQ(rig.read(5000).index, received);
+}
+
+TEST(usrpsDivideTheirMasterClock) {
+    CHECK_EQ(Rig("personality=x310", 3e6).rate, 200e6 / 67);
+    CHECK_EQ(Rig("personality=n310x2", 3e6).rate, 125e6 / 42);
+    for (const std::string args :
+         {"master_clock_rate=40.96e6", "personality=x310,master_clock_rate=184.32e6",
+          "personality=n310x2,master_clock_rate=122.88e6"})
+        CHECK_EQ(Rig(args, 5.12e6).rate, 5.12e6);
+    Rig rig("personality=x310");
+    rig->setMasterClockRate(184.32e6);
+    CHECK_EQ(rig->getMasterClockRate(), 200e6);
+}
+
+TEST_ON(boardsNameThemselves, "uhd", "x310", "n310x2", "lime", "bladerf") {
+    const std::string key = family == "lime"      ? "boardSerialNumber"
+                            : family == "bladerf" ? "serial"
+                                                  : "mboard_serial";
+    Rig rig("type=x300,addr=a,addr0=b,addr1=c,personality=" + family);
+    CHECK(rig->getHardwareInfo().at(key) == "V0001");
+    CHECK(Rig("serial=31A,personality=" + family)->getHardwareInfo().at(key) == "31A");
+    for (const int direction : {RX, TX})
+        CHECK_EQ(rig->getNumChannels(direction), family == "n310x2" ? 8 : 2);
+}
+
+TEST(bladeRfPowersUpWithAutomaticGain) {
+    const TempFile report;
+    for (const size_t manual : {1, 2}) {
+        {
+            Rig rig("personality=bladerf,report=" + report.path);
+            CHECK(rig->hasGainMode(RX, 0) && !rig->hasGainMode(TX, 0));
+            for (size_t channel = 0; channel < manual; ++channel) {
+                CHECK(!rig->getGainMode(RX, channel));
+                rig->setGain(RX, channel, 20);
+                CHECK_EQ(rig->getGain(RX, channel), 60);
+                rig->setGainMode(RX, channel, false);
+                CHECK_EQ(rig->getGain(RX, channel), 30);
+            }
+        }
+        CHECK(report.contains(manual == 2 ? "\"rx_agc\": false" : "\"rx_agc\": true"));
+    }
+    CHECK(!Rig("report=" + report.path)->hasGainMode(RX, 0));
+    CHECK(report.contains("\"rx_agc\": false"));
+}
+
+TEST(olderLibbladeRfMissesATwoChannelStart) {
+    Rig rig("personality=bladerf,libbladerf=none,direct_db=0");
+    rig.start();
+    rig.writeAll(ramp, 0, 10000, kTimed | kEnd);
+    const Result first = rig.read(5000);
+    CHECK(first.index == 0 && first.code > 0 && first.code <= 100);
+    CHECK_EQ(rig.read(5000).code, SOAPY_SDR_OVERFLOW);
+    const Result second = rig.read(5000);
+    CHECK(second.code > 0 && second.index <= -20 && second.index >= -90);
+    rig.readUntil(10000);
+    CHECK(rig.heardRamp(second.index + second.code, 10000));
+
+    for (const std::string args : {"libbladerf=2024", "libbladerf=2023,rx_ports=1"}) {
+        Rig sound("personality=bladerf," + args);
+        sound.start(false);
+        sound.readUntil(10000);
+        CHECK_EQ(sound.readsWith(SOAPY_SDR_OVERFLOW), 0);
+    }
+}
+
+TEST_ON(unevenChannelCounts, "uhd", "x310", "n310x2", "lime", "bladerf") {
     for (const std::string ports : {"tx_ports=1", "rx_ports=1"}) {
         Rig rig(ports + ",personality=" + family);
         CHECK(thrownBy([&] { rig.start(); }).empty() == (family != "uhd"));
@@ -117,23 +220,13 @@ TEST_EACH(transfersArePartial) {
         CHECK(taken <= mtu);
 }
 
-TEST_EACH(lateWrite) {
-    Rig rig("direct_db=0,personality=" + family);
-    rig.start();
-    rig.writeAll(silence, 0, 10, kTimed | kEnd);
-    rig.readUntil(6000);
-    CHECK_EQ(rig.status().code, family == "lime" ? SOAPY_SDR_TIMEOUT : 0);
-    CHECK_EQ(rig.write(ramp, 5000, 1, kTimed), family == "bladerf" ? SOAPY_SDR_TIME_ERROR : 1);
-    CHECK_EQ(rig.status().code, family == "bladerf" ? SOAPY_SDR_TIMEOUT : SOAPY_SDR_TIME_ERROR);
-}
-
 TEST_EACH(afterABurst) {
     Rig rig("direct_db=0,personality=" + family);
     rig.start();
     rig.writeAll(ramp, 0, 100, kTimed | kEnd);
     // The bladeRF is still flushing its buffer at this point.
     CHECK_EQ(rig.write(silence, 4000, 1, kTimed), family == "bladerf" ? SOAPY_SDR_TIME_ERROR : 1);
-    rig.writeAll(silence, 4096, 100, kTimed);
+    rig.writeAll(silence, 4096, 200, kTimed);
     rig.readUntil(4100);
     CHECK_NEAR(rig.heard[0][3000].real(), family == "lime" ? ramp(0, 99).real() : 0, 1e-6);
     CHECK(rig.heardSilence(4000, 4100));

@@ -48,6 +48,9 @@ static SoapySDR::Device* openBoard(const std::string& args) {
                 {"clock", "patient"},
                 {"phase_seed", "1"}});
     if (all.at("phase_seed") == "none") all.erase("phase_seed");
+    if (all.count("personality") > 0 && all.at("personality") == "bladerf")
+        all.emplace("libbladerf", "2024");
+    if (all.count("libbladerf") > 0 && all.at("libbladerf") == "none") all.erase("libbladerf");
     return SoapySDR::Device::make(all);
 }
 
@@ -72,7 +75,7 @@ SoapySDR::Stream* Rig::setUp(int direction, const std::string& format) {
     while (channels.size() < device->getNumChannels(direction))
         channels.push_back(channels.size());
     return (direction == RX ? rx : tx) =
-               device->setupStream(direction, format, channels, {{"meta", "meta"}});
+               device->setupStream(direction, format, channels, streamArgs);
 }
 
 void Rig::start(bool transmit, Tick lead) {
@@ -150,11 +153,38 @@ void Rig::writeAll(const Signal& signal, Tick first, size_t count, int flags) {
 
 Result Rig::status(long timeoutUs) {
     Result result;
-    size_t mask = 0;
     long long timeNs = 0;
-    result.code = device->readStreamStatus(tx, mask, result.flags, timeNs, timeoutUs);
+    result.code = device->readStreamStatus(tx, result.channelMask, result.flags, timeNs, timeoutUs);
     result.index = indexOf(timeNs);
     return result;
+}
+
+std::vector<Result> Rig::statuses(int code) {
+    std::vector<Result> found;
+    for (Result result = status(); result.code != SOAPY_SDR_TIMEOUT; result = status())
+        if (result.code == code) found.push_back(result);
+    return found;
+}
+
+Tick Rig::now() const {
+    return indexOf(device->getHardwareTime());
+}
+
+void Rig::readUntilHeld() {
+    // A timeout alone proves nothing, since the clock may only be waiting for the wall clock.
+    for (Tick before = now() - 1; before != now();) {
+        before = now();
+        while (read(5000, 10000).code > 0)
+            CHECK(next < 1000000);
+    }
+}
+
+void Rig::writeStamped(const Signal& signal, Tick first, Tick end) {
+    while (first < end) {
+        const int taken = write(signal, first, std::min<Tick>(end - first, 500), kTimed);
+        CHECK(taken > 0);
+        first += taken;
+    }
 }
 
 void Rig::exchange(const Signal& signal, Tick count) {

@@ -32,6 +32,7 @@ struct Result {
     int flags = 0;
     /// Counted from the start.
     Tick index = 0;
+    size_t channelMask = 0;
 };
 
 /// A file name that is the test's own, removed afterwards.
@@ -45,7 +46,8 @@ struct TempFile {
     std::string path;
 };
 
-/// An ideal, noiseless, patient board unless the arguments say otherwise.
+/// An ideal, noiseless, patient board, with libbladeRF 2024 if it is a bladeRF, unless the
+/// arguments say otherwise.
 class Rig {
 public:
     explicit Rig(const std::string& args, double sampleRate = kRate);
@@ -60,14 +62,21 @@ public:
     void stop();
     long long timeOf(Tick index) const;
     Tick indexOf(long long timeNs) const;
+    Tick now() const;
 
     /// Files the samples in `heard` by their timestamp, and the result in `reads`.
     Result read(size_t count, long timeoutUs = 1000000);
     void readUntil(Tick end);
+    /// Reads until the patient clock goes no further.
+    void readUntilHeld();
     int write(const Signal& signal, Tick first, size_t count, int flags, long timeoutUs = 1000000);
     /// Loops over partial writes. Only the first is timed, and only if `flags` says so.
     void writeAll(const Signal& signal, Tick first, size_t count, int flags);
+    /// Times every write, and writes at most 500 samples at once.
+    void writeStamped(const Signal& signal, Tick first, Tick end);
     Result status(long timeoutUs = 0);
+    /// Takes every report that has arrived, and returns those with this code.
+    std::vector<Result> statuses(int code);
     /// Sends one burst from the start, and reads until it has passed.
     void exchange(const Signal& signal, Tick count);
     /// Writes ahead in one thread and reads in another. A stamped host times every write and skips
@@ -82,6 +91,7 @@ public:
     std::unique_ptr<SoapySDR::Device, void (*)(SoapySDR::Device*)> device;
     SoapySDR::Stream* rx = nullptr;
     SoapySDR::Stream* tx = nullptr;
+    SoapySDR::Kwargs streamArgs = {{"meta", "meta"}};
     double rate = 0;
     Tick startTick = 0;
     Tick next = 0;
