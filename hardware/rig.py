@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,9 @@ ENVIRONMENT = os.environ | {
 RANGE_M, ANGLE_DEG, VELOCITY_MPS = 9000.0, 12.0, 40.0
 CPI_S = 16 * 200e-6
 TIMEOUT_S = 600
+PERSONALITIES = ("uhd", "x310", "lime", "bladerf")
+# A clock that waits for the host, and stays far enough behind it that no write is late by chance.
+PATIENT = {"clock": "patient", "patience_s": TIMEOUT_S, "lead_s": 0.02}
 
 Row = dict[str, Any]
 
@@ -31,12 +35,12 @@ class Rig:
     tables: str = ""
     rate_hz: float = 2.5e6
     tx: int = 2
+    stream_args: str = "meta=meta"
 
     def config(self) -> str:
         board = {
             "driver": "cfda_virtual",
-            "clock": "patient",
-            "patience_s": TIMEOUT_S,
+            **PATIENT,
             "spacing_m": 0.0625,
             "direct_db": -20,
             "echoes": f"{RANGE_M}:{ANGLE_DEG}:{VELOCITY_MPS}:-45",
@@ -62,8 +66,8 @@ class Rig:
             [soapy]
             device = "{device}"
             timeout_s = 60
-            tx.stream_args = "meta=meta"
-            rx.stream_args = "meta=meta"
+            tx.stream_args = "{self.stream_args}"
+            rx.stream_args = "{self.stream_args}"
             {self.soapy}
             {self.tables}
         """)
@@ -90,6 +94,9 @@ class Rig:
         """What the board saw of the last run."""
         report: Row = json.loads((self.folder / "board.json").read_text())
         return report
+
+
+Case = Callable[[Rig], None]
 
 
 def finish(process: "subprocess.Popen[str]", status: int = 0) -> str:

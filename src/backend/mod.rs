@@ -1,5 +1,10 @@
 //! Sources of samples behind one trait.
 
+#[cfg(any(feature = "soapy", test))]
+mod backlog;
+mod faults;
+#[cfg(any(feature = "soapy", test))]
+pub(crate) mod guard;
 mod playback;
 mod replay;
 pub(crate) mod settings;
@@ -8,8 +13,7 @@ mod simulator;
 pub(crate) mod soapy;
 mod survey;
 
-use std::sync::atomic::AtomicU64;
-
+pub(crate) use faults::{Faults, OriginEvent};
 pub(crate) use playback::{Paced, Playback};
 pub(crate) use replay::Replay;
 pub(crate) use simulator::Simulator;
@@ -36,6 +40,11 @@ pub(crate) trait Backend: Send {
         false
     }
 
+    /// The frames that have reached it and that it has yet to give.
+    fn held_back(&self) -> u64 {
+        0
+    }
+
     /// Skips ahead to about this frame, if it can do so without reading.
     fn seek(&mut self, _frame: u64) {}
 
@@ -43,16 +52,4 @@ pub(crate) trait Backend: Send {
     fn finish(&mut self) -> Result<()> {
         Ok(())
     }
-}
-
-/// What has gone wrong between the antennas and the mixer.
-#[derive(Debug, Default)]
-pub(crate) struct Faults {
-    pub gaps: AtomicU64,
-    pub lost_samples: AtomicU64,
-    /// What a radio has reported.
-    pub overflows: AtomicU64,
-    pub timeouts: AtomicU64,
-    pub late_transmits: AtomicU64,
-    pub underflows: AtomicU64,
 }

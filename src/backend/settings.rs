@@ -155,6 +155,8 @@ pub(crate) struct Soapy {
     pub start_delay_s: f64,
     /// A device that is silent for this long has gone.
     pub timeout_s: f64,
+    /// Watch a return at rest for slips of the range origin.
+    pub guard: bool,
     pub tx: Side,
     pub rx: Side,
 }
@@ -170,6 +172,7 @@ impl Default for Soapy {
             receive_only: false,
             start_delay_s: 0.2,
             timeout_s: 5.0,
+            guard: true,
             tx: Side::default(),
             rx: Side::default(),
         }
@@ -177,6 +180,12 @@ impl Default for Soapy {
 }
 
 impl Soapy {
+    /// How long the device may be silent, its start included.
+    #[cfg(feature = "soapy")]
+    pub fn patience(&self) -> std::time::Duration {
+        std::time::Duration::from_secs_f64(self.timeout_s + self.start_delay_s)
+    }
+
     pub fn check(&self, tx: usize, rx: usize, spare: Option<usize>) -> Result<()> {
         if self.device.trim().is_empty() {
             bail!("soapy.device is missing; `cfda devices` lists what is attached");

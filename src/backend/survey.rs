@@ -70,6 +70,10 @@ impl Backend for Surveyed {
         self.backend.is_live()
     }
 
+    fn held_back(&self) -> u64 {
+        self.backend.held_back()
+    }
+
     fn seek(&mut self, frame: u64) {
         if self.ahead.back().is_none_or(|last| frame >= last.end()) {
             self.ahead.clear();

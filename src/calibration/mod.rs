@@ -19,6 +19,9 @@ const MAX_FILE_BYTES: u64 = 1 << 20;
 /// The most that one channel's delay may differ from the rest, in samples.
 const MAX_SKEW: f64 = 64.0;
 
+/// Sample rates that differ by less than this share are the same, being closer than any crystal holds.
+pub(crate) const SAME_RATE: f64 = 1e-7;
+
 /// `[calibration]`
 #[derive(Debug, Clone, Default, Deserialize, Serialize)]
 #[serde(deny_unknown_fields, default)]
@@ -155,9 +158,11 @@ impl Calibration {
                 format!("the calibration was made with {what} {own:?}, but this run has {run:?}")
             })
         };
-        let both_named = !own.device.is_empty() && !run.device.is_empty();
+        // The name ends with the serial number where that is known, so one may be the other's start.
+        let words = own.device.split_whitespace().zip(run.device.split_whitespace());
+        let is_other_device = words.into_iter().any(|(own, run)| own != run);
         [
-            entry(both_named && own.device != run.device, "the device", &own.device, &run.device),
+            entry(is_other_device, "the device", &own.device, &run.device),
             entry(
                 differs(&[own.tuned_hz], &[run.tuned_hz], 1.0),
                 "a frequency in Hz of",
@@ -165,7 +170,11 @@ impl Calibration {
                 &run.tuned_hz,
             ),
             entry(
-                differs(&[own.sample_rate_hz], &[run.sample_rate_hz], 1e-3),
+                differs(
+                    &[own.sample_rate_hz],
+                    &[run.sample_rate_hz],
+                    SAME_RATE * run.sample_rate_hz,
+                ),
                 "a sample rate in Hz of",
                 &own.sample_rate_hz,
                 &run.sample_rate_hz,

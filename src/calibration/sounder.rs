@@ -39,6 +39,12 @@ impl Sounding {
         Self { slot: (3 * CHIRP + quiet as usize).next_power_of_two(), channels: radar.tx, chirp }
     }
 
+    /// The same with slots a sample longer. A delay of more than a slot passes for a short one on
+    /// another channel, but not for the same one in both.
+    pub fn stretched(&self) -> Self {
+        Self { slot: self.slot + 1, ..self.clone() }
+    }
+
     fn round(&self) -> u64 {
         (self.slot * self.channels) as u64
     }
@@ -56,7 +62,7 @@ fn reference_delay(radar: &Radar, table: &CalibrationTable) -> f64 {
     table.range_m / radar.unambiguous_range_m() * radar.pri_samples()
 }
 
-/// Averages what comes back, round by round. Gaps only make it take longer.
+/// Averages what comes back, round by round.
 pub(crate) struct Sounder {
     sounding: Sounding,
     receivers: usize,
@@ -347,6 +353,7 @@ mod tests {
         let mut second = vec![C32::ONE; 2 * sounding.round() as usize];
         sounding.fill(1, 0, &mut second);
         let on = (0..second.len()).filter(|&frame| second[frame] != C32::ZERO);
+        assert_eq!(sounding.stretched().round(), sounding.round() + 2);
         assert!(on.eq(
             [1, 3].into_iter().flat_map(|slot| slot * sounding.slot..slot * sounding.slot + CHIRP)
         ));

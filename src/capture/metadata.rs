@@ -3,7 +3,7 @@
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use super::writer::{Annotation, OWN_PREFIX};
+use super::writer::{Annotation, CHANGE_KEY, ORIGIN_KEY};
 use super::{Extent, MAX_FRAMES};
 use crate::error::{Context, Result, bail};
 
@@ -26,6 +26,8 @@ struct Marked {
     start: Option<Value>,
     #[serde(rename = "cfda:change")]
     change: Option<Value>,
+    #[serde(rename = "cfda:origin")]
+    origin: Option<Value>,
 }
 
 /// One entry of `captures`.
@@ -79,7 +81,10 @@ impl Document {
     /// The changes that this program logged during the recording.
     pub fn own_annotations(&self) -> Vec<Annotation> {
         let own = |marked: &Marked| {
-            let fields = Map::from_iter([(format!("{OWN_PREFIX}change"), marked.change.clone()?)]);
+            let own = [(CHANGE_KEY, &marked.change), (ORIGIN_KEY, &marked.origin)];
+            let (key, value) =
+                own.into_iter().find_map(|(key, value)| Some((key, value.clone()?)))?;
+            let fields = Map::from_iter([(key.to_owned(), value)]);
             Some(Annotation {
                 start: marked.start.as_ref()?.as_u64()?,
                 count: None,

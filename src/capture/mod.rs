@@ -3,6 +3,7 @@
 //! Opening a capture only describes it, as [`Stream`]s of channels whose [`Extent`]s say which
 //! bytes hold which frames. One [`Reader`] then serves every form, in constant memory.
 
+mod checksum;
 mod datatype;
 mod folder;
 mod headerless;
@@ -26,7 +27,7 @@ pub(crate) use levels::Level;
 pub(crate) use reader::Reader;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-pub(crate) use writer::{Annotation, Header, Writer};
+pub(crate) use writer::{Annotation, CHANGE_KEY, Header, ORIGIN_KEY, Writer};
 
 use crate::error::{Result, bail, within, within_if_set};
 

@@ -294,7 +294,6 @@ impl Stream {
         while let count @ 1.. = data.read(&mut buffer).in_file(&self.path)? {
             hasher.update(&buffer[..count]);
         }
-        let sum: String = hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect();
-        Ok(Some(sum == *expected))
+        Ok(Some(super::checksum::hexadecimal(hasher) == *expected))
     }
 }

@@ -2,21 +2,27 @@
 //!
 //! The metadata is written first and replaced in one step before any sample that it must
 //! describe, and it gives no length. So after a crash or a full disk it covers all the data.
+//! Closing adds the checksum, for which the metadata keeps room, since the disk may then be full.
 
 use std::fs::{self, File};
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use serde_json::{Map, Value, json};
 
 use super::Datatype;
+use super::checksum::Checksum;
 use super::sigmf::{named, stem};
 use crate::error::{Context, Result, bail};
 use crate::samples::{Block, Samples};
 
-pub(super) const OWN_PREFIX: &str = "cfda:";
 /// The version of the `cfda:` fields.
-const EXTENSION_VERSION: &str = "1.0.0";
+const EXTENSION_VERSION: &str = "1.1.0";
+/// The annotations' fields for a change to the scene, and for one to a radio's range origin.
+pub(crate) const CHANGE_KEY: &str = "cfda:change";
+pub(crate) const ORIGIN_KEY: &str = "cfda:origin";
+/// Spaces that end the metadata until `core:sha512` takes their place.
+const CHECKSUM_ROOM: usize = 160;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Annotation {
@@ -43,6 +49,9 @@ pub(crate) struct Writer {
     meta_path: PathBuf,
     data_path: PathBuf,
     data: File,
+    checksum: Option<Checksum>,
+    /// The metadata as it was last saved.
+    saved: Value,
     /// Each segment's first sample in the file, and its index in the stream.
     segments: Vec<(u64, u64)>,
     annotations: Vec<Annotation>,
@@ -74,9 +83,11 @@ impl Writer {
             .truncate(true)
             .create_new(!overwrite)
             .open(&data_path);
-        let writer = Self {
+        let mut writer = Self {
             header,
             data: data.in_file(&data_path)?,
+            checksum: Checksum::follow(&data_path),
+            saved: Value::Null,
             meta_path,
             data_path,
             segments: Vec::new(),
@@ -106,7 +117,7 @@ impl Writer {
         let samples = block.samples();
         if let (None, Samples::I16(_, scale)) = (self.header.datatype, samples) {
             (self.header.datatype, self.scale) = (Some(Datatype::CI16), scale);
-            self.header.fields.insert(format!("{OWN_PREFIX}full_scale"), json!(scale.recip()));
+            self.header.fields.insert("cfda:full_scale".to_owned(), json!(scale.recip()));
         }
         let datatype = *self.header.datatype.get_or_insert(Datatype::CF32);
         if self.next != Some(block.first) {
@@ -130,17 +141,39 @@ impl Writer {
         };
         if let Err(error) = self.data.write_all(bytes) {
             // Leave whole samples only. If even that fails, a reader warns of the odd bytes.
-            let _ =
-                self.data.set_len(self.written * (datatype.bytes() * self.header.channels) as u64);
-            bail!(
-                "{}: {error}; the first {} samples are intact",
-                self.data_path.display(),
-                self.written
-            );
+            let _ = self.data.set_len(self.length());
+            return Err(error).in_file(&self.data_path);
         }
         self.written += block.frames() as u64;
         self.next = Some(block.end());
+        let length = self.length();
+        self.checksum.iter_mut().for_each(|checksum| checksum.reach(length));
         Ok(())
+    }
+
+    /// The bytes of the samples written so far.
+    fn length(&self) -> u64 {
+        self.written
+            * (self.header.datatype.map_or(0, Datatype::bytes) * self.header.channels) as u64
+    }
+
+    /// Adds the checksum of what has been written, after a failure too.
+    pub fn close(mut self) -> Result<()> {
+        let Some(checksum) = self.checksum.take() else { return Ok(()) };
+        let sum =
+            checksum.finish(self.length()).context("has no checksum").in_file(&self.data_path)?;
+        let mut document = self.saved.clone();
+        document["global"]["core:sha512"] = json!(sum);
+        // A segment is announced before its samples, which may never have been written.
+        if let Some(segments) = document["captures"].as_array_mut().filter(|all| all.len() > 1) {
+            segments.retain(|segment| segment["core:sample_start"] != json!(self.written));
+        }
+        let text = format!("{document:#}\n");
+        let in_place = || {
+            let mut file = File::options().write(true).open(&self.meta_path)?;
+            file.write_all(text.as_bytes()).and_then(|()| file.set_len(text.len() as u64))
+        };
+        self.replace_metadata(&text).or_else(|_| in_place()).in_file(&self.meta_path)
     }
 
     fn encode(&mut self, samples: Samples, datatype: Datatype) {
@@ -156,7 +189,7 @@ impl Writer {
         }
     }
 
-    fn write_metadata(&self) -> Result<()> {
+    fn write_metadata(&mut self) -> Result<()> {
         let Header { channels, sample_rate_hz, tuned_hz, datatype, fields } = &self.header;
         let segments = if self.segments.is_empty() { &[(0, 0)] } else { &self.segments[..] };
         let mut global = fields.clone();
@@ -190,12 +223,18 @@ impl Writer {
             "captures": segments.iter().map(segment).collect::<Vec<_>>(),
             "annotations": self.annotations.iter().map(annotation).collect::<Vec<_>>(),
         });
+        let text = format!("{document:#}{:CHECKSUM_ROOM$}\n", "");
+        self.replace_metadata(&text).in_file(&self.meta_path)?;
+        self.saved = document;
+        Ok(())
+    }
+
+    fn replace_metadata(&self, text: &str) -> io::Result<()> {
         let draft = named(&self.meta_path, "new");
-        let saved = fs::write(&draft, format!("{document:#}\n"))
-            .and_then(|()| fs::rename(&draft, &self.meta_path));
+        let saved = fs::write(&draft, text).and_then(|()| fs::rename(&draft, &self.meta_path));
         if saved.is_err() {
             let _ = fs::remove_file(&draft);
         }
-        saved.in_file(&self.meta_path)
+        saved
     }
 }

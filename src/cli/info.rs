@@ -9,7 +9,7 @@ use super::captures::CaptureFiles;
 use super::ending::Ending;
 use super::summary::with_prefix;
 use super::terminal::{self, Progress};
-use crate::capture::{Capture, Level, Reader};
+use crate::capture::{CHANGE_KEY, Capture, Level, ORIGIN_KEY, Reader};
 use crate::error::{Context, Result, bail};
 use crate::samples::Block;
 
@@ -50,6 +50,7 @@ struct Info {
     /// Null if it was not checked, or the metadata gives none.
     checksum_ok: Option<bool>,
     scene_changes: usize,
+    origin_events: usize,
     warnings: Vec<String>,
     metadata: Map<String, Value>,
 }
@@ -59,6 +60,8 @@ pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
     let mut datatypes: Vec<String> =
         capture.streams.iter().map(|stream| stream.datatype.to_string()).collect();
     datatypes.dedup();
+    let logged =
+        |key| capture.annotations.iter().filter(|note| note.fields.contains_key(key)).count();
     let mut info = Info {
         kind: capture.kind,
         datatype: datatypes.join(", "),
@@ -74,7 +77,8 @@ pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
             .collect(),
         levels: Vec::new(),
         checksum_ok: None,
-        scene_changes: capture.annotations.len(),
+        scene_changes: logged(CHANGE_KEY),
+        origin_events: logged(ORIGIN_KEY),
         warnings: capture.warnings.clone(),
         metadata: capture.global.clone(),
     };
@@ -174,8 +178,8 @@ impl Display for Info {
         if self.metadata.contains_key("cfda:config") {
             writeln!(
                 f,
-                "Carries    its radar's config, and {} entries in its scene's log",
-                self.scene_changes
+                "Carries    its radar's config, {} entries in its scene's log and {} in its range origin's",
+                self.scene_changes, self.origin_events
             )?;
         }
         for (key, value) in self.metadata.iter().filter(|(key, value)| {

@@ -12,7 +12,7 @@ use super::outputs::{check_distinct, is_stdout};
 use super::results::Results;
 use super::summary::Summary;
 use super::terminal::{self, Progress};
-use super::watch::SceneWatch;
+use super::watch::ConfigWatch;
 use crate::capture::Writer;
 use crate::config::EmulationMode;
 use crate::display::{Handles, Listener};
@@ -91,18 +91,14 @@ fn stream(
         controls: pipeline.controls.clone(),
         scene: scene.clone(),
         transmits_scene: config.tables.emulation.mode == EmulationMode::Transmit,
-        recorder,
+        recorder: recorder.clone(),
         record_stem: arguments.record.clone().unwrap_or_else(|| "recording".into()),
         playback: (!live).then(|| switches.playback.clone()),
         can_loop,
     };
     let mut display = listener.map(|listener| listener.serve(handles)).transpose()?;
-    let mut watch = config
-        .path
-        .as_ref()
-        .zip(scene.as_ref())
-        .filter(|_| open_ended)
-        .map(|(path, scene)| SceneWatch::new(path, scene));
+    let watched = config.path.as_ref().filter(|_| open_ended);
+    let mut watch = watched.and_then(|path| ConfigWatch::new(path, scene.as_ref()));
 
     let uses_stdout = paths.iter().any(|path| is_stdout(path));
     let progress = (!uses_stdout)
@@ -112,7 +108,7 @@ fn stream(
     let outcome = pipeline.run(&mut |cpi| {
         notices.take(&cpi.report);
         display.iter_mut().for_each(|display| display.observe(cpi));
-        watch.iter_mut().for_each(SceneWatch::poll);
+        watch.iter_mut().for_each(ConfigWatch::poll);
         if let Some(done) = cpi.report.cpi.checked_sub(schedule.reported) {
             findings.add(&cpi.report);
             progress.iter().for_each(|progress| progress.set(done + 1));
@@ -124,6 +120,7 @@ fn stream(
     let (wall_s, finished, stopped) =
         (started.elapsed().as_secs_f64(), results.finish(), switches.stop.load(Relaxed));
     drop((progress, display));
+    let recorded = recorder.finish();
 
     if findings.cpis > 0 {
         if scene.is_some_and(|scene| scene.has_changed()) {
@@ -142,7 +139,7 @@ fn stream(
         };
         terminal::say(uses_stdout, &summary.to_string());
     }
-    outcome.and(finished)?;
+    outcome.and(finished).and(recorded)?;
     if findings.cpis == 0 && !stopped {
         bail!(
             "the stream held no whole CPI of {} samples from CPI {} on",

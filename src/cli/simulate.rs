@@ -11,7 +11,7 @@ use super::outputs::check_distinct;
 use super::terminal::{self, Progress};
 use crate::backend::{Backend, Simulator};
 use crate::capture::{Annotation, Capture, Header, Hints, Writer};
-use crate::error::{Context, Result};
+use crate::error::{Context, Error, Result};
 use crate::radar::Radar;
 use crate::runner::{Configured, SIMULATED_S};
 use crate::samples::Block;
@@ -55,28 +55,30 @@ pub(super) fn simulate(arguments: &Simulate) -> Result<Ending> {
     terminal::on_interrupt(&[&interrupted])?;
     let (mut block, progress) =
         (Block::new(radar.rx, BLOCK_FRAMES), Progress::show(Some(frames), "samples"));
-    while writer.written() < frames && !interrupted.load(Relaxed) {
-        simulator.read(&mut block)?;
-        block.truncate((frames - writer.written()).min(BLOCK_FRAMES as u64) as usize);
-        writer.write(&block)?;
-        progress.set(writer.written());
-    }
+    let mut fill = || {
+        while writer.written() < frames && !interrupted.load(Relaxed) {
+            simulator.read(&mut block)?;
+            block.truncate((frames - writer.written()).min(BLOCK_FRAMES as u64) as usize);
+            writer.write(&block)?;
+            progress.set(writer.written());
+        }
+        writer.annotate(truth(&radar, &scene, writer.written()))
+    };
+    let filled = fill();
+    let (written, clipped) = (writer.written(), writer.clipped);
+    let closed = writer.close();
     drop(progress);
-    writer.annotate(truth(&radar, &scene, writer.written()))?;
-    if writer.clipped > 0 {
+    filled.and(closed).map_err(|cause| {
+        Error::new(format_args!("{cause}; the first {written} samples are intact"))
+    })?;
+    if clipped > 0 {
         tracing::warn!(
-            "{} values were clipped to 16 bits; lower scene.noise_dbfs, or use cf32_le",
-            writer.clipped
+            "{clipped} values were clipped to 16 bits; lower scene.noise_dbfs, or use cf32_le"
         );
     }
     terminal::say(
         false,
-        &format!(
-            "Wrote {}: {} channels of {} samples\n",
-            meta.display(),
-            radar.rx,
-            writer.written()
-        ),
+        &format!("Wrote {}: {} channels of {written} samples\n", meta.display(), radar.rx),
     );
     Ok(if interrupted.load(Relaxed) { Ending::Interrupted } else { Ending::Complete })
 }

@@ -83,6 +83,7 @@ impl Display for Summary<'_> {
                 "Latency {half:.1} ms from a CPI's last block to its results; 99 % within {most:.1} ms"
             )?;
         }
+        self.origin(f)?;
         self.sight(f)?;
         self.losses(f)
     }
@@ -173,6 +174,21 @@ impl Summary<'_> {
         }
     }
 
+    fn origin(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let origin = &self.health.faults.origin;
+        if origin.is_guarded().is_none() {
+            return Ok(());
+        }
+        let seconds =
+            origin.unguarded_samples.load(Relaxed) as f64 / self.plan.radar.sample_rate_hz;
+        let state = match (origin.was_ever_guarded(), seconds > 0.0) {
+            (false, _) => return writeln!(f, "Origin  unguarded, so a slip would not have shown"),
+            (true, false) => "guarded throughout".to_owned(),
+            (true, true) => format!("guarded but for {seconds:.3} s"),
+        };
+        writeln!(f, "Origin  {state}; slips: {}", origin.slips.load(Relaxed))
+    }
+
     fn sight(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let sight = &self.findings.sight;
         for (cause, blind) in
@@ -211,6 +227,8 @@ impl Summary<'_> {
             (count(&health.faults.timeouts), "timeouts"),
             (count(&health.faults.late_transmits), "late transmits"),
             (count(&health.faults.underflows), "transmit underflows"),
+            (count(&health.faults.lost_transmits), "transmit packets lost"),
+            (count(&health.faults.origin.doubts), "doubts of the range origin"),
             (count(&health.faults.gaps), "gaps"),
             (count(&health.faults.lost_samples), "samples lost in gaps"),
             (count(&health.overload_samples), "samples dropped under overload"),

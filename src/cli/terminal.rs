@@ -89,6 +89,10 @@ pub(super) fn on_interrupt(flags: &[&Arc<AtomicBool>]) -> Result<()> {
     let signals = [SIGINT, SIGTERM, signal_hook::consts::SIGHUP, signal_hook::consts::SIGQUIT];
     #[cfg(not(unix))]
     let signals = [SIGINT, SIGTERM];
+    // Caught, a limit on file size fails the write as a full disk does, and does not kill the process.
+    #[cfg(unix)]
+    signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())
+        .context("cannot catch signals")?;
     for signal in signals {
         signal_hook::flag::register_conditional_shutdown(signal, 130, flags[0].clone())
             .context("cannot catch Ctrl-C")?;

@@ -1,18 +1,25 @@
-//! Follows edits to the config's scene during a run.
+//! Follows edits to the config during a run: applies what it can, and names the rest.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
+use serde_json::{Value, json};
+
 use crate::config::Tables;
-use crate::error::{Context, Result, bail};
+use crate::error::{Context, Result};
 use crate::scene::LiveScene;
 
 const PERIOD: Duration = Duration::from_millis(200);
+/// The keys that a scene takes while it plays.
+const LIVE_KEYS: [&str; 4] = ["scene.targets", "scene.repeaters", "scene.jammers", "scene.radars"];
 
-pub(super) struct SceneWatch {
+pub(super) struct ConfigWatch {
     path: PathBuf,
-    scene: Arc<LiveScene>,
+    scene: Option<Arc<LiveScene>>,
+    /// The file as the run took it, before any flag applied.
+    running: Value,
     modified: Option<SystemTime>,
     looked: Instant,
 }
@@ -21,14 +28,30 @@ fn modified(path: &Path) -> Option<SystemTime> {
     std::fs::metadata(path).ok().filter(|file| file.is_file())?.modified().ok()
 }
 
-impl SceneWatch {
-    pub fn new(path: &Path, scene: &Arc<LiveScene>) -> Self {
-        Self {
-            path: path.to_owned(),
-            scene: scene.clone(),
-            modified: modified(path),
-            looked: Instant::now(),
+/// Adds the keys whose values differ. A list counts as one value.
+fn differing(key: &str, old: &Value, new: &Value, keys: &mut Vec<String>) {
+    match (old.as_object(), new.as_object()) {
+        (Some(old_table), Some(new_table)) => {
+            for name in old_table.keys().chain(new_table.keys()).collect::<BTreeSet<_>>() {
+                let inner = if key.is_empty() { name.clone() } else { format!("{key}.{name}") };
+                differing(&inner, &old[name], &new[name], keys);
+            }
         }
+        _ if old != new => keys.push(key.to_owned()),
+        _ => {}
+    }
+}
+
+impl ConfigWatch {
+    /// None if the config is no file that can be read again.
+    pub fn new(path: &Path, scene: Option<&Arc<LiveScene>>) -> Option<Self> {
+        Some(Self {
+            modified: Some(modified(path)?),
+            running: json!(Tables::load(path).ok()?),
+            path: path.to_owned(),
+            scene: scene.cloned(),
+            looked: Instant::now(),
+        })
     }
 
     /// Takes the file's emitters if it has been saved. A bad edit changes nothing.
@@ -38,25 +61,60 @@ impl SceneWatch {
         }
         self.looked = Instant::now();
         let now = modified(&self.path);
-        if now.is_some() && std::mem::replace(&mut self.modified, now) != now {
-            match self.reload() {
-                Ok(()) => tracing::info!(
-                    "{}: took its targets, repeaters, jammers and radars afresh",
-                    self.path.display()
-                ),
-                Err(error) => tracing::warn!("{error}; the scene stays as it was"),
-            }
+        if now.is_none() || std::mem::replace(&mut self.modified, now) == now {
+            return;
+        }
+        match self.reload() {
+            Ok(keys) if keys.is_empty() => {}
+            Ok(keys) => tracing::warn!(
+                "{}: {} cannot change during a run; start again to apply that",
+                self.path.display(),
+                keys.join(", ")
+            ),
+            Err(error) => tracing::warn!("{error}; the run goes on as it was"),
         }
     }
 
-    fn reload(&self) -> Result<()> {
-        let Some(edited) = Tables::load(&self.path)?.scene else {
-            bail!("{}: has no [scene]", self.path.display())
-        };
-        let changed = self.scene.change(|scene| {
-            *scene = edited;
-            Ok(())
-        });
-        changed.in_file(&self.path)
+    /// Returns the keys that differ from the run's and cannot be applied.
+    fn reload(&self) -> Result<Vec<String>> {
+        let (tables, mut keys) = (Tables::load(&self.path)?, Vec::new());
+        differing("", &self.running, &json!(tables), &mut keys);
+        if let Some((live, edited)) = self.scene.as_ref().zip(tables.scene) {
+            let changed = live.change(|scene| {
+                *scene = edited;
+                Ok(())
+            });
+            changed.in_file(&self.path)?;
+            tracing::info!(
+                "{}: took its targets, repeaters, jammers and radars afresh",
+                self.path.display()
+            );
+            // A simulation plays an empty scene if the config has none.
+            keys.retain(|key| !LIVE_KEYS.contains(&key.as_str()) && key != "scene");
+        }
+        Ok(keys)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{TABLE_I, setup};
+
+    #[test]
+    fn an_edit_is_applied_or_named() {
+        let tables = "[scene]\nnoise_dbfs = -60\ntargets = [{ range_m = 3e3, snr_db = 20 }]";
+        let (folder, (radar, _, scene)) = (tempfile::tempdir().unwrap(), setup(tables));
+        let (path, text) = (folder.path().join("radar.toml"), format!("{TABLE_I}{tables}"));
+        let live = LiveScene::new(&radar, &scene);
+        std::fs::write(&path, &text).unwrap();
+        let (playing, without) =
+            (ConfigWatch::new(&path, Some(&live)).unwrap(), ConfigWatch::new(&path, None).unwrap());
+
+        let edited = text.replace("3e3", "4e3").replace("-60", "-50").replace("100e-6", "2e-4");
+        std::fs::write(&path, edited + "\n[adapt]\nenabled = false").unwrap();
+        assert_eq!(playing.reload().unwrap(), ["adapt.enabled", "radar.pri_s", "scene.noise_dbfs"]);
+        assert_eq!(live.get().targets[0].range_m, 4e3);
+        assert_eq!(without.reload().unwrap()[2..], ["scene.noise_dbfs", "scene.targets"]);
     }
 }

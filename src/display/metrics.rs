@@ -34,6 +34,8 @@ pub(super) fn metrics(shared: &Shared) -> String {
         ("overflows_total", "Receive overflows that the radio reported.", &faults.overflows),
         ("late_transmits_total", "Bursts that reached the radio late.", &faults.late_transmits),
         ("underflows_total", "Transmit underflows that the radio reported.", &faults.underflows),
+        ("lost_transmits_total", "Transmit packets lost on the link.", &faults.lost_transmits),
+        ("slips_total", "Slips of the range origin that were found.", &faults.origin.slips),
     ] {
         page.single(name, help, counter.load(Relaxed) as f64);
     }
@@ -74,6 +76,8 @@ pub(super) fn metrics(shared: &Shared) -> String {
         f64::from(latest.conditions.blanked_share),
     );
     page.single("probe_sinr_db", "Output SINR at the probe.", latest.sinr(controls).output_db);
+    let guarded = faults.origin.is_guarded().map(|is_guarded| f64::from(u8::from(is_guarded)));
+    page.single("origin_guarded", "Whether a radio's range origin is watched.", guarded);
     for (name, help, is_on) in [
         ("adapting", "Whether adaptation is on.", controls.adapt),
         ("recording", "Whether a recording is under way.", handles.recorder.current().is_some()),

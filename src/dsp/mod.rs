@@ -28,6 +28,7 @@ pub use detector::report::Detection;
 pub(crate) use detector::report::{ArrayState, Cause, Conditions, Report};
 pub(crate) use lane::{Stage, lane};
 pub(crate) use matched_filter::replica::Replica;
+pub(crate) use mixer::aligner::Aligner;
 pub(crate) use mixer::levels::ClipWatch;
 pub(crate) use mixer::skew::Skew;
 pub(crate) use mixer::{Baseband, Mixer, is_usable};

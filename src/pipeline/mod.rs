@@ -109,6 +109,7 @@ impl Pipeline {
                 spare: Block::new(channels, frames),
                 end: plan.frames_for(&self.cpis).end.saturating_add_signed(lag),
                 lag,
+                sample_rate_hz: plan.radar.sample_rate_hz,
                 stop: &self.stop,
                 health,
             };

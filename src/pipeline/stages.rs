@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::health::{Health, Meter};
 use super::ring::{Receiver, Sender};
@@ -38,6 +38,7 @@ pub(super) struct Source<'a> {
     pub end: u64,
     /// How far the taps' indices are behind the backend's.
     pub lag: i64,
+    pub sample_rate_hz: f64,
     pub stop: &'a AtomicBool,
     pub health: &'a Health,
 }
@@ -82,7 +83,10 @@ impl Source<'_> {
                 continue;
             };
             self.health.frames.fetch_add(frames, Relaxed);
-            if !blocks.to.send(Stamped { block, arrived: Instant::now() }) {
+            let (now, held_s) =
+                (Instant::now(), self.backend.held_back() as f64 / self.sample_rate_hz);
+            let arrived = now.checked_sub(Duration::from_secs_f64(held_s)).unwrap_or(now);
+            if !blocks.to.send(Stamped { block, arrived }) {
                 break;
             }
         }

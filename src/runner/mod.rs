@@ -10,6 +10,8 @@ mod options;
 pub(crate) mod profile;
 #[cfg_attr(not(feature = "soapy"), path = "no_radio.rs")]
 pub(crate) mod radio;
+#[cfg(feature = "soapy")]
+mod radio_start;
 mod recording;
 mod replay;
 mod run;

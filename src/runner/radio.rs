@@ -1,21 +1,17 @@
 //! What needs a radio: a job on the `soapy` backend, calibrating, and listing devices.
 
-use std::sync::atomic::Ordering::Relaxed;
-
 use super::configured::Configured;
 use super::job::Job;
 use super::options::{RadioOptions, SourceOptions};
+use super::radio_start::Start;
 use super::switches::Switches;
-use crate::backend::Backend;
 use crate::backend::settings::BackendKind;
-use crate::backend::soapy::{self, Board, Program, Tuned};
+use crate::backend::soapy::{self, Program, Tuned};
 use crate::calibration::Calibration;
-use crate::calibration::sounder::{Sounder, Sounding};
 use crate::config::EmulationMode;
 use crate::dsp::Plan;
 use crate::error::{Context, Result, bail};
 use crate::radar::Radar;
-use crate::samples::Block;
 
 /// Tunes the device, and returns it with the radar as it is really sampled.
 fn open(config: &Configured, may_transmit: bool) -> Result<(Tuned, Radar)> {
@@ -46,37 +42,6 @@ fn open(config: &Configured, may_transmit: bool) -> Result<(Tuned, Radar)> {
     // Whatever would stop the run should do so before anything is sent.
     Plan::new(&radar, &tables.settings(None)).context(&config.origin)?;
     Ok((tuned, radar))
-}
-
-/// Sounds every path. None if it was interrupted.
-fn measure(
-    board: &mut Board,
-    tuned: &Tuned,
-    config: &Configured,
-    radar: &Radar,
-    switches: &Switches,
-) -> Result<Option<Calibration>> {
-    let (table, soapy) = (&config.tables.calibration, &config.tables.soapy);
-    if soapy.receive_only {
-        bail!(
-            "{}: calibrating needs the transmitter, but soapy.receive_only is set",
-            config.origin
-        );
-    }
-    let sounding = Sounding::new(radar, table);
-    let (mut sounder, mut block) = (Sounder::new(&sounding, radar.rx), Block::new(radar.rx, 4096));
-    board.cue(Program::Sounding(sounding, radar.tx, soapy.amplitude as f32));
-    while !sounder.has_enough() {
-        if switches.stop.load(Relaxed) {
-            return Ok(None);
-        }
-        board.read(&mut block)?;
-        sounder.add(block.first, block.floats());
-    }
-    let calibration =
-        sounder.calibration(radar, table, &tuned.setup).context("calibration failed")?;
-    calibration.check(radar).context("calibration failed")?;
-    Ok(Some(calibration))
 }
 
 pub(super) fn job(
@@ -111,16 +76,11 @@ pub(super) fn job(
     }
     program(&calibration)?;
 
-    let mut board = Board::start(&tuned, &soapy, &switches.faults)?;
-    if at_start && let Some(measured) = measure(&mut board, &tuned, &config, &radar, switches)? {
-        tracing::info!(
-            "calibrated: the latency is {:.2} samples",
-            measured.latency_s * radar.sample_rate_hz
-        );
-        calibration = measured;
-    }
+    let start = Start { tuned: &tuned, config: &config, radar: &radar, switches };
+    let (mut guarded, mut calibration) = start.run(calibration, at_start)?;
     calibration.tx_corrected = !soapy.receive_only;
-    board.cue(program(&calibration)?);
+    guarded.board().cue(program(&calibration)?);
+    let backend = guarded.begin(switches);
     let timing = &mut config.tables.timing;
     timing.direct_path |= soapy.receive_only && timing.start_sample.is_none();
     let surveys = timing.direct_path || timing.start_sample.is_some();
@@ -128,7 +88,7 @@ pub(super) fn job(
         config,
         kind: BackendKind::Soapy,
         radar,
-        backend: Box::new(board),
+        backend,
         calibration,
         start: 0,
         end: None,
@@ -149,9 +109,7 @@ pub(crate) fn calibrate(
     switches: &Switches,
 ) -> Result<Option<(Calibration, Radar)>> {
     let (tuned, radar) = open(config, may_transmit)?;
-    let mut board = Board::start(&tuned, &config.tables.soapy, &switches.faults)?;
-    let measured = measure(&mut board, &tuned, config, &radar, switches)?;
-    board.finish()?;
+    let measured = Start { tuned: &tuned, config, radar: &radar, switches }.calibrate()?;
     Ok(measured.map(|calibration| (calibration, radar)))
 }
 

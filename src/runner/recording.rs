@@ -3,7 +3,8 @@
 use serde_json::{Map, json};
 
 use super::job::Job;
-use crate::capture::Header;
+use crate::backend::OriginEvent;
+use crate::capture::{Annotation, Capture, Header, ORIGIN_KEY};
 use crate::error::Result;
 
 /// Marks a recording of a gated capture, which has the rest of each PRI filled in.
@@ -28,4 +29,24 @@ pub(super) fn header(job: &Job) -> Result<Header> {
         datatype: None,
         fields,
     })
+}
+
+/// Repeats what the live run said of its range origin.
+pub(super) fn replay_origin_log(capture: &Capture) {
+    let event = |annotation: &Annotation| {
+        let event = serde_json::from_value(annotation.fields.get(ORIGIN_KEY)?.clone()).ok()?;
+        Some((annotation.start, event))
+    };
+    let events: Vec<(u64, OriginEvent)> = capture.annotations.iter().filter_map(event).collect();
+    if let Some((start, _)) = events.iter().find(|(_, event)| *event == OriginEvent::Unguarded) {
+        tracing::warn!("the range origin was unguarded when sample {start} was recorded");
+    }
+    let mut slips = events.iter().filter(|(_, event)| matches!(event, OriginEvent::Slipped { .. }));
+    if let Some((start, _)) = slips.next() {
+        tracing::info!(
+            "slips of the range origin in the recording: {}, the first before sample {start}; its \
+             samples allow for them",
+            1 + slips.count()
+        );
+    }
 }

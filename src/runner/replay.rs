@@ -4,7 +4,7 @@ use super::captures::{CaptureOptions, sample_rate};
 use super::configured::Configured;
 use super::job::Job;
 use super::options::SourceOptions;
-use super::recording::FILLED_KEY;
+use super::recording::{self, FILLED_KEY};
 use super::switches::Switches;
 use crate::backend::Replay;
 use crate::backend::settings::BackendKind;
@@ -83,6 +83,7 @@ pub(super) fn job(
     if config.tables.emulation.mode == EmulationMode::Transmit {
         config.tables.emulation = Default::default();
     }
+    recording::replay_origin_log(&capture);
     let job = Job {
         calibration: calibration(&capture, &mut config, options, &radar)?,
         scene: config.emulated(&radar)?,

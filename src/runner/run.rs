@@ -10,12 +10,12 @@ use super::recording;
 use super::schedule::Schedule;
 use super::simulation::SIMULATED_S;
 use super::switches::Switches;
-use crate::backend::Paced;
 use crate::backend::settings::BackendKind;
+use crate::backend::{Faults, Paced};
 use crate::config::EmulationMode;
-use crate::dsp::{Controls, Plan, Settings};
+use crate::dsp::{Aligner, Controls, Plan, Settings};
 use crate::error::{Context, Result, lock};
-use crate::pipeline::taps::{Aligner, Emulator, Recorder, RecorderSwitch};
+use crate::pipeline::taps::{Emulator, Recorder, RecorderSwitch};
 use crate::pipeline::{Health, Pipeline, Tap};
 use crate::radar::Position;
 use crate::scene::{LiveScene, PointEcho};
@@ -95,7 +95,7 @@ impl Run {
 
     /// A switch for recordings of this run, none of which has been started.
     pub fn recorder(&self) -> Result<Arc<RecorderSwitch>> {
-        recording::header(&self.job).map(RecorderSwitch::new)
+        Ok(RecorderSwitch::new(recording::header(&self.job)?, self.open_ended))
     }
 
     /// Without a `recorder`, nothing can be recorded.
@@ -105,7 +105,7 @@ impl Run {
         switches: &Switches,
     ) -> Result<Wired> {
         let Self { job, plan, schedule, .. } = self;
-        let taps = taps(&job, recorder)?;
+        let taps = taps(&job, recorder, &switches.faults)?;
         let Job { config, radar, mut backend, calibration, scene, start, .. } = job;
         let needed = plan
             .frames_for(&schedule.processed)
@@ -131,7 +131,11 @@ impl Run {
     }
 }
 
-fn taps(job: &Job, recorder: Option<&Arc<RecorderSwitch>>) -> Result<Vec<Box<dyn Tap>>> {
+fn taps(
+    job: &Job,
+    recorder: Option<&Arc<RecorderSwitch>>,
+    faults: &Arc<Faults>,
+) -> Result<Vec<Box<dyn Tap>>> {
     let mut taps: Vec<Box<dyn Tap>> = Vec::new();
     if let Some(scene) =
         job.scene.as_ref().filter(|_| job.config.tables.emulation.mode == EmulationMode::Digital)
@@ -141,7 +145,7 @@ fn taps(job: &Job, recorder: Option<&Arc<RecorderSwitch>>) -> Result<Vec<Box<dyn
         ));
     }
     if let Some(switch) = recorder {
-        taps.push(Box::new(Recorder::new(switch, job.scene.as_ref())));
+        taps.push(Box::new(Recorder::new(switch, job.scene.as_ref(), faults)));
     }
     if let Some(aligner) = Aligner::new(&job.calibration, job.radar.sample_rate_hz) {
         taps.push(Box::new(aligner));

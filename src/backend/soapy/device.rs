@@ -3,19 +3,24 @@
 
 use soapysdr::{Device, Direction, RxStream, TxStream};
 
+use super::synchronise;
 use crate::backend::settings::{Side, Soapy};
-use crate::calibration::Setup;
+use crate::calibration::{SAME_RATE, Setup};
 use crate::error::{Context, Result, bail};
 use crate::numeric::math::C32;
 
 /// Transmit and receive frequencies further apart than this would show as a Doppler shift.
 const SAME_HZ: f64 = 0.05;
+/// What bladeRF, UHD and LimeSuite call the serial number.
+const SERIAL_KEYS: [&str; 3] = ["serial", "mboard_serial", "boardSerialNumber"];
 
 pub(crate) struct Tuned {
     pub(super) device: Device,
     pub(super) rx_channels: Vec<usize>,
     /// Empty if it only listens.
     pub(super) tx_channels: Vec<usize>,
+    /// The sample rate as it was read back, to the last digit.
+    pub(super) clock_rate_hz: f64,
     /// What the device really took.
     pub setup: Setup,
 }
@@ -30,10 +35,17 @@ impl Tuned {
         tuned_hz: f64,
     ) -> Result<Self> {
         let place = format!("soapy.device = \"{}\"", settings.device);
-        let device = Device::new(settings.device.as_str()).context(format_args!(
+        let arguments = synchronise::arguments(settings).context(&place)?;
+        let device = Device::new(arguments).context(format_args!(
             "{place} does not open (`cfda devices` lists what is attached)"
         ))?;
-        let mut tuned = Self { device, rx_channels, tx_channels, setup: Setup::default() };
+        let mut tuned = Self {
+            device,
+            rx_channels,
+            tx_channels,
+            clock_rate_hz: rate_hz,
+            setup: Setup::default(),
+        };
         tuned.configure(settings, rate_hz, tuned_hz - settings.converter_hz).context(place)?;
         Ok(tuned)
     }
@@ -53,6 +65,7 @@ impl Tuned {
                 device.set_time_source(source.as_str()).and_then(|()| device.get_time_source())
             })?;
         }
+        synchronise::check_reference(device)?;
         let sides = [
             (Direction::Rx, "rx", &settings.rx, &self.rx_channels),
             (Direction::Tx, "tx", &settings.tx, &self.tx_channels),
@@ -82,6 +95,7 @@ impl Tuned {
         let mut taken = Vec::new();
         for (direction, name, _, channels) in sides {
             for &channel in channels {
+                synchronise::check_oscillator(device, direction, channel)?;
                 let (rate, frequency) =
                     (device.sample_rate(direction, channel), device.frequency(direction, channel));
                 taken.push((
@@ -109,18 +123,26 @@ impl Tuned {
                 "tuned to {frequency} Hz when asked for {frequency_hz} Hz; lower radar.carrier_hz, or give soapy.converter_hz"
             );
         }
-        if (rate / rate_hz - 1.0).abs() > 1e-12 {
+        let is_as_asked = (rate / rate_hz - 1.0).abs() < SAME_RATE;
+        if !is_as_asked {
             tracing::warn!(
                 "the device took a sample rate of {rate} Hz, not {rate_hz} Hz, and the radar uses that"
             );
         }
-        let serial =
-            device.hardware_info().ok().and_then(|info| info.get("serial").map(str::to_owned));
+        if synchronise::has_several_boards(settings) {
+            synchronise::align(device)?;
+            synchronise::check_aligned(device, &self.rx_channels, settings, rate)?;
+            tracing::info!("the boards are locked to their reference, and aligned at a PPS edge");
+        }
+        let serial = device.hardware_info().ok().and_then(|info| {
+            SERIAL_KEYS.into_iter().find_map(|key| info.get(key).map(str::to_owned))
+        });
+        self.clock_rate_hz = rate;
         let names = [device.driver_key().ok(), device.hardware_key().ok(), serial];
         self.setup = Setup {
             device: names.into_iter().flatten().collect::<Vec<_>>().join(" "),
             tuned_hz: frequency + settings.converter_hz,
-            sample_rate_hz: rate,
+            sample_rate_hz: if is_as_asked { rate_hz } else { rate },
             tx_gain_db: gains.pop().unwrap_or_default(),
             rx_gain_db: gains.pop().unwrap_or_default(),
         };
@@ -162,8 +184,12 @@ impl Tuned {
                 );
             }
         }
-        // A gain that moves by itself would undo the calibration.
-        if direction == Direction::Rx && device.gain_mode(direction, channel).unwrap_or(false) {
+        // A gain that moves by itself would undo the calibration. A bladeRF 2 powers up with one
+        // and denies it, so it is turned off whatever the device says.
+        let has = |answer: Result<bool, _>| direction == Direction::Rx && answer.unwrap_or(false);
+        if has(device.has_gain_mode(direction, channel))
+            || has(device.gain_mode(direction, channel))
+        {
             device
                 .set_gain_mode(direction, channel, false)
                 .context("cannot turn its automatic gain control off")?;
@@ -205,17 +231,6 @@ impl Tuned {
         let tx = || self.device.tx_stream_args(&self.tx_channels, settings.tx.stream_args.as_str());
         Ok((rx, (!self.tx_channels.is_empty()).then(tx).transpose().context(&refusal)?))
     }
-
-    pub(super) fn time_after(&self, delay_s: f64) -> Result<i64> {
-        time_after(&self.device, delay_s)
-    }
-}
-
-pub(super) fn time_after(device: &Device, delay_s: f64) -> Result<i64> {
-    // Some drivers refuse a time that is not past zero.
-    Ok((device.get_hardware_time(None).context("the device does not tell the time")?
-        + (delay_s * 1e9) as i64)
-        .max(1))
 }
 
 /// Sets a named option with `set`, which returns what the device then has.

@@ -31,6 +31,7 @@ struct Spare {
     /// The amplitude of 0 dB in the scene, and the most that is ever sent.
     unit: f32,
     limit: f32,
+    has_clipped: bool,
 }
 
 impl Program {
@@ -117,11 +118,22 @@ impl Spare {
             tx_gains: vec![C64::ONE; radar.tx],
             unit: unit as f32,
             limit: amplitude as f32,
+            has_clipped: false,
         })
     }
 
     fn fill(&mut self, first: u64, out: &mut [C32]) {
         self.emitters.add_to(&self.tx_gains, &mut Frames { first, channels: 1, samples: out });
+        // The check at the start allows for noise up to the limit, which all but never doubles it.
+        let is_over = |sample: &C32| {
+            self.unit * self.unit * sample.norm_sqr() > 4.0 * self.limit * self.limit
+        };
+        if !self.has_clipped && out.iter().any(is_over) {
+            self.has_clipped = true;
+            tracing::warn!(
+                "the changed scene would take emulation.channel past soapy.amplitude, so it is clipped there and is weaker than it says"
+            );
+        }
         out.iter_mut()
             .for_each(|sample| *sample *= self.unit.min(self.limit / sample.norm_sqr().sqrt()));
     }
@@ -152,6 +164,6 @@ mod tests {
         .unwrap();
         let mut sent = vec![C32::ZERO; 1000];
         spare.fill(0, &mut sent);
-        assert!(sent.iter().all(|sample| (sample.norm() - 0.5).abs() < 1e-6));
+        assert!(spare.has_clipped && sent.iter().all(|sample| (sample.norm() - 0.5).abs() < 1e-6));
     }
 }

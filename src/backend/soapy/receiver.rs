@@ -1,37 +1,49 @@
 //! The receive stream, placed by its timestamps alone: not every driver reports what it loses.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Relaxed, Release};
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use soapysdr::{Device, ErrorCode, RxStream};
 
-use super::device::{Tuned, time_after};
-use super::{Clock, Shared};
+use super::clock::{Clock, time_after};
+use super::device::Tuned;
+use crate::backend::Faults;
+use crate::backend::backlog::Backlog;
 use crate::backend::settings::Soapy;
 use crate::error::{Context, Result, bail};
 use crate::numeric::math::C32;
 use crate::radar::MAX_ELEMENTS;
-use crate::samples::Block;
 
 const READ_TIMEOUT_US: i64 = 100_000;
-/// Errors in a row after which a device has gone.
+/// Errors or repeated timestamps in a row after which a device is given up.
 const MOST_ERRORS: u32 = 5;
+/// A step in the timestamps of less than this part of a sample is the clock's drift.
+const DRIFT: f64 = 0.25;
+
+/// The last read that gave samples.
+#[derive(Clone, Copy)]
+struct Last {
+    ns: i64,
+    /// The sample after it, and how far its timestamps lie from whole samples.
+    end: i64,
+    fraction: f64,
+}
 
 pub(super) struct Receiver {
     device: Device,
     stream: RxStream<C32>,
-    clock: Clock,
-    shared: Arc<Shared>,
+    clock: Arc<Clock>,
+    faults: Arc<Faults>,
     start_delay_s: f64,
+    rate_hz: f64,
     patience: Duration,
     /// One MTU for each channel. SoapyRemote gives a smaller read a wrong timestamp.
     buffers: Vec<Vec<C32>>,
-    /// The last read. It waits for the next timestamp, because a loss can lie inside it.
-    latest: Block,
-    /// The read before that, which the last has vouched for.
-    sound: Block,
-    started: bool,
+    pub held: Backlog,
+    /// A loss can lie inside a read, so its frames are sound only once the next timestamp follows on.
+    pub sound_until: u64,
+    last: Option<Last>,
     errors: u32,
     /// Since when nothing has come, if so.
     waiting: Option<Instant>,
@@ -41,126 +53,150 @@ impl Receiver {
     pub fn start(
         tuned: &Tuned,
         mut stream: RxStream<C32>,
-        clock: Clock,
+        clock: &Arc<Clock>,
         settings: &Soapy,
-        shared: &Arc<Shared>,
+        faults: &Arc<Faults>,
     ) -> Result<Self> {
-        let (channels, mtu) = (
-            tuned.rx_channels.len(),
-            stream.mtu().context("the receive stream has no MTU")?.clamp(64, 1 << 20),
-        );
-        stream.activate(Some(clock.start_ns)).context("the receive stream does not start")?;
+        let channels = tuned.rx_channels.len();
+        let mtu = stream.mtu().context("the receive stream has no MTU")?.clamp(64, 1 << 20);
+        stream.activate(Some(clock.ns(0))).context("the receive stream does not start")?;
         Ok(Self {
             device: tuned.device.clone(),
             stream,
-            clock,
-            shared: shared.clone(),
+            clock: clock.clone(),
+            faults: faults.clone(),
             start_delay_s: settings.start_delay_s,
-            patience: Duration::from_secs_f64(settings.timeout_s + settings.start_delay_s),
+            rate_hz: tuned.clock_rate_hz,
+            patience: settings.patience(),
             buffers: vec![vec![C32::ZERO; mtu]; channels],
-            latest: Block::new(channels, mtu),
-            sound: Block::new(channels, mtu),
-            started: false,
+            held: Backlog::new(channels),
+            sound_until: 0,
+            last: None,
             errors: 0,
             waiting: None,
         })
     }
 
-    /// Fills `block` until it is full, a gap comes, or the device has nothing to give.
-    pub fn read(&mut self, block: &mut Block) -> Result<()> {
-        let (channels, capacity, mut filled) = (self.buffers.len(), block.capacity(), 0);
-        let mut first = self.sound.first;
-        while filled < capacity {
-            if self.sound.frames() == 0 && !self.read_device()?
-                || filled > 0 && self.sound.first != first + filled as u64
-            {
-                break;
-            }
-            if filled == 0 {
-                first = self.sound.first;
-            }
-            let frames = self.sound.frames().min(capacity - filled);
-            block.write_f32(first, filled + frames)[filled * channels..]
-                .copy_from_slice(&self.sound.floats()[..frames * channels]);
-            self.sound.skip(frames);
-            filled += frames;
-        }
-        block.write_f32(first, filled);
-        Ok(())
-    }
-
-    /// Reads once. Returns false if nothing came.
-    fn read_device(&mut self) -> Result<bool> {
+    fn read_device(&mut self, timeout_us: i64) -> Result<usize, soapysdr::Error> {
         let channels = self.buffers.len();
         let mut parts: [&mut [C32]; MAX_ELEMENTS] = std::array::from_fn(|_| Default::default());
         parts.iter_mut().zip(&mut self.buffers).for_each(|(part, buffer)| *part = buffer);
-        let frames = match self.stream.read(&mut parts[..channels], READ_TIMEOUT_US) {
-            Ok(0) => return self.wait().map(|()| false),
-            Ok(frames) => frames,
-            Err(error) => return self.survive(&error).map(|()| false),
-        };
-        let first = self.clock.sample(self.stream.time_ns());
-        // A timestamp may be rounded a sample either way without anything being lost.
-        let follows = self.started && (first - self.latest.end() as i64).abs() <= 1;
-        if !follows && (first < -1 || self.started && first < self.latest.end() as i64) {
-            bail!(
-                "the device's timestamps do not advance; a bladeRF needs stream_args = \"meta=meta\" in [soapy.rx] and [soapy.tx]"
-            );
-        }
-        let first = if follows { self.latest.end() } else { first.max(0) as u64 };
-        std::mem::swap(&mut self.latest, &mut self.sound);
-        if !follows {
-            self.sound.truncate(0);
-        }
-        let out = self.latest.write_f32(first, frames);
-        for (channel, buffer) in self.buffers.iter().enumerate() {
-            out[channel..]
-                .iter_mut()
-                .step_by(channels)
-                .zip(buffer)
-                .for_each(|(out, sample)| *out = *sample);
-        }
-        self.shared.received.store(self.latest.end(), Release);
-        (self.started, self.errors, self.waiting) = (true, 0, None);
-        Ok(true)
+        self.stream.read(&mut parts[..channels], timeout_us)
     }
 
-    fn wait(&mut self) -> Result<()> {
-        if self.started && self.waiting.is_none() {
-            self.shared.faults.timeouts.fetch_add(1, Relaxed);
+    /// Reads for a moment and keeps nothing. Returns false if the device has gone.
+    pub fn discard(&mut self) -> bool {
+        let error = self.read_device(READ_TIMEOUT_US / 20).err();
+        error.is_none_or(|error| matches!(error.code, ErrorCode::Timeout | ErrorCode::Overflow))
+    }
+
+    /// Reads once into what is held, all of which a gap drops. Returns how many frames came.
+    pub fn read(&mut self) -> Result<usize> {
+        let frames = match self.read_device(READ_TIMEOUT_US) {
+            Ok(0) => return self.wait(ErrorCode::Timeout).map(|()| 0),
+            Ok(frames) => frames,
+            Err(error) => return self.survive(&error).map(|()| 0),
+        };
+        let first = self.place(self.stream.time_ns(), frames)?;
+        // What has been vouched for is not given twice, and a gap follows it.
+        let floor = if self.sound_until == 0 { 0 } else { self.sound_until as i64 + 1 };
+        let early = (floor - first).clamp(0, frames as i64) as usize;
+        if first != self.held.end() as i64 {
+            self.held.restart(first.max(floor) as u64);
         }
-        if self.waiting.get_or_insert_with(Instant::now).elapsed() > self.patience {
+        let early = if self.held.end() as i64 == first { 0 } else { early };
+        let (channels, out) = (self.buffers.len(), self.held.extend(frames - early));
+        for (channel, buffer) in self.buffers.iter().enumerate() {
+            let frames = out.chunks_exact_mut(channels);
+            frames.zip(&buffer[early..]).for_each(|(frame, sample)| frame[channel] = *sample);
+        }
+        self.waiting = None;
+        Ok(frames)
+    }
+
+    /// The sample at which a read with this timestamp starts.
+    fn place(&mut self, ns: i64, frames: usize) -> Result<i64> {
+        let stamped = self.clock.sample(ns);
+        let (mut first, mut fraction) = (stamped.round() as i64, stamped - stamped.round());
+        let mut repeats = 0;
+        match self.last {
+            Some(last) if last.ns == ns => repeats = self.errors + 1,
+            // A timestamp may be rounded a sample either way without anything being lost.
+            Some(last) if (first - last.end).abs() <= 1 => {
+                let drift = stamped - last.end as f64 - last.fraction;
+                if drift.abs() < DRIFT {
+                    self.clock.delay(drift);
+                }
+                (first, fraction) = (last.end, last.fraction);
+                if first == self.held.end() as i64 {
+                    self.sound_until = self.held.end();
+                }
+            }
+            // Up to libbladeRF 2023.02, the second read is stamped before the end of the first.
+            Some(last) if last.end - first > 2 * self.buffers[0].len() as i64 => bail!(
+                "the device's time ran back by {:.3?}; has another program set its clock or its rate?",
+                self.clock.duration((last.end - first) as u64)
+            ),
+            _ => {}
+        }
+        if repeats >= MOST_ERRORS {
             bail!(
-                "the device has gone: it gave no samples for {:.1?} (soapy.timeout_s)",
-                self.patience
+                "the device gives every read the same timestamp; a bladeRF needs stream_args = \"meta=meta\" in [soapy.rx] and [soapy.tx]"
             );
         }
-        Ok(())
+        (self.last, self.errors) =
+            (Some(Last { ns, end: first + frames as i64, fraction }), repeats);
+        Ok(first)
+    }
+
+    fn wait(&mut self, code: ErrorCode) -> Result<()> {
+        // What goes wrong before the first sound frame loses nothing.
+        if self.sound_until > 0 && code == ErrorCode::Overflow {
+            self.faults.overflows.fetch_add(1, Relaxed);
+        } else if self.sound_until > 0 && self.waiting.is_none() {
+            self.faults.timeouts.fetch_add(1, Relaxed);
+        }
+        let patience = self.patience;
+        match (self.waiting.get_or_insert_with(Instant::now).elapsed() > patience, code, self.last)
+        {
+            (false, ..) => Ok(()),
+            (_, ErrorCode::Overflow, _) => bail!(
+                "the device gave only overflows for {patience:.1?}: this host or its link cannot keep up with sampling.rate_hz"
+            ),
+            (_, _, None) => bail!(
+                "the device gave no samples within {patience:.1?} of being started (soapy.timeout_s)"
+            ),
+            _ => bail!(
+                "the device has gone: it gave no samples for {patience:.1?} (soapy.timeout_s)"
+            ),
+        }
     }
 
     fn survive(&mut self, error: &soapysdr::Error) -> Result<()> {
-        match error.code {
-            ErrorCode::Timeout => return self.wait(),
-            // The next timestamp says how much was lost.
-            ErrorCode::Overflow => {
-                self.shared.faults.overflows.fetch_add(1, Relaxed);
-                self.waiting.get_or_insert_with(Instant::now);
-                return self.wait();
+        // After an overflow, the next timestamp says how much was lost.
+        if matches!(error.code, ErrorCode::Timeout | ErrorCode::Overflow) {
+            return self.wait(error.code);
+        }
+        self.errors += 1;
+        match (self.errors > MOST_ERRORS, error.code, self.last) {
+            (true, ErrorCode::Corruption, _) => bail!(
+                "receiving failed with {error}: packets are damaged, or the channels' timestamps disagree"
+            ),
+            (true, _, None) => bail!(
+                "the receive stream does not start at the time asked ({error}); raise soapy.start_delay_s"
+            ),
+            (true, ..) => bail!("the device has gone: receiving failed with {error}"),
+            (false, _, None) => {
+                // The start was too late. Timestamps still count from it, so any later time will do.
+                let delay_s = self.start_delay_s.max(0.05) * f64::from(self.errors);
+                let now = self.clock.sample(time_after(&self.device, delay_s, self.rate_hz)?);
+                let time = self.clock.ns(now.max(0.0) as u64);
+                self.stream
+                    .deactivate(None)
+                    .and_then(|()| self.stream.activate(Some(time)))
+                    .context("the receive stream does not start")
             }
-            _ => self.errors += 1,
+            (false, ..) => Ok(()),
         }
-        if self.errors > MOST_ERRORS {
-            bail!("the device has gone: receiving failed with {error}");
-        }
-        if !self.started {
-            // The start was too late. Timestamps still count from it, so any later time will do.
-            let time =
-                time_after(&self.device, self.start_delay_s.max(0.05) * f64::from(self.errors))?;
-            self.stream
-                .deactivate(None)
-                .and_then(|()| self.stream.activate(Some(time)))
-                .context("the receive stream does not start")?;
-        }
-        Ok(())
     }
 }

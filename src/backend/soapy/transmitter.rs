@@ -1,190 +1,195 @@
-//! The transmit thread: one continuous timed stream, which always ends with zeros.
+//! The transmit thread: it keeps the radio fed, restarts it after trouble, and says what went out.
 
-use std::sync::Arc;
+use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
-use std::time::{Duration, Instant};
 
-use soapysdr::{ErrorCode, TxStream};
-
-use super::{Clock, Program, Shared};
-use crate::backend::settings::Soapy;
-use crate::error::{Context, Error, Result, bail};
+use super::burst::{Burst, CLOSING, NAP, REPORT_S, Trouble};
+use super::clock::Clock;
+use super::program::Program;
+use crate::backend::Faults;
+use crate::error::{Context, Error, Result, lock};
 use crate::numeric::math::C32;
-use crate::radar::MAX_ELEMENTS;
 
-/// Samples made at a time. It is also the length of the closing zeros, which fill a whole buffer
-/// of any driver, and follow the last pulse on a radio that holds its last sample.
-const CHUNK: usize = 4096;
-/// How far ahead of the receiver the stream picks up after it has been late.
-const RECOVERY_S: f64 = 0.03;
-/// Some drivers never return from a timeout under a millisecond.
-const WRITE_TIMEOUT_US: i64 = 50_000;
+/// The furthest that the host writes ahead, however long the driver's queue. It is the longest
+/// stall that can be ridden out, and also what a restart or a new program has to wait for.
+const LEAD_S: f64 = 0.15;
+/// The time that a new burst is given to get ahead. It doubles until one does.
+const GAP_S: f64 = 0.01;
+/// Restarts that are logged one by one. The summary counts them all.
+const MOST_NOTICES: u32 = 20;
+
+/// What has been sent, in samples since the streams started.
+#[derive(Default)]
+struct Ledger {
+    /// Where the current program began; none while it has yet to.
+    origin: Option<u64>,
+    /// What is known to have gone out at its time: it was written early enough, its time has
+    /// passed, and no report has come since.
+    sent: Range<u64>,
+    cued: Option<Program>,
+    wants_restart: bool,
+}
+
+#[derive(Default)]
+struct Shared {
+    ledger: Mutex<Ledger>,
+    /// How far the receiver has read.
+    received: AtomicU64,
+    stop: AtomicBool,
+}
 
 pub(super) struct Sender {
-    programs: crossbeam_channel::Sender<Program>,
     shared: Arc<Shared>,
     thread: Option<JoinHandle<Result<()>>>,
 }
 
 impl Sender {
+    /// It sends zeros until it is given a program.
     pub fn start(
-        stream: TxStream<C32>,
+        burst: Burst,
         channels: usize,
-        clock: Clock,
-        settings: &Soapy,
-        shared: &Arc<Shared>,
+        clock: &Arc<Clock>,
+        faults: &Arc<Faults>,
     ) -> Result<Self> {
-        let (programs, cues) = crossbeam_channel::unbounded();
+        let shared = Arc::new(Shared::default());
         let mut feed = Feed {
-            stream,
-            clock,
+            buffers: vec![vec![C32::ZERO; CLOSING / burst.packet * burst.packet]; channels],
+            burst,
+            clock: clock.clone(),
             shared: shared.clone(),
-            patience: Duration::from_secs_f64(settings.timeout_s + settings.start_delay_s),
-            buffers: vec![vec![C32::ZERO; CHUNK]; channels],
-            cursor: 0,
+            faults: faults.clone(),
+            gap_s: GAP_S,
+            restarts: 0,
         };
-        let thread = std::thread::Builder::new()
-            .name("transmitter".to_owned())
-            .spawn(move || feed.run(&cues));
-        Ok(Self {
-            programs,
-            shared: shared.clone(),
-            thread: Some(thread.context("cannot start the transmitter")?),
-        })
+        let thread =
+            std::thread::Builder::new().name("transmitter".to_owned()).spawn(move || feed.run());
+        Ok(Self { shared, thread: Some(thread.context("cannot start the transmitter")?) })
     }
 
     pub fn play(&self, program: Program) {
-        // If the thread has gone, `check` says why.
-        let _ = self.programs.send(program);
+        let mut ledger = lock(&self.shared.ledger);
+        (ledger.origin, ledger.cued) = (None, Some(program));
     }
 
-    /// Fails if the thread has.
-    pub fn check(&mut self) -> Result<()> {
-        if self.thread.as_ref().is_some_and(JoinHandle::is_finished) { self.stop() } else { Ok(()) }
+    pub fn restart(&self) {
+        lock(&self.shared.ledger).wants_restart = true;
     }
 
-    pub fn stop(&mut self) -> Result<()> {
+    /// Takes how far the receiver has read. Returns where the program began and which of its samples
+    /// are known to have gone out, unless it is about to begin or to be restarted.
+    pub fn sent(&self, received: u64) -> Option<(u64, Range<u64>)> {
+        self.shared.received.store(received, Release);
+        let ledger = lock(&self.shared.ledger);
+        let origin = ledger.origin.filter(|_| !ledger.wants_restart)?;
+        Some((origin, ledger.sent.start.max(origin)..ledger.sent.end))
+    }
+
+    pub fn ask_to_stop(&self) {
         self.shared.stop.store(true, Release);
+    }
+
+    pub fn is_running(&self) -> bool {
+        self.thread.as_ref().is_some_and(|thread| !thread.is_finished())
+    }
+
+    /// Waits for the thread, and fails if it did.
+    pub fn join(&mut self) -> Result<()> {
         self.thread.take().map_or(Ok(()), |thread| {
             thread.join().unwrap_or_else(|_| Err(Error::new("the transmitter crashed")))
         })
     }
 }
 
-impl Drop for Sender {
-    fn drop(&mut self) {
-        // Only an earlier error leads here, and that is the one to report.
-        let _ = self.stop();
-    }
-}
-
 struct Feed {
-    stream: TxStream<C32>,
-    clock: Clock,
+    burst: Burst,
+    clock: Arc<Clock>,
     shared: Arc<Shared>,
-    patience: Duration,
+    faults: Arc<Faults>,
     buffers: Vec<Vec<C32>>,
-    /// The sample that is to be written next.
-    cursor: u64,
+    gap_s: f64,
+    restarts: u32,
 }
 
 impl Feed {
-    fn run(&mut self, cues: &crossbeam_channel::Receiver<Program>) -> Result<()> {
+    fn run(&mut self) -> Result<()> {
         let (mut program, mut origin) = (Program::Silence, 0);
         while !self.shared.stop.load(Acquire) {
-            if let Ok(next) = cues.try_recv() {
-                (program, origin) = (next, self.cursor);
-                self.shared.origin.store(origin, Release);
+            let mut ledger = lock(&self.shared.ledger);
+            if let Some(next) = ledger.cued.take() {
+                (program, origin) = (next, self.burst.cursor);
+                ledger.origin = Some(origin);
             }
-            program.fill(self.cursor - origin, &mut self.buffers);
-            self.write(false)?;
-            self.poll_status();
+            let wants_restart = ledger.wants_restart;
+            drop(ledger);
+            if wants_restart {
+                self.restart()?;
+            }
+            let playing = self.burst.present.at_most()?.max(self.burst.start as i64) as u64;
+            let trouble = if self.burst.cursor > playing + self.clock.samples(LEAD_S) {
+                std::thread::sleep(NAP);
+                None
+            } else {
+                program.fill(self.burst.cursor - origin, &mut self.buffers);
+                self.send()?
+            };
+            if let Some(trouble) = trouble.or_else(|| self.confirm()) {
+                self.count(trouble);
+                self.restart()?;
+            }
         }
         Ok(())
     }
 
-    /// Writes the buffers, each part with its own time so that an underflow cannot make the rest
-    /// slip. Returns false if they were too late, and the stream has skipped ahead.
-    fn write(&mut self, last: bool) -> Result<bool> {
-        let (mut done, mut progress) = (0, Instant::now());
-        while done < CHUNK && (last || !self.shared.stop.load(Acquire)) {
-            // The end of the burst counts only with a write that is taken whole, so it goes with the last sample.
-            let (end, ends_burst) =
-                if last && done + 1 < CHUNK { (CHUNK - 1, false) } else { (CHUNK, last) };
-            let mut parts: [&[C32]; MAX_ELEMENTS + 1] = [&[]; MAX_ELEMENTS + 1];
-            parts
-                .iter_mut()
-                .zip(&self.buffers)
-                .for_each(|(part, buffer)| *part = &buffer[done..end]);
-            let time = Some(self.clock.ns(self.cursor));
-            match self.stream.write(
-                &parts[..self.buffers.len()],
-                time,
-                ends_burst,
-                WRITE_TIMEOUT_US,
-            ) {
-                Ok(written @ 1..) => {
-                    (done, self.cursor, progress) =
-                        (done + written, self.cursor + written as u64, Instant::now())
-                }
-                Err(error) if matches!(error.code, ErrorCode::TimeError | ErrorCode::Underflow) => {
-                    self.recover(error.code, true);
-                    return Ok(false);
-                }
-                Err(error) if error.code != ErrorCode::Timeout => {
-                    bail!("the device has gone: transmitting failed with {error}")
-                }
-                _ if progress.elapsed() > self.patience => {
-                    bail!("the device has gone: it took no samples for {:.1?}", self.patience)
-                }
-                _ => {}
+    fn send(&mut self) -> Result<Option<Trouble>> {
+        let first = self.burst.cursor;
+        loop {
+            let done = (self.burst.cursor - first) as usize;
+            if done >= self.buffers[0].len() || self.shared.stop.load(Acquire) {
+                return Ok(None);
             }
-        }
-        Ok(true)
-    }
-
-    fn poll_status(&mut self) {
-        // A queue of reports about one fault is bounded by the writes since, so this ends.
-        for _ in 0..CHUNK {
-            match self.stream.read_status(&mut 0, &mut 0, &mut 0, 0).map_err(|error| error.code) {
-                Err(code @ (ErrorCode::TimeError | ErrorCode::Underflow)) => {
-                    self.recover(code, false)
-                }
-                Err(_) => return,
-                Ok(_) => {}
+            if let Some(trouble) = self.burst.write(&self.buffers, done)? {
+                return Ok(Some(trouble));
             }
         }
     }
 
-    /// Counts a fault once, gets ahead of the receiver again, and has it distrust what lies between.
-    fn recover(&mut self, code: ErrorCode, refused: bool) {
-        let (shared, received) = (&self.shared, self.shared.received.load(Acquire));
-        let margin = (RECOVERY_S * self.clock.rate_hz) as u64;
-        let earlier = shared.unsent_until.load(Acquire);
-        if earlier == 0 || received > earlier {
-            let counter = if code == ErrorCode::Underflow {
-                &shared.faults.underflows
-            } else {
-                &shared.faults.late_transmits
-            };
-            counter.fetch_add(1, Relaxed);
+    /// Counts as sent what the radio has had time to complain of, if it has not.
+    fn confirm(&mut self) -> Option<Trouble> {
+        let passed = self.shared.received.load(Acquire).max(self.burst.present.known.max(0) as u64);
+        let until = passed.saturating_sub(self.clock.samples(REPORT_S)).min(self.burst.cursor);
+        let trouble = self.burst.reports();
+        let sent = &mut lock(&self.shared.ledger).sent;
+        if trouble.is_none() && until > sent.end {
+            (sent.end, self.gap_s) = (until, GAP_S);
         }
-        // A receiver that is behind as well does not know how late it is, so a refusal moves on regardless.
-        self.cursor = (self.cursor + if refused { margin } else { 0 }).max(received + margin);
-        shared.unsent_until.store(self.cursor + CHUNK as u64, Release);
+        trouble
     }
-}
 
-impl Drop for Feed {
-    /// However the thread ends, a crash included.
-    fn drop(&mut self) {
-        self.buffers.iter_mut().for_each(|buffer| buffer.fill(C32::ZERO));
-        let ended = (0..100).map(|_| self.write(true)).find(|outcome| *outcome != Ok(false));
-        if ended != Some(Ok(true)) {
-            tracing::warn!(
-                "the transmit stream could not be ended with zeros; make sure that the radio is silent"
-            );
+    fn count(&mut self, trouble: Trouble) {
+        let faults = &self.faults;
+        let (counter, cause) = match trouble {
+            Trouble::HostLate => (&faults.late_transmits, "this host fell behind the radio"),
+            Trouble::Late => (&faults.late_transmits, "samples reached the radio late"),
+            Trouble::Underflow => (&faults.underflows, "the radio ran out of samples"),
+            Trouble::Lost => (&faults.lost_transmits, "a packet to the radio was lost"),
+        };
+        counter.fetch_add(1, Relaxed);
+        self.restarts = self.restarts.saturating_add(1);
+        if self.restarts <= MOST_NOTICES {
+            tracing::warn!("{cause}, so the transmitter is restarted on the same time origin");
         }
+    }
+
+    fn restart(&mut self) -> Result<()> {
+        self.burst.restart(self.clock.samples(self.gap_s))?;
+        self.gap_s = (2.0 * self.gap_s).min(LEAD_S);
+        // The first samples to come back were in the radio's filters before the burst began.
+        let first = self.burst.start + CLOSING as u64;
+        let mut ledger = lock(&self.shared.ledger);
+        (ledger.sent, ledger.wants_restart) = (first..first, false);
+        Ok(())
     }
 }

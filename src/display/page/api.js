@@ -21,6 +21,9 @@
  * @property {number} gaps
  * @property {number} dropped_cpis
  * @property {number} late_transmits
+ * @property {boolean | null} origin_guarded
+ * @property {number} slips
+ * @property {string | null} recording_failure
  * @property {string | null} blind
  * @property {number | null} floor_rise_db
  * @property {number} blind_cpis

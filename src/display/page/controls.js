@@ -73,7 +73,7 @@ export class Controls {
       byId(key).ariaPressed = String(Boolean(state[key]));
       byId(key).hidden = key !== "recording" && state[key] === null;
     }
-    setText("recording-name", state.recording === null ? "" : `Recording to ${state.recording}`);
+    setText("recording-name", state.recording === null ? state.health.recording_failure ?? "" : `Recording to ${state.recording}`);
     // Saving the config can add and remove parts.
     if (state.emitters.map(({ id }) => id).join() !== [...this.#cards.keys()].join()) {
       this.#cards = new Map(state.emitters.map((emitter) => [emitter.id, new Card(emitter, this.send)]));

@@ -66,11 +66,12 @@ function showHealth({ health }) {
     `${health.gaps} gaps`,
     `${health.dropped_cpis} dropped CPIs`,
     `${health.late_transmits} late transmits`,
+    ...(health.origin_guarded === null ? [] : [`origin ${health.origin_guarded ? "guarded" : "unguarded"}`, `${health.slips} slips`]),
     `${health.blind_cpis} blind CPIs`,
     ...(health.blind ? [`blind now: floor up ${fixed(health.floor_rise_db ?? 0, 0)} dB (${health.blind})`] : []),
     ...(isFaulty ? [`array ${health.array}`] : []),
   ].join(" · "));
-  byId("counters").classList.toggle("bad", health.gaps + health.dropped_cpis + health.late_transmits > 0 || health.blind !== null || isFaulty);
+  byId("counters").classList.toggle("bad", health.gaps + health.dropped_cpis + health.late_transmits > 0 || health.blind !== null || health.origin_guarded === false || isFaulty);
   setText("clipped", health.clipped ? "has clipped" : "no clipping");
   byId("clipped").classList.toggle("bad", health.clipped);
 }

@@ -1,5 +1,6 @@
 //! The mixer: tuning offset, anti-alias decimation to the occupied band, and channel correction.
 
+pub(crate) mod aligner;
 mod consensus;
 mod decimator;
 pub(crate) mod filters;

@@ -1,13 +1,15 @@
-//! Saves the stream as SigMF, with the changes to its scene as annotations.
+//! Saves the stream as SigMF, with the changes to its scene and its range origin as annotations.
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
+use std::thread::JoinHandle;
 
 use crossbeam_channel::Receiver;
-use serde_json::Map;
+use serde_json::{Map, Value, json};
 
-use crate::capture::{Annotation, Header, Writer};
-use crate::error::{Result, lock};
+use crate::backend::{Faults, OriginEvent};
+use crate::capture::{Annotation, CHANGE_KEY, Header, ORIGIN_KEY, Writer};
+use crate::error::{Error, Result, lock};
 use crate::pipeline::Tap;
 use crate::samples::Block;
 use crate::scene::{Change, LiveScene};
@@ -22,28 +24,75 @@ struct Orders {
 /// Starts and stops recordings from any thread.
 pub(crate) struct RecorderSwitch {
     header: Header,
+    /// Whether the run outlasts a recording that fails.
+    carries_on: bool,
     orders: Mutex<Orders>,
+    /// Recordings that wait for their checksums, and why any was cut short.
+    closing: Mutex<Vec<JoinHandle<Result<()>>>>,
+    failure: Mutex<Option<Error>>,
 }
 
 impl RecorderSwitch {
-    pub fn new(header: Header) -> Arc<Self> {
-        Arc::new(Self { header, orders: Mutex::default() })
+    pub fn new(header: Header, carries_on: bool) -> Arc<Self> {
+        let (orders, closing, failure) = Default::default();
+        Arc::new(Self { header, carries_on, orders, closing, failure })
     }
 
     /// Creates the files at once, so that whoever asks hears of a failure.
     pub fn start(&self, stem: &Path, overwrite: bool) -> Result<()> {
         let writer = Writer::create(stem, self.header.clone(), overwrite)?;
-        *lock(&self.orders) = Orders { next: Some(Some(writer)), current: Some(stem.to_owned()) };
+        self.order(Orders { next: Some(Some(writer)), current: Some(stem.to_owned()) });
         Ok(())
     }
 
     pub fn stop(&self) {
-        *lock(&self.orders) = Orders { next: Some(None), current: None };
+        self.order(Orders { next: Some(None), current: None });
+    }
+
+    fn order(&self, orders: Orders) {
+        let earlier = std::mem::replace(&mut *lock(&self.orders), orders);
+        self.close(earlier.next.flatten());
     }
 
     /// The name of the recording that is under way.
     pub fn current(&self) -> Option<PathBuf> {
         lock(&self.orders).current.clone()
+    }
+
+    /// Why the latest recording to be cut short was.
+    pub fn failure(&self) -> Option<Error> {
+        lock(&self.failure).clone()
+    }
+
+    /// In a thread of its own, since the checksum may be behind.
+    fn close(&self, writer: Option<Writer>) {
+        lock(&self.closing).extend(writer.map(|writer| std::thread::spawn(|| writer.close())));
+    }
+
+    /// Waits, once the pipeline has ended, until every recording is closed. Fails if any was cut short.
+    pub fn finish(&self) -> Result<()> {
+        self.stop();
+        let crashed = |_| Err(Error::new("closing a recording crashed"));
+        let closing = std::mem::take(&mut *lock(&self.closing));
+        let closed = closing.into_iter().map(|thread| thread.join().unwrap_or_else(crashed));
+        closed.fold(self.failure().map_or(Ok(()), Err), Result::and)
+    }
+}
+
+/// An annotation whose place in the file is not known yet.
+struct Note {
+    frame: u64,
+    label: &'static str,
+    field: (&'static str, Value),
+}
+
+impl Note {
+    fn scene(Change { frame, what }: Change) -> Self {
+        Self { frame, label: "scene change", field: (CHANGE_KEY, what) }
+    }
+
+    fn origin((frame, event): (u64, OriginEvent)) -> Self {
+        Self { frame, label: "range origin", field: (ORIGIN_KEY, json!(event)) }
     }
 }
 
@@ -51,14 +100,60 @@ pub(crate) struct Recorder {
     switch: Arc<RecorderSwitch>,
     writer: Option<Writer>,
     scene: Option<(Arc<LiveScene>, Receiver<Change>)>,
-    /// Changes that the stream has yet to reach: a transmitter works ahead of it.
-    pending: Vec<Change>,
+    faults: Arc<Faults>,
+    /// Whether the origin is guarded where the stream has got to.
+    guard: Option<OriginEvent>,
+    /// Notes that the stream has yet to reach: a transmitter works ahead of it.
+    pending: Vec<Note>,
 }
 
 impl Recorder {
-    pub fn new(switch: &Arc<RecorderSwitch>, scene: Option<&Arc<LiveScene>>) -> Self {
-        let scene = scene.map(|live| (live.clone(), live.journal()));
-        Self { switch: switch.clone(), writer: None, scene, pending: Vec::new() }
+    pub fn new(
+        switch: &Arc<RecorderSwitch>,
+        scene: Option<&Arc<LiveScene>>,
+        faults: &Arc<Faults>,
+    ) -> Self {
+        Self {
+            switch: switch.clone(),
+            writer: None,
+            scene: scene.map(|live| (live.clone(), live.journal())),
+            faults: faults.clone(),
+            guard: None,
+            pending: Vec::new(),
+        }
+    }
+
+    /// Takes up an order to start or stop. A recording opens with how things stand.
+    fn obey(&mut self, frame: u64) {
+        let Some(next) = lock(&self.switch.orders).next.take() else { return };
+        self.switch.close(std::mem::replace(&mut self.writer, next));
+        let scene = self.scene.iter().map(|(live, _)| LiveScene::describe(&live.get()));
+        let scene = scene.map(|what| Note::scene(Change { frame, what }));
+        self.pending
+            .splice(0..0, scene.chain(self.guard.map(|state| Note::origin((frame, state)))));
+    }
+
+    fn record(&mut self, block: &Block) -> Result<()> {
+        let changes = self.scene.iter().flat_map(|(_, journal)| journal.try_iter());
+        self.pending.extend(changes.map(Note::scene));
+        while let Some((frame, event)) = self.faults.origin.take(block.end()) {
+            if !matches!(event, OriginEvent::Slipped { .. }) {
+                self.guard = Some(event);
+            }
+            self.pending.push(Note::origin((frame, event)));
+        }
+        let written = self.writer.as_ref().map_or(0, Writer::written);
+        let annotation = |Note { frame, label, field: (key, value) }| Annotation {
+            start: written + frame.saturating_sub(block.first),
+            count: None,
+            label: label.to_owned(),
+            fields: Map::from_iter([(key.to_owned(), value)]),
+        };
+        let due = self.pending.extract_if(.., |note| note.frame < block.end());
+        let due: Vec<_> = due.map(annotation).collect();
+        let Some(writer) = self.writer.as_mut() else { return Ok(()) };
+        writer.write(block)?;
+        if due.is_empty() { Ok(()) } else { writer.annotate(due) }
     }
 }
 
@@ -68,32 +163,31 @@ impl Tap for Recorder {
     }
 
     fn process(&mut self, block: &mut Block) -> Result<()> {
-        let order = lock(&self.switch.orders).next.take();
-        if let Some(next) = order {
-            self.writer = next;
-            let opening = |(live, _): &(Arc<LiveScene>, _)| Change {
-                frame: block.first,
-                what: LiveScene::describe(&live.get()),
-            };
-            self.pending.splice(0..0, self.scene.iter().map(opening));
-        }
-        self.pending.extend(self.scene.iter().flat_map(|(_, journal)| journal.try_iter()));
-        let written = self.writer.as_ref().map_or(0, Writer::written);
-        let annotation = |Change { frame, what }| Annotation {
-            start: written + frame.saturating_sub(block.first),
-            count: None,
-            label: "scene change".to_owned(),
-            fields: Map::from_iter([("cfda:change".to_owned(), what)]),
-        };
-        let due: Vec<_> = self
-            .pending
-            .extract_if(.., |change| change.frame < block.end())
-            .map(annotation)
-            .collect();
-        let Some(writer) = self.writer.as_mut().filter(|_| block.frames() > 0) else {
+        if block.frames() == 0 {
             return Ok(());
-        };
-        writer.write(block)?;
-        if due.is_empty() { Ok(()) } else { writer.annotate(due) }
+        }
+        self.obey(block.first);
+        let Err(cause) = self.record(block) else { return Ok(()) };
+        let written = self.writer.as_ref().map_or(0, Writer::written);
+        let error = Error::new(format_args!(
+            "{cause}; the recording ends there, whole, after {written} samples"
+        ));
+        self.switch.close(self.writer.take());
+        let mut orders = lock(&self.switch.orders);
+        if orders.next.is_none() {
+            orders.current = None;
+        }
+        *lock(&self.switch.failure) = Some(error.clone());
+        if !self.switch.carries_on {
+            return Err(error);
+        }
+        tracing::warn!("{error}. The radar carries on");
+        Ok(())
+    }
+}
+
+impl Drop for Recorder {
+    fn drop(&mut self) {
+        self.switch.close(self.writer.take());
     }
 }

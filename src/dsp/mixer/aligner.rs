@@ -1,16 +1,15 @@
 //! Applies a calibration's receive side, so that frame 0 is pulse 0 at no range in every channel.
 
 use crate::calibration::Calibration;
-use crate::dsp::Skew;
-use crate::error::Result;
+use crate::dsp::mixer::skew::Skew;
 use crate::numeric::math::C64;
-use crate::pipeline::Tap;
 use crate::samples::Block;
 
 pub(crate) struct Aligner {
     /// None if only the indices change.
     skew: Option<Skew>,
-    lag: i64,
+    /// How far it moves the indices back.
+    pub lag: i64,
     next: u64,
     /// Outputs still to drop, because they reach back into a gap.
     spoilt: usize,
@@ -24,18 +23,8 @@ impl Aligner {
         let lag = calibration.latency(rate_hz).0 + filters[0].len() as i64 / 2;
         (skew.is_some() || lag != 0).then_some(Self { skew, lag, next: 0, spoilt: 0 })
     }
-}
 
-impl Tap for Aligner {
-    fn name(&self) -> &'static str {
-        "aligner"
-    }
-
-    fn lag(&self) -> i64 {
-        self.lag
-    }
-
-    fn process(&mut self, block: &mut Block) -> Result<()> {
+    pub fn align(&mut self, block: &mut Block) {
         if let Some(skew) = &mut self.skew {
             if block.first != std::mem::replace(&mut self.next, block.end()) {
                 skew.forget();
@@ -47,6 +36,5 @@ impl Tap for Aligner {
         block.skip(self.spoilt.max(early.min(frames as i64) as usize));
         self.spoilt = self.spoilt.saturating_sub(frames);
         block.first = block.first.saturating_add_signed(-self.lag);
-        Ok(())
     }
 }
