@@ -177,6 +177,26 @@ fn a_build_without_radios_says_how_to_get_them() {
 }
 
 #[cfg(target_os = "linux")]
+#[cfg(unix)]
+#[test]
+fn a_recording_that_meets_a_full_disk_is_whole_and_a_paced_run_carries_on() {
+    let desk = Desk::new();
+    // The shell counts in blocks of 512 or 1024 bytes, so this is 4 or 8 of the 50 CPIs.
+    let command =
+        "ulimit -f 1200; exec \"$0\" run --paced --duration 0.04 --record take --detections found";
+    let mut shell = std::process::Command::new("sh");
+    let output = shell
+        .args(["-c", command, env!("CARGO_BIN_EXE_cfda")])
+        .current_dir(desk.path(""))
+        .output()
+        .unwrap();
+    let said = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.code() == Some(1) && said.contains("The radar carries on"), "{said}");
+    assert!(std::fs::read_to_string(desk.path("found")).unwrap().contains("\"cpi\":49,"));
+    assert!(desk.ok("info take --checksum").0.contains("SHA-512    holds"));
+    assert_target(&desk.detections("replay take"), 0..3);
+}
+
 #[test]
 fn a_full_disk_stops_an_endless_run() {
     Desk::new().refused("run --paced --detections /dev/full", &["/dev/full", "No space"]);

@@ -97,8 +97,8 @@ fn stream(
         can_loop,
     };
     let mut display = listener.map(|listener| listener.serve(handles)).transpose()?;
-    let watched = config.path.as_ref().filter(|_| open_ended);
-    let mut watch = watched.and_then(|path| ConfigWatch::new(path, scene.as_ref()));
+    let watched = config.saved.clone().filter(|_| open_ended);
+    let mut watch = watched.map(|saved| ConfigWatch::new(saved, scene.as_ref()));
 
     let uses_stdout = paths.iter().any(|path| is_stdout(path));
     let progress = (!uses_stdout)

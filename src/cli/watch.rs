@@ -1,7 +1,7 @@
 //! Follows edits to the config during a run: applies what it can, and names the rest.
 
 use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
@@ -9,7 +9,8 @@ use serde_json::{Value, json};
 
 use crate::config::Tables;
 use crate::error::{Context, Result};
-use crate::scene::LiveScene;
+use crate::runner::Saved;
+use crate::scene::{LiveScene, Scene};
 
 const PERIOD: Duration = Duration::from_millis(200);
 /// The keys that a scene takes while it plays.
@@ -22,10 +23,6 @@ pub(super) struct ConfigWatch {
     running: Value,
     modified: Option<SystemTime>,
     looked: Instant,
-}
-
-fn modified(path: &Path) -> Option<SystemTime> {
-    std::fs::metadata(path).ok().filter(|file| file.is_file())?.modified().ok()
 }
 
 /// Adds the keys whose values differ. A list counts as one value.
@@ -43,15 +40,14 @@ fn differing(key: &str, old: &Value, new: &Value, keys: &mut Vec<String>) {
 }
 
 impl ConfigWatch {
-    /// None if the config is no file that can be read again.
-    pub fn new(path: &Path, scene: Option<&Arc<LiveScene>>) -> Option<Self> {
-        Some(Self {
-            modified: Some(modified(path)?),
-            running: json!(Tables::load(path).ok()?),
-            path: path.to_owned(),
-            scene: scene.cloned(),
-            looked: Instant::now(),
-        })
+    pub fn new(
+        Saved { path, modified, mut tables }: Saved,
+        scene: Option<&Arc<LiveScene>>,
+    ) -> Self {
+        // A simulation plays an empty scene if the config has none.
+        tables.scene = tables.scene.or(scene.map(|_| Scene::default()));
+        let (modified, scene) = (Some(modified), scene.cloned());
+        Self { path, scene, running: json!(tables), modified, looked: Instant::now() }
     }
 
     /// Takes the file's emitters if it has been saved. A bad edit changes nothing.
@@ -60,7 +56,7 @@ impl ConfigWatch {
             return;
         }
         self.looked = Instant::now();
-        let now = modified(&self.path);
+        let now = Saved::modified(&self.path);
         if now.is_none() || std::mem::replace(&mut self.modified, now) == now {
             return;
         }
@@ -77,7 +73,8 @@ impl ConfigWatch {
 
     /// Returns the keys that differ from the run's and cannot be applied.
     fn reload(&self) -> Result<Vec<String>> {
-        let (tables, mut keys) = (Tables::load(&self.path)?, Vec::new());
+        let (mut tables, mut keys) = (Tables::load(&self.path)?, Vec::new());
+        tables.scene = tables.scene.or(self.scene.as_ref().map(|_| Scene::default()));
         differing("", &self.running, &json!(tables), &mut keys);
         if let Some((live, edited)) = self.scene.as_ref().zip(tables.scene) {
             let changed = live.change(|scene| {
@@ -89,8 +86,7 @@ impl ConfigWatch {
                 "{}: took its targets, repeaters, jammers and radars afresh",
                 self.path.display()
             );
-            // A simulation plays an empty scene if the config has none.
-            keys.retain(|key| !LIVE_KEYS.contains(&key.as_str()) && key != "scene");
+            keys.retain(|key| !LIVE_KEYS.contains(&key.as_str()));
         }
         Ok(keys)
     }
@@ -108,8 +104,9 @@ mod tests {
         let (path, text) = (folder.path().join("radar.toml"), format!("{TABLE_I}{tables}"));
         let live = LiveScene::new(&radar, &scene);
         std::fs::write(&path, &text).unwrap();
+        let saved = crate::runner::Configured::load(&path).unwrap().saved.unwrap();
         let (playing, without) =
-            (ConfigWatch::new(&path, Some(&live)).unwrap(), ConfigWatch::new(&path, None).unwrap());
+            (ConfigWatch::new(saved.clone(), Some(&live)), ConfigWatch::new(saved, None));
 
         let edited = text.replace("3e3", "4e3").replace("-60", "-50").replace("100e-6", "2e-4");
         std::fs::write(&path, edited + "\n[adapt]\nenabled = false").unwrap();

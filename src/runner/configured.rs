@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use crate::calibration::Calibration;
 use crate::capture::Capture;
@@ -12,29 +13,42 @@ use crate::scene::{LiveScene, Scene};
 
 const BUILT_IN: &str = include_str!("../../configs/built-in.toml");
 
+/// A config file as it was read, before any flag applied.
+#[derive(Clone)]
+pub(crate) struct Saved {
+    pub path: PathBuf,
+    pub modified: SystemTime,
+    pub tables: Tables,
+}
+
+impl Saved {
+    /// None if it is no file that can be read again.
+    pub fn modified(path: &Path) -> Option<SystemTime> {
+        std::fs::metadata(path).ok().filter(|file| file.is_file())?.modified().ok()
+    }
+}
+
 /// A config and where it came from.
 pub(crate) struct Configured {
     pub tables: Tables,
     /// What to call it in messages.
     pub origin: String,
-    pub path: Option<PathBuf>,
+    pub saved: Option<Saved>,
 }
 
 impl Configured {
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        Ok(Self {
-            tables: Tables::load(path)?,
-            origin: path.display().to_string(),
-            path: Some(path.to_owned()),
-        })
+        let (modified, tables) = (Saved::modified(path), Tables::load(path)?);
+        let saved = |modified| Saved { path: path.to_owned(), modified, tables: tables.clone() };
+        Ok(Self { saved: modified.map(saved), tables, origin: path.display().to_string() })
     }
 
     pub fn built_in() -> Result<Self> {
         Ok(Self {
             tables: Tables::parse(BUILT_IN)?,
             origin: "the built-in scene".to_owned(),
-            path: None,
+            saved: None,
         })
     }
 
@@ -54,7 +68,7 @@ impl Configured {
         {
             bail!("{origin}: names a replica.file, which a recording may not");
         }
-        Ok(tables.map(|tables| Self { tables, origin, path: None }))
+        Ok(tables.map(|tables| Self { tables, origin, saved: None }))
     }
 
     /// The radar at its own sample rate and tuning.

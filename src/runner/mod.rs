@@ -21,7 +21,7 @@ mod source;
 mod switches;
 
 pub(crate) use captures::{CaptureOptions, sample_rate};
-pub(crate) use configured::Configured;
+pub(crate) use configured::{Configured, Saved};
 pub(crate) use job::Job;
 pub(crate) use options::{PulseOptions, RadioOptions, RunOptions, SourceOptions};
 pub(crate) use run::{Run, Wired};

@@ -249,6 +249,14 @@ impl Correlator {
         self.line[self.margin..][..self.delays].iter().map(|x| x.norm_sqr().sqrt()).collect()
     }
 
+    /// Whether a peak may be only the sidelobe of a return that `profile` shows within a pulse's length.
+    pub fn is_sidelobe(&self, profile: &[f32], peak: &Peak) -> bool {
+        let (reach, len) = (self.radar.pulse_samples().min(profile.len()), profile.len());
+        let first = peak.delay as usize + len - reach;
+        (first..=first + 2 * reach)
+            .any(|delay| f64::from(profile[delay % len]) > 2.0 * peak.amplitude.norm())
+    }
+
     /// The match's rms away from any return.
     pub fn noise(&self) -> f64 {
         let mut powers: [f32; NOISE_LAGS] = std::array::from_fn(|index| {

@@ -26,7 +26,7 @@ use super::backlog::Backlog;
 use super::{Backend, Faults};
 use crate::calibration::Calibration;
 use crate::dsp::Aligner;
-use crate::error::Result;
+use crate::error::{Result, bail};
 use crate::radar::Radar;
 use crate::samples::Block;
 
@@ -34,6 +34,8 @@ use crate::samples::Block;
 const LOOK_S: Range<f64> = 1e-3..5e-3;
 /// The most samples that may be held, over all channels.
 const MOST_SAMPLES: f64 = (1 << 25) as f64;
+/// The run fails once nothing has been passed on for this long and this many looks.
+const STARVED: (f64, f64) = (5.0, 64.0);
 /// Times that a reference is sought at the start.
 const TRIES: u64 = 3;
 
@@ -58,6 +60,8 @@ pub(crate) struct Guard<R> {
     /// Pulses in a look, and the first of the next.
     look: u64,
     pulse: u64,
+    /// Frames taken in since any was passed on.
+    unused: u64,
 }
 
 fn look_pulses(radar: &Radar) -> u64 {
@@ -95,6 +99,7 @@ impl<R: Radio> Guard<R> {
             cleared: 0..0,
             look,
             pulse: 0,
+            unused: 0,
         }
     }
 
@@ -201,12 +206,20 @@ impl<R: Radio> Backend for Guard<R> {
                 return Ok(false);
             }
             self.take_looks()?;
+            self.unused += self.input.frames() as u64;
         }
         if !is_full(&self.cleared) {
+            let unused_s = self.unused as f64 / self.radar.sample_rate_hz;
+            if unused_s > STARVED.0.max(STARVED.1 * self.look as f64 * self.radar.pri_s) {
+                bail!(
+                    "for {unused_s:.1} s, samples were lost too often for the range origin to be \
+                     checked: this host or its link cannot keep up with sampling.rate_hz"
+                );
+            }
             block.truncate(0);
         } else {
             self.held.copy(self.cleared.clone(), block);
-            self.cleared.start = block.end();
+            (self.cleared.start, self.unused) = (block.end(), 0);
         }
         let history = self.pulse.saturating_sub(LEARNING_LOOKS * self.look);
         let history = self.window(history.max(self.watch.correlator.pulse_from(0))).start;

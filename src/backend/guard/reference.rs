@@ -15,7 +15,9 @@ const QUIET: f64 = 0.1;
 const HIDDEN: f64 = 0.14;
 /// How many standard deviations a measurement may stray: once in 10⁸ looks.
 const SIGMAS: f64 = 5.7;
-/// The share of its amplitude that a reference may lose. A quarter of the channels slipping is more.
+/// The share of its amplitude that a steady reference may lose at once, and one that wanders. One
+/// channel in sixteen slipping is more than the first, and one in four more than the second.
+const STEP: f64 = 0.05;
 const FADE: f64 = 0.15;
 /// The least shift that counts as a slip, in range cells.
 const LEAST_SLIP: f64 = 0.04;
@@ -32,6 +34,13 @@ pub(super) enum Sighting {
     Missing,
 }
 
+/// Where a reference has been found again: how many samples later, and with what amplitude.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Slip {
+    pub samples: f64,
+    amplitude: C64,
+}
+
 pub(super) struct Reference {
     signature: Signature,
     /// In samples from the start of a PRI.
@@ -39,6 +48,9 @@ pub(super) struct Reference {
     /// How far the delay has crept since, and its mean square about that from look to look.
     pub creep: f64,
     jitter: f64,
+    /// Likewise its strength against that at first, and the mean square about that.
+    strength: f64,
+    flicker: f64,
     /// The match's magnitude at the peak, and against that the noise and every delay's.
     level: f64,
     pub noise: f64,
@@ -72,9 +84,25 @@ impl Reference {
         let (level, noise) = (mean.norm(), noise / count / mean.norm());
         let is_steady = |peak: &Peak| (peak.amplitude / mean - 1.0).norm() <= FADE + 3.0 * noise;
         let jitter = peaks.iter().map(|peak| (peak.delay - delay).powi(2)).sum::<f64>() / count;
-        let profile = correlator.profile().iter().map(|x| x / level as f32).collect();
-        (noise <= QUIET && peaks.iter().all(is_steady) && jitter.sqrt() < correlator.cell / 8.0)
-            .then_some(Self { signature, delay, creep: 0.0, jitter, level, noise, profile })
+        let flicker = peaks.iter().map(|peak| (peak.amplitude.norm() / level - 1.0).powi(2));
+        let (flicker, profile) = (flicker.sum::<f64>() / count, correlator.profile());
+        let is_sound = noise <= QUIET
+            && peaks.iter().all(is_steady)
+            && jitter.sqrt() < correlator.cell / 8.0
+            && !correlator.is_sidelobe(&profile, &Peak { delay, amplitude: mean });
+        let profile = profile.iter().map(|x| x / level as f32).collect();
+        let (creep, strength) = (0.0, 1.0);
+        is_sound.then_some(Self {
+            signature,
+            delay,
+            creep,
+            jitter,
+            strength,
+            flicker,
+            level,
+            noise,
+            profile,
+        })
     }
 
     /// The least shift that can be told from noise, in samples.
@@ -85,8 +113,22 @@ impl Reference {
         (SIGMAS * bound.max(self.jitter.sqrt())).clamp(LEAST_SLIP * cell, cell / 2.0)
     }
 
+    /// The share by which its strength may be off in another place or after a pause.
+    fn slack(&self) -> f64 {
+        FADE + 2.0 * self.noise
+    }
+
+    /// The least strength at which it is all there.
     fn least_level(&self) -> f64 {
-        1.0 - FADE - SIGMAS * self.noise / 2_f64.sqrt() / 2.0
+        let deviation = (self.noise / 2_f64.sqrt()).max(self.flicker.sqrt());
+        self.strength
+            * (1.0 - (SIGMAS * deviation).clamp(STEP, FADE + SIGMAS * self.noise / 2_f64.sqrt()))
+    }
+
+    /// Whether two looks have found the same return, and that is at rest.
+    pub fn agree(&self, [a, b]: [Slip; 2], cell: f64) -> bool {
+        (a.samples - b.samples).abs() < self.tolerance(cell)
+            && (a.amplitude / b.amplitude - 1.0).norm() < 2.0 * self.slack()
     }
 
     /// Looks for it in the pulses that were last added up.
@@ -100,13 +142,16 @@ impl Reference {
         self.noise = noise.max(self.noise + FOLLOWING * (noise - self.noise));
         let peak = correlator.peak(self.delay + self.creep, correlator.cell / 2.0);
         let shift = peak.delay - self.delay - self.creep;
-        if peak.amplitude.norm() / self.level < self.least_level()
-            || shift.abs() > self.tolerance(correlator.cell)
-        {
+        let strength = peak.amplitude.norm() / self.level;
+        if strength < self.least_level() || shift.abs() > self.tolerance(correlator.cell) {
             return Sighting::Missing;
         }
         self.creep += FOLLOWING * shift;
         self.jitter += FOLLOWING * (shift * shift - self.jitter);
+        // What is stronger has had another return or more gain added, which says nothing of the origin.
+        let change = strength.min(self.strength * (1.0 + FADE)) - self.strength;
+        self.flicker += FOLLOWING * ((change / self.strength).powi(2) - self.flicker);
+        self.strength += FOLLOWING * change;
         Sighting::InPlace
     }
 
@@ -133,7 +178,8 @@ impl Reference {
         let (mut error, mut energy) = (0.0, 0.0);
         for (delay, &then) in self.profile.iter().enumerate().filter(|&(_, &level)| level > 0.25) {
             let later = (delay as f64 + shift).round().rem_euclid(profile.len() as f64);
-            let (then, now) = (f64::from(then), f64::from(profile[later as usize]) / self.level);
+            let (then, now) =
+                (f64::from(then), f64::from(profile[later as usize]) / self.level / self.strength);
             (error, energy) = (error + (now - then).powi(2), energy + then * then);
         }
         error / energy
@@ -143,11 +189,11 @@ impl Reference {
     ///
     /// A slip of whole PRIs shows in the elements' phases where Δf·T is fractional, and does no
     /// harm where it does not show. So the answer is the smallest slip that looks the same.
-    pub fn find(&self, correlator: &mut Correlator, radar: &Radar) -> Option<f64> {
+    pub fn find(&self, correlator: &mut Correlator, radar: &Radar) -> Option<Slip> {
         let spread = |pris: i64| wrap(radar.pulse_step() * pris as f64).abs() * radar.tx as f64;
         let period = (1..).find(|&pris| spread(pris) < ALIKE_TURNS)?;
-        let levels = self.least_level()..self.least_level().recip();
-        let mut best: Option<(f64, f64)> = None;
+        let levels = self.strength * (1.0 - self.slack())..self.strength / (1.0 - self.slack());
+        let mut best: Option<(f64, Slip)> = None;
         for pris in -(period - 1) / 2..=period / 2 {
             correlator.correlate(&correlator.later(&self.signature, pris));
             let profile = correlator.profile();
@@ -155,35 +201,38 @@ impl Reference {
                 let shift = peak.delay - self.delay - self.creep;
                 let mismatch = self.mismatch(&profile, shift);
                 // If the reference has gone, its neighbour stays. If it slipped, they moved together.
-                if self.was_there(&peak, correlator.cell) && mismatch > FADE {
+                if self.was_there(&peak, correlator.cell) && mismatch > FADE
+                    || correlator.is_sidelobe(&profile, &peak)
+                {
                     continue;
                 }
                 let mismatch = mismatch + 1.0 - peak.amplitude.norm() / self.level;
                 if best.is_none_or(|best| mismatch < best.0) {
-                    best = Some((mismatch, shift + pris as f64 * radar.pri_samples()));
+                    let samples = shift + pris as f64 * radar.pri_samples();
+                    best = Some((mismatch, Slip { samples, amplitude: peak.amplitude }));
                 }
             }
         }
         let span = period as f64 * radar.pri_samples();
-        best.map(|(_, slip)| wrap(slip / span) * span)
-            .filter(|slip| slip.abs() > self.tolerance(correlator.cell))
+        best.map(|(_, slip)| Slip { samples: wrap(slip.samples / span) * span, ..slip })
+            .filter(|slip| slip.samples.abs() > self.tolerance(correlator.cell))
     }
 
     /// If part of it is in place and the rest somewhere else, how many samples later that is.
     pub fn split(&self, correlator: &mut Correlator) -> Option<f64> {
         correlator.correlate(&self.signature);
         let left = correlator.peak(self.delay + self.creep, 0.0).amplitude / self.level;
-        let (least, slack) = (FADE.max(SIGMAS * self.noise), 1.0 - self.least_level());
+        let (least, slack) = (STEP.max(SIGMAS * self.noise), self.slack());
         // The two parts add up to the whole, unless a slip of whole PRIs has turned one of them.
         let completes = |peak: &&Peak| {
             let rest = peak.amplitude / self.level;
             let sums = [(left + rest).norm(), left.norm() + rest.norm()];
             (peak.delay - self.delay).abs() > correlator.cell
                 && !self.was_there(peak, correlator.cell)
-                && rest.norm() > 0.7 * (1.0 - left.norm())
-                && sums.iter().any(|sum| (sum - 1.0).abs() < slack)
+                && rest.norm() > 0.7 * (self.strength - left.norm())
+                && sums.iter().any(|sum| (sum - self.strength).abs() < slack)
         };
-        let peaks = self.peaks(correlator, &correlator.profile(), least..1.0);
+        let peaks = self.peaks(correlator, &correlator.profile(), least..self.strength);
         let strength = |peak: &&Peak| peak.amplitude.norm();
         let rest =
             peaks.iter().filter(completes).max_by(|a, b| strength(a).total_cmp(&strength(b)))?;

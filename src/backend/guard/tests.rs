@@ -276,3 +276,44 @@ fn channels_that_slip_apart_end_the_run() {
         assert!(error.contains("some channels have slipped by 4"), "{error}");
     }
 }
+
+#[test]
+fn one_element_in_eight_slipping_is_seen() {
+    let radar = Radar { tx: 8, ..bench() }.with_offset(200e3, 5e6);
+    let air = |frame, m, restarted: bool| {
+        let is_late = frame >= TROUBLE && m == 5 && !restarted;
+        vec![Path(LATENCY + if is_late { 244.0 } else { 0.0 }, 1.0, 0.0)]
+    };
+    let outcome = guard(Mock::new(&radar, air)).unwrap();
+    assert!(outcome.runs.len() == 2 && outcome.runs[0].0.end <= TROUBLE);
+}
+
+#[test]
+fn a_sidelobe_or_a_newcomer_is_never_taken_for_the_reference() {
+    let weaker = |frame, _, _| {
+        vec![if frame < TROUBLE {
+            Path(LATENCY, 20.0, 0.0)
+        } else {
+            Path(LATENCY + 3.6, 10.0, 0.0)
+        }]
+    };
+    let replaced = |frame, _, _| match frame {
+        ..TROUBLE => vec![Path(LATENCY, 1.0, 0.0)],
+        TROUBLE..400_000 => vec![],
+        _ => vec![Path(LATENCY + 200.0, 1.0, 0.0)],
+    };
+    for mock in [Mock::new(&bench(), weaker), Mock::new(&bench(), replaced)] {
+        assert_eq!(guard(mock).unwrap().events, [OriginEvent::Guarded, OriginEvent::Unguarded]);
+    }
+}
+
+#[test]
+fn a_reference_that_beats_with_a_slow_echo_stops_costing_frames() {
+    let air = |frame, _, _| {
+        let walker = (frame >= TROUBLE / 2).then_some(Path(LATENCY, 0.7, 0.011));
+        walker.into_iter().chain([Path(LATENCY, 1.0, 0.0)]).collect()
+    };
+    let outcome = guard(Mock::new(&bench(), air)).unwrap();
+    assert_eq!(outcome.events, [OriginEvent::Guarded, OriginEvent::Unguarded]);
+    assert!(outcome.runs.last().unwrap().0.start < 400_000);
+}

@@ -1,11 +1,12 @@
 //! What the guard makes of each look, and what it tells the user.
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::correlator::Correlator;
-use super::reference::{LEARNING_LOOKS, Reference, Sighting};
+use super::reference::{LEARNING_LOOKS, Reference, Sighting, Slip};
 use crate::backend::backlog::Backlog;
 use crate::backend::{Faults, OriginEvent};
 use crate::error::{Result, bail};
@@ -16,8 +17,11 @@ use crate::radar::Radar;
 const LEARNING_PERIOD_S: f64 = 1.0;
 /// How long samples wait for interference to pass before they go on unguarded.
 const HIDDEN_S: f64 = 0.05;
-/// Messages that are logged. The summary counts on, and a recording has every event.
-const MOST_NOTICES: u32 = 40;
+/// So many restarts that find nothing wrong, none this long after the last, show that the reference fluctuates.
+const FRUITLESS: u32 = 3;
+const FRUITLESS_S: f64 = 2.0;
+/// Messages of one kind that are logged. The summary counts on, and a recording has every event.
+const MOST_NOTICES: u32 = 20;
 
 /// What is to become of the samples, after a look.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -36,16 +40,25 @@ pub(super) enum Verdict {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
+enum Loss {
+    /// There has never been a reference, or interference hides it. It may slip meanwhile.
+    Hidden,
+    /// Whatever is like it elsewhere is then another return.
+    Gone,
+    Fluctuating,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
 enum State {
     /// The reference, if there is one, has been in place for so many looks.
-    Unguarded { seen: u64 },
+    Unguarded { loss: Loss, seen: u64 },
     /// It has been hidden for so many.
     Guarding { hidden: u64 },
     /// It has been missing for so many.
     Doubting { missing: u64 },
     /// So many looks have passed since the transmitter was restarted. Before that it had slipped
     /// by `before`, and the last look showed it to have by `last`.
-    Searching { looks: u64, before: Option<f64>, last: Option<f64> },
+    Searching { looks: u64, before: Option<f64>, last: Option<Slip> },
 }
 
 pub(super) struct Watch {
@@ -59,7 +72,10 @@ pub(super) struct Watch {
     age: u64,
     /// How far the reference has crept under earlier signatures, in samples.
     crept: f64,
-    notices: u32,
+    /// Looks so far, the last one that ended a fruitless restart, and how many of those have come in a row.
+    looks: u64,
+    fruitless: (u64, u32),
+    notices: HashMap<&'static str, u32>,
 }
 
 /// Says that the origin is unguarded from this frame on, and why.
@@ -77,11 +93,13 @@ impl Watch {
             radar: radar.clone(),
             faults: faults.clone(),
             reference: None,
-            state: State::Unguarded { seen: 0 },
+            state: State::Unguarded { loss: Loss::Hidden, seen: 0 },
             look,
             age: 0,
             crept: 0.0,
-            notices: 0,
+            looks: 0,
+            fruitless: (0, 0),
+            notices: HashMap::new(),
         }
     }
 
@@ -125,15 +143,22 @@ impl Watch {
             return false;
         };
         self.crept += self.reference.replace(fresh).map_or(0.0, |old| old.creep);
-        if self.crept.abs() > half_cell {
-            let crept = std::mem::take(&mut self.crept);
-            self.warn(format_args!(
-                "the range origin's reference has crept by {}. Either it moves, or the clocks \
-                 drift and every range is off by that",
-                self.distance(crept)
-            ));
-        }
         true
+    }
+
+    fn check_creep(&mut self) {
+        let crept = self.crept + self.reference.as_ref().map_or(0.0, |known| known.creep);
+        if crept.abs() > self.correlator.cell / 2.0 {
+            self.crept -= crept;
+            self.warn(
+                "creep",
+                format_args!(
+                    "the range origin's reference has crept by {}. Either it moves, or the clocks \
+                 drift and every range is off by that",
+                    self.distance(crept)
+                ),
+            );
+        }
     }
 
     /// Judges the look at these pulses, whose frames are held.
@@ -143,23 +168,27 @@ impl Watch {
             self.correlator.add_up(held, pulses);
             reference.sight(&mut self.correlator)
         });
-        self.age += 1;
+        (self.age, self.looks) = (self.age + 1, self.looks + 1);
+        self.check_creep();
         let is_due = self.age >= self.looks_in(LEARNING_PERIOD_S).max(LEARNING_LOOKS);
         let (state, verdict) = match (self.state, sighting) {
-            (State::Unguarded { seen }, Sighting::InPlace) if seen < LEARNING_LOOKS => {
-                (State::Unguarded { seen: seen + 1 }, Verdict::Pass)
-            }
-            (State::Unguarded { .. }, Sighting::InPlace) => (self.guard(frame), Verdict::Pass),
-            // It may have slipped while it was hidden.
-            (State::Unguarded { .. }, Sighting::Missing)
+            (State::Unguarded { loss: Loss::Hidden, .. }, Sighting::Missing)
                 if self.age % LEARNING_LOOKS == 1 && self.find().is_some() =>
             {
                 (State::Doubting { missing: 1 }, Verdict::Drop)
             }
-            (State::Unguarded { .. }, _) if is_due && self.learn(held, end) => {
-                (self.guard(frame), Verdict::Pass)
+            (State::Unguarded { loss, seen }, _) => {
+                let seen = if sighting == Sighting::InPlace { seen + 1 } else { 0 };
+                let is_learnt = is_due && self.learn(held, end);
+                let is_back = match loss {
+                    Loss::Fluctuating => seen > self.looks_in(FRUITLESS_S).max(LEARNING_LOOKS),
+                    Loss::Hidden | Loss::Gone => is_learnt || seen > LEARNING_LOOKS,
+                };
+                (
+                    if is_back { self.guard(frame) } else { State::Unguarded { loss, seen } },
+                    Verdict::Pass,
+                )
             }
-            (State::Unguarded { .. }, _) => (State::Unguarded { seen: 0 }, Verdict::Pass),
 
             (State::Guarding { .. }, Sighting::InPlace) => {
                 if is_due {
@@ -170,8 +199,11 @@ impl Watch {
             (State::Guarding { hidden }, Sighting::Hidden) if hidden < self.looks_in(HIDDEN_S) => {
                 (State::Guarding { hidden: hidden + 1 }, Verdict::Hold)
             }
-            (State::Guarding { .. }, Sighting::Hidden) => {
-                (self.give_up(frame, "interference hides its reference"), Verdict::Pass)
+            (State::Guarding { hidden }, Sighting::Hidden) => {
+                // What has been held goes on unguarded too.
+                let held = ((hidden + 2) * self.look) as f64 * self.radar.pri_samples();
+                let since = frame.saturating_sub(held as u64);
+                (self.give_up(since, Loss::Hidden), Verdict::Pass)
             }
             (State::Guarding { .. }, Sighting::Missing) => {
                 self.faults.origin.doubts.fetch_add(1, Relaxed);
@@ -181,21 +213,24 @@ impl Watch {
             (State::Doubting { .. }, Sighting::InPlace) => (self.guard(frame), Verdict::Drop),
             (State::Doubting { missing: 1 }, _) => (State::Doubting { missing: 2 }, Verdict::Drop),
             (State::Doubting { .. }, _) => {
-                let before = self.find();
+                let before = self.find().map(|slip| slip.samples);
                 let what = before.map_or("has lost its reference".to_owned(), |slip| {
                     format!("has slipped by {slip:.1} samples, or {}", self.distance(slip))
                 });
-                self.warn(format_args!("the range origin {what}; CPIs are dropped meanwhile"));
+                self.warn(
+                    "doubt",
+                    format_args!("the range origin {what}; CPIs are dropped meanwhile"),
+                );
                 (State::Searching { looks: 0, before, last: None }, Verdict::Restart)
             }
 
-            (State::Searching { before, .. }, Sighting::InPlace) => {
-                if let Some(samples) = before {
-                    let slipped = OriginEvent::Slipped { samples, renumbered: false };
-                    self.faults.origin.add(frame, slipped);
-                    self.warn(format_args!("restarting the transmitter has cured the slip"));
-                }
-                (self.guard(frame), Verdict::Drop)
+            (State::Searching { before: Some(samples), .. }, Sighting::InPlace) => {
+                self.faults.origin.add(frame, OriginEvent::Slipped { samples, renumbered: false });
+                self.warn("cured", format_args!("restarting the transmitter has cured the slip"));
+                (self.resume(frame, samples.abs() < self.correlator.cell), Verdict::Drop)
+            }
+            (State::Searching { .. }, Sighting::InPlace) => {
+                (self.resume(frame, true), Verdict::Drop)
             }
             (State::Searching { looks, before, last }, _) if looks < 2 * LEARNING_LOOKS => {
                 self.search(frame, looks + 1, before, last)
@@ -216,21 +251,25 @@ impl Watch {
         frame: u64,
         looks: u64,
         before: Option<f64>,
-        last: Option<f64>,
+        last: Option<Slip>,
     ) -> (State, Verdict) {
         let (found, cell) = (self.find(), self.correlator.cell);
         let tolerance = self.reference.as_ref().map_or(0.0, |known| known.tolerance(cell));
-        let Some((last, slip)) = last.zip(found).filter(|(a, b)| (a - b).abs() < tolerance) else {
+        let agree = |&(a, b): &(Slip, Slip)| {
+            self.reference.as_ref().is_some_and(|known| known.agree([a, b], cell))
+        };
+        let Some((last, slip)) = last.zip(found).filter(agree) else {
             return (State::Searching { looks, before, last: found }, Verdict::Drop);
         };
         // Most slips are of whole samples, which need no filter.
-        let mean = (last + slip) / 2.0;
+        let mean = (last.samples + slip.samples) / 2.0;
         let samples =
             if (mean - mean.round()).abs() < tolerance / 2.0 { mean.round() } else { mean };
         self.faults.origin.add(frame, OriginEvent::Slipped { samples, renumbered: true });
-        self.warn(format_args!(
+        self.warn("found", format_args!(
             "the range origin is found again {samples:.1} samples later, and ranges allow for that"
         ));
+        self.fruitless.1 = 0;
         (State::Searching { looks, before: None, last: None }, Verdict::Renumber(samples))
     }
 
@@ -244,40 +283,65 @@ impl Watch {
             );
         }
         if !self.learn(held, end) {
-            return Ok(self.give_up(frame, "its reference has gone, and ranges may be wrong"));
+            return Ok(self.give_up(frame, Loss::Gone));
         }
-        self.warn(format_args!(
-            "the range origin's reference has changed in strength or phase, but not in delay; if \
+        self.warn(
+            "changed",
+            format_args!(
+                "the range origin's reference has weakened or changed, but kept its delay; if \
              no antenna or cable was moved, calibrate again"
-        ));
-        Ok(self.guard(frame))
+            ),
+        );
+        Ok(self.resume(frame, true))
     }
 
-    fn find(&mut self) -> Option<f64> {
+    fn find(&mut self) -> Option<Slip> {
         self.reference.as_ref()?.find(&mut self.correlator, &self.radar)
     }
 
     fn guard(&mut self, frame: u64) -> State {
         if self.faults.origin.is_guarded() != Some(true) {
             self.faults.origin.add(frame, OriginEvent::Guarded);
-            self.warn(format_args!("the range origin is guarded from here on"));
+            self.warn("guarded", format_args!("the range origin is guarded from here on"));
         }
         State::Guarding { hidden: 0 }
     }
 
-    fn give_up(&mut self, frame: u64, why: &str) -> State {
-        self.notices = self.notices.saturating_add(1);
-        if self.notices <= MOST_NOTICES {
+    /// Goes on after a restart, which `may_be_fruitless` if another return in the reference's cell
+    /// could have caused it.
+    fn resume(&mut self, frame: u64, may_be_fruitless: bool) -> State {
+        let (last, count) = self.fruitless;
+        let count = if self.looks - last < self.looks_in(FRUITLESS_S) { count } else { 0 };
+        self.fruitless = (self.looks, if may_be_fruitless { count + 1 } else { 0 });
+        if self.fruitless.1 < FRUITLESS {
+            self.guard(frame)
+        } else {
+            self.give_up(frame, Loss::Fluctuating)
+        }
+    }
+
+    fn give_up(&mut self, frame: u64, loss: Loss) -> State {
+        let why = match loss {
+            Loss::Hidden => "interference hides its reference",
+            Loss::Gone => "its reference has gone, and ranges may be wrong",
+            Loss::Fluctuating => "its reference fluctuates",
+        };
+        if self.may_say(why) {
             go_unguarded(&self.faults, frame, why);
         } else {
             self.faults.origin.add(frame, OriginEvent::Unguarded);
         }
-        State::Unguarded { seen: 0 }
+        State::Unguarded { loss, seen: 0 }
     }
 
-    fn warn(&mut self, text: std::fmt::Arguments) {
-        self.notices = self.notices.saturating_add(1);
-        if self.notices <= MOST_NOTICES {
+    fn may_say(&mut self, kind: &'static str) -> bool {
+        let count = self.notices.entry(kind).or_default();
+        *count = count.saturating_add(1);
+        *count <= MOST_NOTICES
+    }
+
+    fn warn(&mut self, kind: &'static str, text: std::fmt::Arguments) {
+        if self.may_say(kind) {
             tracing::warn!("{text}");
         }
     }

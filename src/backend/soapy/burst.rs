@@ -103,7 +103,9 @@ impl Burst {
         for (part, samples) in parts.iter_mut().zip(channels) {
             *part = &samples[from..samples.len().min(from + self.packet)];
         }
-        let deadline = self.cursor as i64 - self.clock.samples(LINK_S) as i64;
+        // A driver may keep the last samples on the host until these fill their buffer.
+        let deadline =
+            self.cursor as i64 - (self.packet as u64 + self.clock.samples(LINK_S)) as i64;
         if self.present.is_past(deadline)? {
             return Ok(Some(Trouble::HostLate));
         }

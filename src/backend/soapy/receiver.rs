@@ -20,6 +20,8 @@ const READ_TIMEOUT_US: i64 = 100_000;
 const MOST_ERRORS: u32 = 5;
 /// A step in the timestamps of less than this part of a sample is the clock's drift.
 const DRIFT: f64 = 0.25;
+/// A timestamp may be rounded a sample either way with nothing lost, but not so many in a row.
+const MOST_ODD: u32 = 3;
 
 /// The last read that gave samples.
 #[derive(Clone, Copy)]
@@ -28,6 +30,8 @@ struct Last {
     /// The sample after it, and how far its timestamps lie from whole samples.
     end: i64,
     fraction: f64,
+    /// The reads in a row whose timestamps have been about a sample off.
+    odd: u32,
 }
 
 pub(super) struct Receiver {
@@ -118,19 +122,19 @@ impl Receiver {
     fn place(&mut self, ns: i64, frames: usize) -> Result<i64> {
         let stamped = self.clock.sample(ns);
         let (mut first, mut fraction) = (stamped.round() as i64, stamped - stamped.round());
-        let mut repeats = 0;
+        let (mut repeats, mut odd) = (0, 0);
+        let drift = |last: Last| stamped - last.end as f64 - last.fraction;
         match self.last {
             Some(last) if last.ns == ns => repeats = self.errors + 1,
-            // A timestamp may be rounded a sample either way without anything being lost.
-            Some(last) if (first - last.end).abs() <= 1 => {
-                let drift = stamped - last.end as f64 - last.fraction;
-                if drift.abs() < DRIFT {
-                    self.clock.delay(drift);
-                }
+            Some(last) if drift(last).abs() < DRIFT => {
+                self.clock.delay(drift(last));
                 (first, fraction) = (last.end, last.fraction);
                 if first == self.held.end() as i64 {
                     self.sound_until = self.held.end();
                 }
+            }
+            Some(last) if drift(last).abs() < 1.0 + DRIFT && last.odd < MOST_ODD => {
+                (first, fraction, odd) = (last.end, last.fraction, last.odd + 1);
             }
             // Up to libbladeRF 2023.02, the second read is stamped before the end of the first.
             Some(last) if last.end - first > 2 * self.buffers[0].len() as i64 => bail!(
@@ -145,7 +149,7 @@ impl Receiver {
             );
         }
         (self.last, self.errors) =
-            (Some(Last { ns, end: first + frames as i64, fraction }), repeats);
+            (Some(Last { ns, end: first + frames as i64, fraction, odd }), repeats);
         Ok(first)
     }
 

@@ -159,7 +159,9 @@ impl Feed {
     /// Counts as sent what the radio has had time to complain of, if it has not.
     fn confirm(&mut self) -> Option<Trouble> {
         let passed = self.shared.received.load(Acquire).max(self.burst.present.known.max(0) as u64);
-        let until = passed.saturating_sub(self.clock.samples(REPORT_S)).min(self.burst.cursor);
+        let until = passed
+            .saturating_sub(self.clock.samples(REPORT_S))
+            .min(self.burst.cursor.saturating_sub(self.burst.packet as u64));
         let trouble = self.burst.reports();
         let sent = &mut lock(&self.shared.ledger).sent;
         if trouble.is_none() && until > sent.end {
