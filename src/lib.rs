@@ -48,6 +48,7 @@ mod display;
 mod dsp;
 mod error;
 mod figures;
+mod machine;
 mod numeric;
 mod pipeline;
 mod planner;

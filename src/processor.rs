@@ -7,8 +7,9 @@ use std::sync::Arc;
 use num_complex::Complex32;
 
 use crate::config::Tables;
-use crate::dsp::{Chain, Detection, Plan, is_usable};
+use crate::dsp::{Chain, Detection, Memory, Plan, is_usable};
 use crate::error::{Error, Result, bail};
+use crate::machine::check_fits;
 use crate::samples::Samples;
 
 /// A checked radar config. It parses from the TOML that the `cfda` command reads.
@@ -46,7 +47,7 @@ impl Processor {
     /// default to the middle of the band.
     ///
     /// # Errors
-    /// If the band does not fit the rate, a CPI would be too large, or the config asks for
+    /// If the band does not fit the rate, a CPI would be too large for its limit or the memory, or the config asks for
     /// `[timing]` or a `[calibration]`, which the caller must apply.
     pub fn new(config: &Config, sample_rate_hz: f64) -> Result<Self, Error> {
         let Tables { timing, calibration, .. } = &config.0;
@@ -60,7 +61,9 @@ impl Processor {
             );
         }
         let radar = config.0.radar(sample_rate_hz, None)?;
-        let plan = Arc::new(Plan::new(&radar, &config.0.settings(None))?);
+        let settings = config.0.settings(None);
+        check_fits(Memory::of(&radar, &settings, 1, false)?)?;
+        let plan = Arc::new(Plan::new(&radar, &settings)?);
         Ok(Self { chain: Chain::new(&plan), channels: radar.rx, next: 0 })
     }
 

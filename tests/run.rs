@@ -182,19 +182,37 @@ fn a_build_without_radios_says_how_to_get_them() {
 fn a_recording_that_meets_a_full_disk_is_whole_and_a_paced_run_carries_on() {
     let desk = Desk::new();
     // The shell counts in blocks of 512 or 1024 bytes, so this is 4 or 8 of the 50 CPIs.
-    let command =
-        "ulimit -f 1200; exec \"$0\" run --paced --duration 0.04 --record take --detections found";
-    let mut shell = std::process::Command::new("sh");
-    let output = shell
-        .args(["-c", command, env!("CARGO_BIN_EXE_cfda")])
-        .current_dir(desk.path(""))
-        .output()
-        .unwrap();
+    let output =
+        limited(&desk, "-f 1200", "run --paced --duration 0.04 --record take --detections found");
     let said = String::from_utf8_lossy(&output.stderr);
     assert!(output.status.code() == Some(1) && said.contains("The radar carries on"), "{said}");
     assert!(std::fs::read_to_string(desk.path("found")).unwrap().contains("\"cpi\":49,"));
     assert!(desk.ok("info take --checksum").0.contains("SHA-512    holds"));
     assert_target(&desk.detections("replay take"), 0..3);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_run_that_cannot_fit_is_refused_with_the_figure() {
+    let desk = Desk::new();
+    let radar = "[radar]\ncarrier_hz = 1e10\nbandwidth_hz = 1e6\noffset_hz = 5e4\npulse_s = 0.39\npri_s = 0.5\npulses = 1";
+    desk.write("huge.toml", format!("{radar}\n[array]\ntx = 8\nrx = 8\nspacing_m = 0.015"));
+    let output = limited(&desk, "-v 4000000", "run huge.toml");
+    let said = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.code() == Some(1) && said.contains("the receiver needs about"), "{said}");
+    assert!(desk.ok("plan huge.toml").0.contains("GB of memory"));
+}
+
+/// Runs the command under one of the shell's limits.
+#[cfg(unix)]
+fn limited(desk: &Desk, limit: &str, arguments: &str) -> std::process::Output {
+    let script = format!("ulimit {limit}; exec \"$0\" {arguments}");
+    let mut shell = std::process::Command::new("sh");
+    shell
+        .args(["-c", &script, env!("CARGO_BIN_EXE_cfda")])
+        .current_dir(desk.path(""))
+        .output()
+        .unwrap()
 }
 
 #[test]

@@ -8,7 +8,8 @@ use super::outputs::{Lines, check_distinct, is_stdout};
 use super::summary::with_prefix;
 use super::terminal;
 use crate::error::{Context, Result, bail};
-use crate::planner::{Forecast, Suggestion, radar_to_plan, transmit_pattern};
+use crate::machine::size;
+use crate::planner::{Forecast, Size, Suggestion, radar_to_plan, transmit_pattern};
 use crate::runner::Configured;
 
 /// Repeater separations in the text; the JSON has more.
@@ -78,6 +79,7 @@ impl Display for Text<'_> {
         section(f, "Offset", &[self.offset()])?;
         section(f, "Band", &self.band())?;
         section(f, "Data", &[self.data()])?;
+        section(f, "CPI", &self.size())?;
         section(f, "Resolution", &self.resolution())?;
         section(f, "Unambiguous", &[self.unambiguous()])?;
         section(f, "Gain", &self.gain())?;
@@ -131,6 +133,23 @@ impl Text<'_> {
             with_prefix(short(rates.transmit_bytes_per_s), "B/s"),
             with_prefix(rates.sample_rate_hz, "S/s")
         )
+    }
+
+    fn size(&self) -> Vec<String> {
+        let Size { cpi_s, cpi_samples, most_cpi_samples, memory } = self.0.size;
+        let held = cpi_samples.map_or("more than".to_owned(), |count| format!("{count} of"));
+        let length = format!(
+            "{} ms; holds {held} the {most_cpi_samples} samples that it may",
+            short(1e3 * cpi_s)
+        );
+        let memory = memory.map(|memory| {
+            format!(
+                "a run takes about {} of memory here, and reserves {} of address space",
+                size(memory.used),
+                size(memory.reserved)
+            )
+        });
+        std::iter::once(length).chain(memory).collect()
     }
 
     fn resolution(&self) -> [String; 2] {

@@ -201,6 +201,7 @@ impl Order {
             velocity_mps,
         });
         probe.iter().try_for_each(|probe| probe.check("probe"))?;
+        probe.iter().try_for_each(|&probe| handles.plan.settings.receiver.check_probe(probe))?;
         if handles.playback.is_none() && self.paced.or(self.paused).is_some() {
             bail!("a radio cannot be paced or paused");
         }

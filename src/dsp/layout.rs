@@ -2,16 +2,18 @@
 //!
 //! The mixer resamples to a whole number of *gates* per PRI, whatever the input rate. Each pulse
 //! then has a window of `width` columns, one gate apart, that holds every delay up to a PRI whole.
+//! With `receiver.window_m` it holds fewer, and the gates between the windows are never made.
 
 use std::ops::Range;
 
 use crate::dsp::mixer::filters::Filters;
 use crate::dsp::settings::Settings;
+use crate::dsp::window::{self, FEWEST_COLUMNS};
 use crate::error::{Result, bail};
 use crate::radar::Radar;
 
 /// The most samples in a CPI's windows, over all channels.
-const MAX_CPI_SAMPLES: usize = 1 << 26;
+pub(crate) const MAX_CPI_SAMPLES: usize = 1 << 26;
 
 /// The most lags of the whitening filter, and the most lags times channels.
 const MAX_LAGS: usize = 32;
@@ -34,7 +36,14 @@ pub(crate) struct Layout {
     pub gates: usize,
     /// Columns in a window: also the length of the bank's FFT.
     pub width: usize,
-    /// The column of a window in which its pulse is sent.
+    /// The gates that are made of each PRI: all of them, or one window with its history.
+    pub kept: usize,
+    /// The least delay that a window holds, and the end of those that it holds whole.
+    pub first: usize,
+    pub last: usize,
+    /// The delays that are asked for.
+    wanted: Range<usize>,
+    /// The column of a window in which a pulse with the `first` delay starts.
     pub lead: usize,
     /// Columns that one filtered echo covers, margins included.
     pub span: usize,
@@ -65,11 +74,24 @@ impl Layout {
         // Aliases may fall on the transition band but not on the passband. The room that a fast
         // FFT length leaves over goes to more gates.
         let least = ((filters.pass_hz + filters.stop_hz) * radar.pri_s).ceil() as usize;
-        let needed = least + shape(least).1;
+        let shares = settings
+            .receiver
+            .window_m
+            .map(|ends| window::shares(radar, ends))
+            .transpose()?
+            .flatten();
+        let span = shape(least).1;
+        let narrowed = shares.as_ref().filter(|_| settings.window.is_none()).and_then(|shares| {
+            let delays = window::widened(&window::delays(shares, least), span, least);
+            let width = fast_length(FEWEST_COLUMNS.max(delays.len() + span));
+            // Windows that reach each other are no saving.
+            (width + 2 * MAX_LAGS <= least).then(|| (delays.start.min(least + span - width), width))
+        });
+        let needed = narrowed.map_or(least + span, |(_, width)| width);
         if needed.saturating_mul(radar.rx * radar.pulses) > MAX_CPI_SAMPLES {
             bail!(
                 "radar.pulses = {} by array.rx = {} by {needed} range gates (radar.pri_s = {:?}) \
-                 is more than the {MAX_CPI_SAMPLES} samples that a CPI may hold",
+                 is more than the {MAX_CPI_SAMPLES} samples that a CPI may hold; see receiver.window_m",
                 radar.pulses,
                 radar.rx,
                 radar.pri_s
@@ -77,8 +99,9 @@ impl Layout {
         }
         let width = fast_length(needed);
         let gates = (least..).take_while(|&gates| gates + shape(gates).1 <= width).last();
-        let gates = gates.unwrap_or(least);
+        let gates = gates.filter(|_| narrowed.is_none()).unwrap_or(least);
         let (lead, span) = shape(gates);
+        let (first, last) = narrowed.map_or((0, gates), |(first, _)| (first, first + width - span));
         let pulse = (radar.pulse_s / radar.pri_s * gates as f64).ceil() as usize;
         let mut heard = 0..width;
         if let Some(window) = &settings.window {
@@ -97,11 +120,16 @@ impl Layout {
             }
         }
         let lags = MAX_LAGS.min(MAX_LAGGED_CHANNELS / radar.rx).min(heard.len() / 8);
+        let history = lags.next_multiple_of(8);
         Ok(Self {
             coarse_per_gate: radar.pri_samples() / (filters.decimation * gates) as f64,
             filters,
             lags,
-            history: lags.next_multiple_of(8),
+            history,
+            kept: if narrowed.is_some() { history + width } else { gates },
+            first,
+            last,
+            wanted: shares.map_or(0..gates, |shares| window::delays(&shares, gates)),
             stretches: divide(&heard, SHORTEST_STRETCH.max(heard.len().div_ceil(MAX_STRETCHES))),
             gates,
             width,
@@ -122,20 +150,43 @@ impl Layout {
         self.history + self.lead
     }
 
+    /// Whether a window holds only part of a PRI's delays.
+    pub fn is_narrowed(&self) -> bool {
+        self.kept < self.gates
+    }
+
+    /// The columns by which an echo at this delay lies after one at the `first`.
+    pub fn column(&self, delay: f64) -> f64 {
+        delay - self.first as f64
+    }
+
     /// The stretches that hold any of the pulse of an echo at this delay.
     pub fn stretches_at(&self, delay: f64) -> Range<usize> {
-        let first = delay.max(0.0) as usize + self.lead;
+        let first = self.column(delay).max(0.0) as usize + self.lead;
         self.stretches.partition_point(|stretch| stretch.end <= first)
             ..self.stretches.partition_point(|stretch| stretch.start < first + self.pulse)
     }
 
-    /// The delays that are searched: those of a whole PRI, or with half of the pulse in a gated window.
+    /// The delays that are searched: those that a window holds whole, or with half of the pulse in a gated one.
     pub fn delays(&self) -> Range<usize> {
         if self.heard.len() == self.width {
-            return 0..self.gates;
+            return self.first..self.last;
         }
         let delay = |column: usize| column.saturating_sub(self.lead + self.pulse / 2);
         delay(self.heard.start)..delay(self.heard.end)
+    }
+
+    /// Those of them that are asked for, of which there is always one.
+    pub fn shown(&self) -> Range<usize> {
+        let searched = self.delays();
+        let start = self.wanted.start.clamp(searched.start, searched.end - 1);
+        start..self.wanted.end.clamp(start + 1, searched.end)
+    }
+
+    /// The gates that an echo with this Doppler walks from the middle of a CPI to its end.
+    pub fn walk(&self, radar: &Radar, doppler: f64) -> f64 {
+        let gates_per_turn = self.gates as f64 / radar.pri_s / radar.carrier_hz;
+        -doppler * gates_per_turn * radar.pulses as f64 / 2.0
     }
 
     /// Columns between two delays, the short way round the PRI.

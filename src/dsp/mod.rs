@@ -14,12 +14,14 @@ mod detector;
 mod lane;
 mod layout;
 mod matched_filter;
+mod memory;
 mod mixer;
 mod plan;
 mod range_gates;
 pub(crate) mod settings;
 #[cfg(test)]
 mod tests;
+mod window;
 
 pub(crate) use canceller::Canceller;
 pub(crate) use chain::Chain;
@@ -27,7 +29,9 @@ pub(crate) use cpi::Cpi;
 pub use detector::report::Detection;
 pub(crate) use detector::report::{ArrayState, Cause, Conditions, Report};
 pub(crate) use lane::{Stage, lane};
+pub(crate) use layout::{Layout, MAX_CPI_SAMPLES};
 pub(crate) use matched_filter::replica::Replica;
+pub(crate) use memory::Memory;
 pub(crate) use mixer::aligner::Aligner;
 pub(crate) use mixer::levels::ClipWatch;
 pub(crate) use mixer::skew::Skew;

@@ -21,7 +21,12 @@ use crate::radar::{Position, Radar};
 const MAX_DEPTH: usize = 5;
 const DEPTH_BYTES: usize = 64 << 20;
 /// An echo that walks this share of a range cell over a CPI loses 0.1 dB without the keystone.
-const STILL_CELLS: f64 = 0.3;
+pub(super) const STILL_CELLS: f64 = 0.3;
+
+/// [`Plan::depth`] for a CPI of so many samples.
+pub(super) fn depth(cube: usize) -> usize {
+    (DEPTH_BYTES / (3 * 8 * cube)).clamp(2, MAX_DEPTH)
+}
 
 pub(crate) struct Plan {
     pub radar: Radar,
@@ -46,9 +51,10 @@ pub(crate) struct Plan {
 impl Plan {
     pub fn new(radar: &Radar, settings: &Settings) -> Result<Self> {
         let layout = Layout::new(radar, settings)?;
+        settings.probe.iter().try_for_each(|&probe| settings.receiver.check_probe(probe))?;
         let table = |taper| PulseTable::new(radar, &layout, &settings.element_responses, taper);
         let (pulses, taper) = (table(Taper::None), settings.receiver.taper);
-        let tapered = (taper != Taper::None).then(|| table(taper));
+        let tapered = settings.is_tapered().then(|| table(taper));
         let filters = tapered.as_ref().unwrap_or(&pulses);
         let bank =
             Bank::new(&layout, filters, layout.filters.pass_hz * radar.pri_s / layout.gates as f64);
@@ -89,13 +95,14 @@ impl Plan {
     /// How many CPIs may be under way at once. The canceller learns from CPIs this far back, so
     /// it follows from the config alone: results must not depend on the machine.
     pub fn depth(&self) -> usize {
-        (DEPTH_BYTES / (3 * 8 * self.cube())).clamp(2, MAX_DEPTH)
+        depth(self.cube())
     }
 
     /// The input frames that some CPIs are made from. Windows and filters reach past both ends.
     pub fn frames_for(&self, cpis: &Range<u64>) -> Range<u64> {
-        let Layout { width, gates, lead, history, .. } = self.layout;
-        let [before, after] = [(width - gates).max(lead + history), width - gates]
+        let Layout { width, gates, first, lead, history, .. } = self.layout;
+        let beyond = (first + width).saturating_sub(gates);
+        let [before, after] = [beyond.max(lead + history), beyond]
             .map(|columns| (columns + lead) as f64 * self.radar.pri_samples() / gates as f64);
         let start = |cpi: u64| cpi as f64 * self.radar.cpi_samples();
         (start(cpis.start) - before) as u64..(start(cpis.end) + after).ceil() as u64
@@ -111,10 +118,9 @@ impl Plan {
         self.beams.beams[0].resolution
     }
 
-    /// The gates that an echo with this Doppler walks from the middle of a CPI to its end.
+    /// See [`Layout::walk`].
     pub fn walk(&self, doppler: f64) -> f64 {
-        let gates_per_turn = self.layout.gates as f64 / self.radar.pri_s / self.radar.carrier_hz;
-        -doppler * gates_per_turn * self.radar.pulses as f64 / 2.0
+        self.layout.walk(&self.radar, doppler)
     }
 
     pub fn needs_keystone(&self) -> bool {

@@ -17,6 +17,7 @@ pub(crate) struct Gates {
     next_cpi: u64,
     channels: usize,
     pulses: usize,
+    /// Those that are made of each PRI.
     gates: usize,
     /// Both count the history that is kept ahead of each window.
     width: usize,
@@ -30,7 +31,7 @@ impl Gates {
     /// For a stream that starts with CPI `first_cpi`, in runs of up to `longest_run` gates.
     pub fn new(plan: &Plan, first_cpi: u64, longest_run: usize) -> Self {
         let (radar, layout) = (&plan.radar, &plan.layout);
-        let capacity = longest_run + radar.pulses * layout.gates + layout.stride();
+        let capacity = longest_run + radar.pulses * layout.kept + layout.stride();
         Self {
             stream: Buffer::new(capacity * radar.rx),
             capacity,
@@ -39,7 +40,7 @@ impl Gates {
             next_cpi: first_cpi,
             channels: radar.rx,
             pulses: radar.pulses,
-            gates: layout.gates,
+            gates: layout.kept,
             width: layout.stride(),
             history: layout.history,
             lead: layout.before(),
@@ -85,7 +86,7 @@ impl Gates {
     /// Whether the next CPI can be cut. Once the stream has `ended`, a CPI whose PRIs are all
     /// there will do, though the far end of its last window is missing.
     pub fn ready(&self, ended: bool) -> bool {
-        let last = if ended { self.history + self.gates } else { self.width };
+        let last = if ended { self.width.min(self.history + self.gates) } else { self.width };
         self.available() >= ((self.pulses - 1) * self.gates + last) as i64
     }
 

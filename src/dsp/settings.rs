@@ -18,6 +18,8 @@ pub(crate) struct Receiver {
     pub kind: ReceiverKind,
     /// The width that the mixer keeps flat; by default the occupied band and its skirts.
     pub passband_hz: Option<f64>,
+    /// The nearest and the furthest range to work on.
+    pub window_m: Option<[f64; 2]>,
     pub taper: Taper,
     /// Corrections, one for each receive channel.
     pub gain_db: Vec<f64>,
@@ -27,8 +29,28 @@ pub(crate) struct Receiver {
 impl Receiver {
     pub fn check(&self, rx: usize) -> Result<()> {
         within_if_set("receiver.passband_hz", self.passband_hz, 1.0..=1e11)?;
+        if let Some([near_m, far_m]) = self.window_m {
+            within("the start of receiver.window_m", near_m, 0.0..=1e12)?;
+            if far_m.is_nan() || far_m <= near_m || far_m > 1e12 {
+                bail!(
+                    "receiver.window_m = [{near_m}, {far_m}] must end after it starts, and by 1e12"
+                );
+            }
+        }
         check_per_channel("receiver.gain_db", &self.gain_db, rx, 60.0)?;
         check_per_channel("receiver.phase_deg", &self.phase_deg, rx, 360.0)
+    }
+
+    pub fn covers(&self, range_m: f64) -> bool {
+        self.window_m.is_none_or(|[near_m, far_m]| (near_m..=far_m).contains(&range_m))
+    }
+
+    /// Refuses a probe that no samples would be kept for.
+    pub fn check_probe(&self, probe: Position) -> Result<()> {
+        if !self.covers(probe.range_m) {
+            bail!("the probe at {} m is outside receiver.window_m", probe.range_m);
+        }
+        Ok(())
     }
 }
 
@@ -200,6 +222,10 @@ pub(crate) struct Controls {
 }
 
 impl Settings {
+    pub fn is_tapered(&self) -> bool {
+        self.receiver.taper != Taper::None
+    }
+
     pub fn controls(&self) -> Controls {
         Controls { adapt: self.adapt.enabled, probe: self.probe, keep_every: 0 }
     }

@@ -2,6 +2,7 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
+use crate::numeric::kernels::Rows;
 use crate::numeric::math::{C32, C64};
 
 /// `out = conj(a)·b`, sample by sample.
@@ -67,13 +68,24 @@ impl WithSimd for WideDot<'_> {
     }
 }
 
-/// Writes `|samples|²·scale` to `out`.
-pub(crate) fn power(out: &mut [f32], samples: &[C32], scale: &[f32]) {
-    Arch::new().dispatch(|| {
-        for ((out, sample), scale) in out.iter_mut().zip(samples).zip(scale) {
-            *out = sample.norm_sqr() * scale;
-        }
-    });
+/// Writes `|samples|²` for so many `rows` of `len`. Those of `out` are `stride` apart.
+pub(crate) fn power(out: &mut [f32], stride: usize, samples: Rows, rows: usize, len: usize) {
+    Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for row in 0..rows {
+                let pairs =
+                    out[row * stride..][..len].iter_mut().zip(&samples.0[row * samples.1..][..len]);
+                pairs.for_each(|(out, sample)| *out = sample.norm_sqr());
+            }
+        },
+    );
+}
+
+/// Multiplies each of `powers` by its own factor.
+pub(crate) fn scale(powers: &mut [f32], factors: &[f32]) {
+    Arch::new()
+        .dispatch(|| powers.iter_mut().zip(factors).for_each(|(power, factor)| *power *= factor));
 }
 
 /// The sum and the number of the `powers` that lie above zero and under `limit`.
@@ -117,7 +129,8 @@ mod tests {
         let wide = |x: &[C32]| x.iter().copied().map(widen).collect::<Vec<_>>();
         let product = |i: usize| widen(a[i]).conj() * widen(b[i]);
         let mut powers = [0.0; 37];
-        power(&mut powers[1..], &a[1..], &[2.0; 36]);
+        power(&mut powers[1..], 18, Rows(&a[1..], 18), 2, 18);
+        scale(&mut powers, &[2.0; 37]);
         assert!((1..37).all(|i| powers[i] == 2.0 * a[i].norm_sqr()));
         for arch in every_arch() {
             let mut out = [C32::ONE; 37];

@@ -66,7 +66,8 @@ pub(crate) fn transform(
     input: Rows,
     len: usize,
 ) {
-    let out = RowsMut(&mut out.0[..bins * out.1], out.1);
+    // The mirror of a row is found from the end, so the slice must end with the last row's samples.
+    let out = RowsMut(&mut out.0[..(bins - 1) * out.1 + len], out.1);
     Arch::new().dispatch(Combine::<MIRROR> {
         out,
         weights: &weights[..(bins / 2 + 1) * inner],
@@ -194,7 +195,7 @@ impl<const MODE: u8> Combine<'_, MODE> {
                 store::<S, WHOLE>(simd, out, v, simd.add_c32s(by_re[r][v], turned[v]));
             }
             if MODE == MIRROR && at > 0 {
-                let mirrored = self.out.0.len() - at;
+                let mirrored = self.out.0.len() - self.len + self.out.1 - at;
                 let out = &mut self.out.0[mirrored + column..][..width];
                 for v in 0..V {
                     store::<S, WHOLE>(simd, out, v, simd.sub_c32s(by_re[r][v], turned[v]));

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use cpu_time::ThreadTime;
 
@@ -55,11 +55,13 @@ impl Health {
         Self { faults, ..Self::default() }
     }
 
-    pub(super) fn meter(&self, stage: &'static str) -> Meter {
-        let thread =
-            Arc::new(ThreadHealth { stage, busy_ns: AtomicU64::new(0), input: Gauge::default() });
-        lock(&self.threads).push(thread.clone());
-        Meter { thread, start: None, blocks: 0 }
+    /// For a thread that runs these stages in turn.
+    pub(super) fn meter(&self, stages: &[&'static str]) -> Meter {
+        let new =
+            |&stage| ThreadHealth { stage, busy_ns: AtomicU64::new(0), input: Gauge::default() };
+        let stages: Vec<_> = stages.iter().map(new).map(Arc::new).collect();
+        lock(&self.threads).extend(stages.iter().cloned());
+        Meter { spent: vec![Duration::ZERO; stages.len()], stages, last: None, blocks: 0 }
     }
 
     /// In the order of the pipeline.
@@ -83,8 +85,10 @@ impl Health {
 
 /// Measures the thread that calls it.
 pub(super) struct Meter {
-    thread: Arc<ThreadHealth>,
-    start: Option<Duration>,
+    stages: Vec<Arc<ThreadHealth>>,
+    /// The time that each has taken since the last reading, by which that is shared out.
+    spent: Vec<Duration>,
+    last: Option<Duration>,
     blocks: u64,
 }
 
@@ -93,7 +97,7 @@ impl Meter {
     pub fn receive<T>(&mut self, input: &mut Receiver<T>) -> Option<T> {
         self.tick();
         let block = input.receive();
-        input.measure(&self.thread.input);
+        input.measure(&self.stages[0].input);
         block
     }
 
@@ -104,10 +108,22 @@ impl Meter {
         self.blocks += 1;
     }
 
+    /// Does the work of one of its stages.
+    pub fn time<T>(&mut self, stage: usize, work: impl FnOnce() -> T) -> T {
+        let (start, outcome) = (Instant::now(), work());
+        self.spent[stage] += start.elapsed();
+        outcome
+    }
+
     fn read_clock(&mut self) {
         let now = ThreadTime::try_now().map_or(Duration::ZERO, |time| time.as_duration());
-        let busy = now.saturating_sub(*self.start.get_or_insert(now));
-        self.thread.busy_ns.store(busy.as_nanos() as u64, Relaxed);
+        let busy = now.saturating_sub(self.last.replace(now).unwrap_or(now));
+        self.spent[0] += Duration::from_nanos(1);
+        let all: Duration = self.spent.iter().sum();
+        for (stage, spent) in self.stages.iter().zip(&mut self.spent) {
+            let share = std::mem::take(spent).div_duration_f64(all);
+            stage.busy_ns.fetch_add(busy.mul_f64(share).as_nanos() as u64, Relaxed);
+        }
     }
 }
 

@@ -7,6 +7,7 @@
 //!                                       └──────────── residuals and echoes to learn from ─────┘
 //! ```
 
+mod front;
 mod health;
 mod latency;
 mod ring;
@@ -19,26 +20,31 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::thread::{Builder, Scope, ScopedJoinHandle};
+use std::time::Instant;
 
+use front::{Cutter, Outlet};
 pub(crate) use health::Health;
 use health::Meter;
 use ring::{Receiver, Sender, pool, ring};
-use stages::{Link, Source, Stamped};
+use stages::{Link, Source, Stamped, Work};
 
 use crate::backend::Backend;
 use crate::dsp::{Baseband, Canceller, Controls, Cpi, Gates, Plan, lane};
 use crate::error::{Context, Error, Result};
+use crate::machine::cores;
 use crate::samples::Block;
 
 /// The most samples in a block, over all channels: a block should stay in the second-level cache.
 const BLOCK_SAMPLES: usize = 1 << 16;
-/// The longest that a block may take to fill, which bounds the latency.
-const BLOCK_S: f64 = 0.001;
+/// The longest that a block may take to fill: from a file, and from a radio, where it bounds the latency.
+const BLOCK_S: [f64; 2] = [0.004, 0.001];
 /// Blocks in the pools of samples and of gates.
 const BLOCKS: usize = 4;
 /// A live source gets enough blocks to ride out a stall this long.
 const LIVE_BUFFER_S: f64 = 0.5;
 const MAX_LIVE_BYTES: usize = 128 << 20;
+/// From here on there is a core for each stage of each of four lanes, and for those before them.
+const MANY_CORES: usize = 20;
 
 /// A stage that sees the samples before the mixer does.
 pub(crate) trait Tap: Send {
@@ -60,6 +66,8 @@ pub(crate) struct Pipeline {
     pub cpis: Range<u64>,
     /// CPIs searched at once. It changes the speed and nothing else.
     pub lanes: usize,
+    /// Whether the mixer and the gates share a thread, and so do a lane's stages, which keeps a CPI in one core's cache. Nor does that change any result.
+    pub shares_threads: bool,
     pub block_frames: usize,
     /// Once set, the source stops and the rest drains.
     pub stop: Arc<AtomicBool>,
@@ -73,7 +81,8 @@ pub(crate) type Sink<'a> = dyn FnMut(&Cpi) -> Result<()> + 'a;
 
 impl Pipeline {
     pub fn new(plan: &Arc<Plan>, backend: Box<dyn Backend>) -> Self {
-        let filling = (BLOCK_S * plan.radar.sample_rate_hz) as usize;
+        let filling =
+            (BLOCK_S[usize::from(backend.is_live())] * plan.radar.sample_rate_hz) as usize;
         let most = if backend.lends() { 8 * BLOCK_SAMPLES } else { BLOCK_SAMPLES };
         Self {
             plan: plan.clone(),
@@ -81,7 +90,8 @@ impl Pipeline {
             backend,
             taps: Vec::new(),
             cpis: 0..u64::MAX,
-            lanes: std::thread::available_parallelism().map_or(1, usize::from),
+            lanes: cores(),
+            shares_threads: cores() < MANY_CORES,
             stop: Arc::default(),
             health: Arc::default(),
             controls: Arc::new(Mutex::new(plan.settings.controls())),
@@ -113,47 +123,47 @@ impl Pipeline {
                 stop: &self.stop,
                 health,
             };
-            crew.spawn("source", move |meter| source.run(Link { from, to }, meter))?;
+            crew.spawn(&["source"], move |meter| source.run(Link { from, to }, meter))?;
             for tap in &mut self.taps {
-                blocks =
-                    crew.in_place(tap.name(), blocks, block_count, |block| tap.process(block))?;
+                let stage: (_, Work<Block>) = (tap.name(), Box::new(|block| tap.process(block)));
+                blocks = crew.in_place(vec![stage], blocks, block_count)?;
             }
-
-            let (spent, from) = pool(BLOCKS, || Stamped::new(Baseband::new(plan, frames)));
-            let (to, runs) = ring(BLOCKS);
-            let blocks = Link { from: blocks, to: recycle };
-            crew.spawn("mixer", move |meter| {
-                stages::mix(plan, blocks, Link { from, to }, meter, health)
-            })?;
 
             let (learnt, from) = pool(cpi_count, || Stamped::new(Cpi::new(plan)));
             let (to, cpis) = ring(cpi_count);
-            let gates = Gates::new(plan, self.cpis.start, Baseband::new(plan, frames).capacity);
-            let (wanted, runs) = (self.cpis.clone(), Link { from: runs, to: spent });
-            crew.spawn("gates", move |meter| {
-                stages::cut(
-                    gates,
-                    plan.radar.cpi_samples(),
-                    wanted,
-                    runs,
-                    Link { from, to },
-                    meter,
-                    health,
-                );
-                Ok(())
-            })?;
+            let run = || Stamped::new(Baseband::new(plan, frames));
+            let cutter = Cutter {
+                gates: Gates::new(plan, self.cpis.start, run().block.capacity),
+                cpi_samples: plan.radar.cpi_samples(),
+                wanted: self.cpis.clone(),
+                cpis: Link { from, to },
+                health,
+                arrived: Instant::now(),
+            };
+            let blocks = Link { from: blocks, to: recycle };
+            let mix = move |outlet| move |meter| front::mix(plan, blocks, outlet, meter, health);
+            if self.shares_threads {
+                crew.spawn(&["mixer", "gates"], mix(Outlet::Cutter(run(), cutter)))?;
+            } else {
+                let ((spent, from), (to, runs)) = (pool(BLOCKS, run), ring(BLOCKS));
+                crew.spawn(&["mixer"], mix(Outlet::Ring(Link { from, to })))?;
+                crew.spawn(&["gates"], move |meter| {
+                    cutter.run(Link { from: runs, to: spent }, meter);
+                    Ok(())
+                })?;
+            }
 
             let lanes = self.lanes.clamp(1, plan.depth() - 1);
             let (starts, ends): (Vec<_>, Vec<_>) = (0..lanes).map(|_| ring(cpi_count)).unzip();
             let (done, finished) = ring(cpi_count);
             let (canceller, cpis) = (Canceller::new(plan), Link { from: cpis, to: learnt });
-            crew.spawn("canceller", move |meter| {
+            crew.spawn(&["canceller"], move |meter| {
                 stages::cancel(canceller, controls, cpis, starts, finished, meter);
                 Ok(())
             })?;
             let ends = ends
                 .into_iter()
-                .map(|from| crew.lane(plan, from, cpi_count))
+                .map(|from| crew.lane(plan, self.shares_threads, from, cpi_count))
                 .collect::<Result<_>>()?;
 
             let delivered = deliver(ends, done, health, sink);
@@ -170,7 +180,7 @@ fn deliver(
     health: &Health,
     sink: &mut Sink,
 ) -> Result<()> {
-    let mut meter = health.meter("output");
+    let mut meter = health.meter(&["output"]);
     for lane in (0..lanes.len()).cycle() {
         let Some(cpi) = meter.receive(&mut lanes[lane]) else { break };
         health.cpis.fetch_add(1, Relaxed);
@@ -189,28 +199,29 @@ struct Crew<'scope, 'env> {
 }
 
 impl<'scope> Crew<'scope, '_> {
+    /// The thread is named after the first of its stages.
     fn spawn(
         &mut self,
-        stage: &'static str,
+        stages: &[&'static str],
         run: impl FnOnce(Meter) -> Result<()> + Send + 'scope,
     ) -> Result<()> {
-        let meter = self.health.meter(stage);
+        let (meter, stage) = (self.health.meter(stages), stages[0]);
         let thread =
             Builder::new().name(stage.to_owned()).spawn_scoped(self.scope, move || run(meter));
         self.threads.push((stage, thread.context(format_args!("cannot start the {stage} stage"))?));
         Ok(())
     }
 
-    /// Puts a stage after the ring `from`, and returns the ring that it fills.
+    /// Puts a thread with these stages after the ring `from`, and returns the ring that it fills.
     fn in_place<T: Send + 'scope>(
         &mut self,
-        stage: &'static str,
+        stages: Vec<(&'static str, Work<'scope, T>)>,
         from: Receiver<Stamped<T>>,
         capacity: usize,
-        work: impl FnMut(&mut T) -> Result<()> + Send + 'scope,
     ) -> Result<Receiver<Stamped<T>>> {
-        let (to, next) = ring(capacity);
-        self.spawn(stage, move |meter| stages::in_place(Link { from, to }, meter, work))?;
+        let ((names, works), (to, next)): ((Vec<_>, Vec<_>), _) =
+            (stages.into_iter().unzip(), ring(capacity));
+        self.spawn(&names, move |meter| stages::in_place(Link { from, to }, meter, works))?;
         Ok(next)
     }
 
@@ -218,15 +229,21 @@ impl<'scope> Crew<'scope, '_> {
     fn lane(
         &mut self,
         plan: &Arc<Plan>,
+        shares_thread: bool,
         from: Receiver<Stamped<Cpi>>,
         capacity: usize,
     ) -> Result<Receiver<Stamped<Cpi>>> {
-        lane(plan).into_iter().try_fold(from, |from, (name, mut process)| {
-            self.in_place(name, from, capacity, move |cpi| {
+        let mut stages = lane(plan).into_iter().map(|(name, mut process)| {
+            let work: Work<Cpi> = Box::new(move |cpi| {
                 process(cpi);
                 Ok(())
-            })
-        })
+            });
+            (name, work)
+        });
+        if shares_thread {
+            return self.in_place(stages.collect(), from, capacity);
+        }
+        stages.try_fold(from, |from, stage| self.in_place(vec![stage], from, capacity))
     }
 
     /// Waits for every thread, and returns the error of the one furthest upstream that failed.

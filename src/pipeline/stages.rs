@@ -1,6 +1,5 @@
 //! The loop that each thread runs. A loop ends when a ring on either side of it closes.
 
-use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -8,8 +7,8 @@ use std::time::{Duration, Instant};
 use super::health::{Health, Meter};
 use super::ring::{Receiver, Sender};
 use crate::backend::Backend;
-use crate::dsp::{Baseband, Canceller, ClipWatch, Controls, Cpi, Gates, Mixer, Plan, is_usable};
-use crate::error::{Result, bail, lock};
+use crate::dsp::{Canceller, Controls, Cpi};
+use crate::error::{Result, lock};
 use crate::samples::Block;
 
 /// A block, and when the newest sample in it reached the program.
@@ -94,113 +93,24 @@ impl Source<'_> {
     }
 }
 
-/// A stage that works on each block in place and passes it on.
+/// What a stage does to a block.
+pub(super) type Work<'a, T> = Box<dyn FnMut(&mut T) -> Result<()> + Send + 'a>;
+
+/// Stages that work on each block in place, one after the other, and pass it on.
 pub(super) fn in_place<T>(
     mut link: Link<T>,
     mut meter: Meter,
-    mut work: impl FnMut(&mut T) -> Result<()>,
+    mut stages: Vec<Work<T>>,
 ) -> Result<()> {
     while let Some(mut stamped) = meter.receive(&mut link.from) {
-        work(&mut stamped.block)?;
+        for (index, work) in stages.iter_mut().enumerate() {
+            meter.time(index, || work(&mut stamped.block))?;
+        }
         if !link.to.send(stamped) {
             break;
         }
     }
     Ok(())
-}
-
-/// Frames with an unusable sample become gaps. The rest is processed, and the run then fails.
-pub(super) fn mix(
-    plan: &Plan,
-    mut blocks: Link<Block>,
-    mut runs: Link<Baseband>,
-    mut meter: Meter,
-    health: &Health,
-) -> Result<()> {
-    let (mut mixer, channels) = (Mixer::new(plan), plan.radar.rx);
-    let (mut clipping, mut first_unusable) = (ClipWatch::new(&plan.radar), None);
-    'stream: while let Some(input) = meter.receive(&mut blocks.from) {
-        let (first, samples) = (input.block.first, input.block.samples());
-        if clipping.rail.is_none() {
-            clipping.watch(first, samples, channels);
-            if let Some(rail) = clipping.rail {
-                health.clipping.store(1, Relaxed);
-                tracing::warn!(
-                    "the samples clip at {rail:.4} of full scale, near sample {first}: expect shallower nulls and false echoes"
-                );
-            }
-        }
-        let unusable = |frame: usize| {
-            let mut all =
-                (0..channels).map(|channel| (channel, samples.get(frame * channels + channel)));
-            all.find(|(_, sample)| !is_usable(sample.re) || !is_usable(sample.im))
-        };
-        let mut done = 0;
-        while done < input.block.frames() {
-            if let Some((channel, sample)) = unusable(done) {
-                first_unusable.get_or_insert((first + done as u64, channel, sample));
-                health.unusable_samples.fetch_add(1, Relaxed);
-                done += 1;
-                continue;
-            }
-            let Some(Stamped { mut block, .. }) = runs.from.receive() else { break 'stream };
-            done += mixer.process(
-                first + done as u64,
-                samples.slice(done * channels..samples.len()),
-                &mut block,
-            );
-            runs.to.send(Stamped { block, arrived: input.arrived });
-        }
-        blocks.to.send(input);
-    }
-    if let Some((frame, channel, sample)) = first_unusable {
-        bail!(
-            "sample {frame} of channel {channel} is ({:e}, {:e}), not a finite number of a usable size; \
-             the CPIs that touch such samples ({} in all) were left out",
-            sample.re,
-            sample.im,
-            health.unusable_samples.load(Relaxed)
-        );
-    }
-    Ok(())
-}
-
-pub(super) fn cut(
-    mut gates: Gates,
-    cpi_samples: f64,
-    wanted: Range<u64>,
-    mut runs: Link<Baseband>,
-    mut cpis: Link<Cpi>,
-    mut meter: Meter,
-    health: &Health,
-) {
-    let (mut ended, mut arrived) = (false, Instant::now());
-    while !ended {
-        match meter.receive(&mut runs.from) {
-            Some(run) => {
-                let expected = gates.next_cpi();
-                gates.push(&run.block);
-                let inside = |cpi: u64| cpi.clamp(wanted.start, wanted.end);
-                health.dropped_cpis.fetch_add(inside(gates.next_cpi()) - inside(expected), Relaxed);
-                arrived = run.arrived;
-                runs.to.send(run);
-            }
-            None => ended = true,
-        }
-        while gates.ready(ended) && gates.next_cpi() < wanted.end {
-            let Some(Stamped { mut block, .. }) = cpis.from.receive() else { return };
-            gates.cut(&mut block);
-            cpis.to.send(Stamped { block, arrived });
-        }
-        if gates.next_cpi() >= wanted.end {
-            return;
-        }
-    }
-    // The stream may have ended inside a gap, which no later run has shown.
-    let reached = (health.reached.load(Relaxed) as f64 / cpi_samples) as u64;
-    health
-        .dropped_cpis
-        .fetch_add(reached.min(wanted.end).saturating_sub(gates.next_cpi()), Relaxed);
 }
 
 /// Deals CPIs to the lanes in turn, and learns from them as they come back from the output.

@@ -70,12 +70,18 @@ fn assert_target_in(reports: &[Report], cpis: Range<u64>) {
 }
 
 #[test]
-fn lanes_and_block_size_change_nothing() {
+fn lanes_threads_and_block_size_change_nothing() {
     let (radar, settings, scene) = setup(SCENE);
     let on_one_thread = trial(&radar, &settings, &scene, 50).unwrap();
-    for (lanes, block_frames) in [(1, 2500), (2, 77), (4, 8000)] {
-        let (reports, outcome, _) =
-            collect(Pipeline { lanes, block_frames, ..pipeline(50, false, |_| Ok(())) });
+    for (lanes, shares_threads, block_frames) in
+        [(1, false, 2500), (2, true, 77), (4, false, 8000), (3, true, 1000)]
+    {
+        let (reports, outcome, _) = collect(Pipeline {
+            lanes,
+            shares_threads,
+            block_frames,
+            ..pipeline(50, false, |_| Ok(()))
+        });
         assert!(
             outcome.is_ok() && reports == on_one_thread,
             "{lanes} lanes, blocks of {block_frames}"
@@ -85,13 +91,18 @@ fn lanes_and_block_size_change_nothing() {
 
 #[test]
 fn a_gap_spoils_only_the_cpis_that_it_touches() {
+    [false, true].into_iter().for_each(assert_gap_is_contained);
+}
+
+fn assert_gap_is_contained(shares_threads: bool) {
     // Frames 10,600 to 15,000 are lost, which lie in CPIs 5, 6 and 7.
-    let (reports, _, health) = collect(pipeline(12, false, |block| {
+    let gapped = pipeline(12, false, |block| {
         if (10_000..15_000).contains(&block.first) {
             block.truncate(10_600_u64.saturating_sub(block.first) as usize);
         }
         Ok(())
-    }));
+    });
+    let (reports, _, health) = collect(Pipeline { shares_threads, ..gapped });
     assert!(reports.iter().map(|report| report.cpi).eq((0..5).chain(8..12)));
     assert_eq!(
         [&health.faults.gaps, &health.faults.lost_samples, &health.dropped_cpis]

@@ -12,7 +12,9 @@ pub(crate) use advice::Suggestion;
 pub(crate) use pattern::transmit_pattern;
 
 use crate::config::{Sampling, Tables};
+use crate::dsp::{Layout, MAX_CPI_SAMPLES, Memory};
 use crate::error::Result;
+use crate::machine::{check_fits, cores};
 use crate::numeric::math::{to_db, wrap};
 use crate::radar::Radar;
 
@@ -50,6 +52,8 @@ pub(crate) struct Forecast {
     /// The angles round the look direction that get half, and a tenth, of its energy or more.
     pub half_power_sector_deg: [f64; 2],
     pub lit_sector_deg: [f64; 2],
+    #[serde(flatten)]
+    pub size: Size,
     pub good_for: Vec<&'static str>,
     pub bad_for: Vec<&'static str>,
     pub suggestions: Vec<Suggestion>,
@@ -98,6 +102,35 @@ pub(crate) struct Gains {
     pub paper_gain_db: f64,
 }
 
+/// How large a CPI is. All but its length are left out if the receiver refuses it.
+#[derive(Debug, Serialize)]
+pub(crate) struct Size {
+    pub cpi_s: f64,
+    /// Gates × pulses × channels, and the most that there may be.
+    pub cpi_samples: Option<usize>,
+    pub most_cpi_samples: usize,
+    /// With a lane for each of this machine's cores, and no exports or page.
+    #[serde(flatten)]
+    pub memory: Option<Memory>,
+}
+
+impl Size {
+    /// Returns with it why a run would be refused here, if it would.
+    fn new(tables: &Tables, radar: &Radar) -> (Self, Option<String>) {
+        let settings = tables.settings(None);
+        let memory = Memory::of(radar, &settings, cores(), false);
+        let size = Self {
+            cpi_s: radar.cpi_s(),
+            cpi_samples: Layout::new(radar, &settings)
+                .ok()
+                .map(|layout| layout.width * radar.pulses * radar.rx),
+            most_cpi_samples: MAX_CPI_SAMPLES,
+            memory: memory.clone().ok(),
+        };
+        (size, memory.and_then(check_fits).err().map(|refusal| refusal.to_string()))
+    }
+}
+
 /// The config's radar. If its sampling cannot hold the band, that is a finding and not an error:
 /// the radar then has the suggested sampling, and the reason comes with it.
 pub(crate) fn radar_to_plan(tables: &Tables) -> Result<(Radar, Option<String>)> {
@@ -120,6 +153,7 @@ impl Forecast {
     pub fn new(tables: &Tables) -> Result<Self> {
         let (radar, refusal) = radar_to_plan(tables)?;
         let (cell, (good_for, bad_for)) = (radar.resolution(), advice::verdicts(&radar));
+        let (size, too_large) = Size::new(tables, &radar);
         let half_beam = 0.5 / radar.rx as f64;
         Ok(Self {
             offset_hz: radar.offset_hz,
@@ -139,10 +173,15 @@ impl Forecast {
             gains: Gains::new(&radar),
             half_power_sector_deg: sector_deg(&radar, 0.5),
             lit_sector_deg: sector_deg(&radar, 0.1),
+            size,
             good_for,
             bad_for,
             suggestions: advice::suggestions(&radar),
-            warnings: refusal.into_iter().chain(advice::grating_lobes(&radar)).collect(),
+            warnings: refusal
+                .into_iter()
+                .chain(too_large)
+                .chain(advice::grating_lobes(&radar))
+                .collect(),
         })
     }
 }

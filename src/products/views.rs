@@ -48,6 +48,14 @@ impl Views {
         self.plan.radar.unambiguous_range_m() / self.plan.layout.gates as f64
     }
 
+    /// The look direction's points that are asked for.
+    fn points(&self) -> std::ops::Range<usize> {
+        let (beam, layout) = (&self.plan.beams.beams[0], &self.plan.layout);
+        let [first, last] =
+            [layout.shown().start, layout.shown().end].map(|x| beam.point(x as f64));
+        first as usize..last.ceil() as usize + 1
+    }
+
     pub fn range_doppler_axes(&self) -> Vec<Axis> {
         let (beam, bins) = (&self.plan.beams.beams[0], self.plan.beams.dopplers);
         let (bin_mps, point_m) =
@@ -61,9 +69,9 @@ impl Views {
             },
             Axis {
                 name: "range_m",
-                first: beam.first_point as f64 * point_m,
+                first: beam.delay(self.points().start as f64) * self.gate_m(),
                 step: point_m,
-                count: beam.points,
+                count: self.points().len(),
             },
         ]
     }
@@ -83,11 +91,16 @@ impl Views {
         };
         out.resize(grid.dopplers * grid.beams[0].points, 0.0);
         self.beamformer.form(request, 0, out);
-        out.rotate_right(grid.dopplers / 2 * grid.beams[0].points);
+        let (all, points) = (grid.beams[0].points, self.points());
+        for bin in 0..grid.dopplers {
+            out.copy_within(bin * all + points.start..bin * all + points.end, bin * points.len());
+        }
+        out.truncate(grid.dopplers * points.len());
+        out.rotate_right(grid.dopplers / 2 * points.len());
     }
 
     pub fn gate_cube_axes(&self) -> Vec<Axis> {
-        let (radar, delays) = (&self.plan.radar, self.plan.layout.delays());
+        let (radar, delays) = (&self.plan.radar, self.plan.layout.shown());
         vec![
             Axis::of_indices("pulse", radar.pulses),
             Axis::of_indices("rx", radar.rx),
@@ -122,7 +135,9 @@ impl Views {
                 conj_multiply(&mut self.line, filter, spectrum);
                 bank.inverse.process_with_scratch(&mut self.line, &mut self.scratch);
                 let phase = narrow(scale * turn(-radar.pulse_step() * pulse * element as f64));
-                out.extend(self.line[layout.delays()].iter().map(|x| x * phase));
+                let line =
+                    &self.line[layout.shown().start - layout.first..][..layout.shown().len()];
+                out.extend(line.iter().map(|x| x * phase));
             }
         }
     }

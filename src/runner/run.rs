@@ -13,8 +13,9 @@ use super::switches::Switches;
 use crate::backend::settings::BackendKind;
 use crate::backend::{Faults, Paced};
 use crate::config::EmulationMode;
-use crate::dsp::{Aligner, Controls, Plan, Settings};
+use crate::dsp::{Aligner, Controls, Memory, Plan, Settings};
 use crate::error::{Context, Result, lock};
+use crate::machine::{check_fits, cores};
 use crate::pipeline::taps::{Emulator, Recorder, RecorderSwitch};
 use crate::pipeline::{Health, Pipeline, Tap};
 use crate::radar::Position;
@@ -70,12 +71,18 @@ impl Run {
         let truth = scene.map_or(Vec::new(), |scene| PointEcho::list(&job.radar, &scene.get()));
         let reference =
             truth.first().filter(|echo| simulated && echo.kind == "target" && echo.is_steady());
-        let probe = options.probe.or(reference.map(|echo| echo.position));
+        let is_covered = |at: &Position| job.config.tables.receiver.covers(at.range_m);
+        let probe = options.probe.or(reference.map(|echo| echo.position).filter(is_covered));
         let element_responses = job.calibration.element_responses(job.radar.sample_rate_hz);
         let mut settings = Settings { element_responses, ..job.config.tables.settings(probe) };
         let controls = Controls { keep_every: u64::from(options.exports), ..settings.controls() };
         // Whoever steers can turn adaptation on, so it has to be planned for.
         settings.adapt.enabled |= options.interactive;
+        let (lanes, keeps) =
+            (options.lanes.unwrap_or_else(cores), options.exports || options.interactive);
+        Memory::of(&job.radar, &settings, lanes, keeps)
+            .and_then(check_fits)
+            .context(&job.config.origin)?;
         let plan = Arc::new(Plan::new(&job.radar, &settings).context(&job.config.origin)?);
         let schedule = Schedule::new(&job, &plan, options.cpis.clone(), duration_s)?;
         let open_ended = paced || job.backend.is_live() || schedule.end.is_none();

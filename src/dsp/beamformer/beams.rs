@@ -39,6 +39,8 @@ pub(crate) struct Beam {
     pub first_point: usize,
     pub points: usize,
     pub step: f64,
+    /// The delay of output 0.
+    origin: f64,
     /// Where its Doppler bins × points start in a map of all beams.
     pub start: usize,
     /// Gates to a resolution cell.
@@ -52,12 +54,13 @@ pub(crate) struct Beam {
 
 impl Beam {
     pub fn delay(&self, point: f64) -> f64 {
-        (self.first_point as f64 + point) * self.step
+        self.origin + (self.first_point as f64 + point) * self.step
     }
 
     /// The point, perhaps between two, that has this delay.
     pub fn point(&self, delay: f64) -> f64 {
-        (delay / self.step - self.first_point as f64).clamp(0.0, (self.points - 1) as f64)
+        ((delay - self.origin) / self.step - self.first_point as f64)
+            .clamp(0.0, (self.points - 1) as f64)
     }
 }
 
@@ -182,7 +185,7 @@ impl Designer<'_> {
         let length = fast_length(flat_bins.max(OVERSAMPLING * noise_bins) as usize);
         let step = layout.width as f64 / length as f64;
         let [first_point, end] = [layout.delays().start, layout.delays().end]
-            .map(|delay| (delay as f64 / step).ceil() as usize);
+            .map(|delay| (layout.column(delay as f64) / step).ceil() as usize);
         let points = first_point..end.max(first_point + 1);
         let envelope = self.mean_power(self.pulses.undelayed(), layout.span, off_look);
         Beam {
@@ -195,6 +198,7 @@ impl Designer<'_> {
             first_point,
             points: points.len(),
             step,
+            origin: layout.first as f64,
             start: 0,
             resolution: layout.width as f64 / noise_bins,
             spread: spread * TAU * TAU,

@@ -8,11 +8,12 @@ use std::sync::Arc;
 
 use rustfft::{Fft, FftPlanner};
 
+use crate::dsp::beamformer::row_fft::RowFft;
 use crate::numeric::kernels::{Buffer, Rows, RowsMut, transform};
 use crate::numeric::math::{C32, narrow, ramp, turn};
 
-/// Up to this many pulses, a matrix product is quicker than an FFT and its transposes.
-const FEW_PULSES: usize = 32;
+/// Up to this many pulses, a matrix product is quicker than an FFT.
+const FEW_PULSES: usize = 16;
 /// Columns that are transposed together: one cache line.
 const BLOCK: usize = 8;
 /// The keystone reads the nearest of this many points to a Doppler bin, which loses under 0.1 dB.
@@ -32,7 +33,9 @@ pub(crate) struct Doppler {
 enum Method {
     /// Bins × pulses.
     Product(Vec<C32>),
-    Fft {
+    Fft(RowFft),
+    /// Each column is read at Dopplers of its own, so it is transformed alone.
+    Keystone {
         fft: Arc<dyn Fft<f32>>,
         block: Buffer,
         scratch: Buffer,
@@ -44,9 +47,11 @@ impl Doppler {
         let method = if pulses <= FEW_PULSES && !keystone {
             let row = |bin: usize| ramp(0.0, -(bin as f64) / bins as f64).take(pulses);
             Method::Product((0..bins).flat_map(row).map(narrow).collect())
+        } else if !keystone {
+            Method::Fft(RowFft::new(pulses, bins))
         } else {
-            let fft = FftPlanner::new().plan_fft_forward(if keystone { FINE * bins } else { bins });
-            Method::Fft {
+            let fft = FftPlanner::new().plan_fft_forward(FINE * bins);
+            Method::Keystone {
                 block: Buffer::new(BLOCK * fft.len()),
                 scratch: Buffer::new(fft.get_inplace_scratch_len()),
                 fft,
@@ -61,7 +66,8 @@ impl Doppler {
         let (pulses, bins) = (self.pulses, self.bins);
         let (fft, block, scratch) = match &mut self.method {
             Method::Product(weights) => return transform(out, bins, weights, pulses, input, len),
-            Method::Fft { fft, block, scratch } => (fft, block, scratch),
+            Method::Fft(fft) => return fft.process(input, out, len),
+            Method::Keystone { fft, block, scratch } => (fft, block, scratch),
         };
         let size = fft.len();
         for first in (0..len).step_by(BLOCK) {
@@ -79,10 +85,6 @@ impl Doppler {
                 std::array::from_fn(|column| FINE as f32 * scale(first + column));
             for (bin, out) in out.0.chunks_mut(out.1).take(bins).enumerate() {
                 let out = &mut out[first..first + BLOCK];
-                if size == bins {
-                    (0..BLOCK).for_each(|column| out[column] = block[column * size + bin]);
-                    continue;
-                }
                 let signed = bin as f32 - if 2 * bin < bins { 0.0 } else { bins as f32 };
                 for (column, out) in out.iter_mut().enumerate() {
                     let at = (signed * steps[column] + size as f32 + 0.5) as usize;
@@ -102,17 +104,18 @@ mod tests {
 
     #[test]
     fn both_methods_are_the_plain_transform() {
-        for (pulses, bins) in [(7, 12), (50, 75)] {
-            let (input, mut out) = (noise(1, pulses * 16), vec![C32::ZERO; bins * 16]);
+        const LEN: usize = 136;
+        for (pulses, bins) in [(7, 12), (17, 27), (50, 75), (128, 192), (333, 500), (1000, 1500)] {
+            let (input, mut out) = (noise(1, pulses * LEN), vec![C32::ZERO; bins * LEN]);
             Doppler::new(pulses, bins, false).process(
-                Rows(&input, 16),
-                RowsMut(&mut out, 16),
-                16,
+                Rows(&input, LEN),
+                RowsMut(&mut out, LEN),
+                LEN,
                 |_| 1.0,
             );
-            for (index, got) in out.iter().enumerate() {
-                let terms = ramp(0.0, -((index / 16) as f64) / bins as f64)
-                    .zip(input[index % 16..].iter().step_by(16));
+            for (index, got) in out.iter().enumerate().step_by(7) {
+                let terms = ramp(0.0, -((index / LEN) as f64) / bins as f64)
+                    .zip(input[index % LEN..].iter().step_by(LEN));
                 assert!(
                     (terms.map(|(phase, x)| phase * widen(*x)).sum::<C64>().norm()
                         - f64::from(got.norm()))

@@ -11,9 +11,10 @@ use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
 use crate::dsp::beamformer::adaptive::slow_time::MAX_RANK;
 use crate::dsp::beamformer::beams::Beam;
 use crate::dsp::beamformer::doppler::{Doppler, pulse_taper};
+use crate::dsp::beamformer::row_fft::tile;
 use crate::dsp::matched_filter::replica::Replica;
 use crate::dsp::plan::Plan;
-use crate::numeric::elementwise::{conj_multiply, conj_multiply_add, power};
+use crate::numeric::elementwise::{conj_multiply, conj_multiply_add, power, scale};
 use crate::numeric::kernels::{Buffer, Rows, RowsMut, combine, dot};
 use crate::numeric::math::{C32, narrow, ramp};
 
@@ -67,7 +68,7 @@ pub(crate) struct Beamformer {
     response: Buffer,
     /// One pulse, summed over the channels.
     received: Buffer,
-    /// A row for each pulse, then a complex range line for each Doppler bin.
+    /// A row for each pulse, then some of the complex range line of each Doppler bin.
     matched: Buffer,
     lines: Buffer,
     scratch: Buffer,
@@ -80,6 +81,7 @@ impl Beamformer {
     pub fn new(plan: &Arc<Plan>) -> Self {
         let (radar, grid, layout) = (&plan.radar, &plan.beams, &plan.layout);
         let most = |size: fn(&Beam) -> usize| grid.beams.iter().map(size).max().unwrap_or(0);
+        let length = most(|beam| beam.inverse.len());
         let scratch =
             most(|beam| beam.inverse.get_inplace_scratch_len()).max(plan.bank.scratch().len());
         Self {
@@ -92,8 +94,10 @@ impl Beamformer {
             steering: Buffer::new(radar.rx * layout.width),
             response: Buffer::new(layout.width),
             received: Buffer::new(layout.width),
-            matched: Buffer::new(radar.pulses * layout.width),
-            lines: Buffer::new(grid.dopplers * most(|beam| beam.inverse.len())),
+            matched: Buffer::new(radar.pulses * length),
+            lines: Buffer::new(
+                grid.dopplers * if plan.needs_keystone() { length } else { tile(grid.dopplers) },
+            ),
             scratch: Buffer::new(scratch),
             gains: Vec::with_capacity(layout.stretches.len()),
             scale: vec![0.0; most(|beam| beam.points)],
@@ -104,10 +108,46 @@ impl Beamformer {
     /// beam in its clearest Doppler bin: the SINR of an echo, over its energy.
     pub fn form(&mut self, request: Request, index: usize, out: &mut [f32]) -> f64 {
         let plan = self.plan.clone();
-        let (beam, width) = (&plan.beams.beams[index], plan.layout.width);
-        let (length, columns) = (beam.inverse.len(), beam.inverse.len().min(width));
+        let beam = &plan.beams.beams[index];
         let (energy, plain) = self.compress(request, beam);
+        let out = &mut out[..plan.beams.dopplers * beam.points];
+        if plan.needs_keystone() {
+            self.doppler_then_range(beam, out);
+        } else {
+            self.range_then_doppler(beam, out);
+        }
+        let mut best = 0.0_f32;
+        self.gains.clear();
+        for (bin, out) in out.chunks_exact_mut(beam.points).enumerate() {
+            if self.take_gains(request.weights, index, bin) {
+                let norm = energy * plan.layout.width as f32;
+                best = best.max(self.normalise(request.weights, beam, norm));
+            }
+            scale(out, &self.scale);
+        }
+        f64::from(energy / plain * best)
+    }
 
+    /// Turns the matched pulses into powers. There are fewer pulses than Doppler bins, so this order
+    /// takes fewer transforms, and its complex map never has to be whole.
+    fn range_then_doppler(&mut self, beam: &Beam, out: &mut [f32]) {
+        let (length, dopplers) = (beam.inverse.len(), self.plan.beams.dopplers);
+        let matched = &mut self.matched[..self.plan.radar.pulses * length];
+        beam.inverse.process_with_scratch(matched, &mut self.scratch);
+        let tile = tile(dopplers);
+        for first in (0..beam.points).step_by(tile) {
+            let (input, len) =
+                (Rows(&matched[beam.first_point + first..], length), tile.min(beam.points - first));
+            let stride = len.next_multiple_of(8);
+            self.doppler.process(input, RowsMut(&mut self.lines, stride), len, |_| 1.0);
+            power(&mut out[first..], beam.points, Rows(&self.lines, stride), dopplers, len);
+        }
+    }
+
+    /// The same in the order that the keystone needs, which works on frequencies.
+    fn doppler_then_range(&mut self, beam: &Beam, out: &mut [f32]) {
+        let (plan, length) = (&*self.plan, beam.inverse.len());
+        let (width, columns) = (plan.layout.width, length.min(plan.layout.width));
         // Of the frequencies that share a column, the one in the beam's band sets its keystone.
         let per_carrier = plan.layout.gates as f64 / plan.radar.pri_s / plan.radar.carrier_hz;
         let period = length as f64 / width as f64;
@@ -118,20 +158,12 @@ impl Beamformer {
             (1.0 + (lowest + alias * period) * per_carrier).clamp(0.0, 2.0) as f32
         };
         let lines = &mut self.lines[..plan.beams.dopplers * length];
-        self.doppler.process(Rows(&self.matched, columns), RowsMut(lines, length), columns, scale);
-
-        let mut best = 0.0_f32;
-        self.gains.clear();
-        for (bin, out) in out.chunks_exact_mut(beam.points).take(plan.beams.dopplers).enumerate() {
-            let line = &mut self.lines[bin * length..][..length];
+        self.doppler.process(Rows(&self.matched, length), RowsMut(lines, length), columns, scale);
+        for (line, out) in lines.chunks_exact_mut(length).zip(out.chunks_exact_mut(beam.points)) {
             line[columns..].fill(C32::ZERO);
             beam.inverse.process_with_scratch(line, &mut self.scratch);
-            if self.take_gains(request.weights, index, bin) {
-                best = best.max(self.normalise(request.weights, beam, energy * width as f32));
-            }
-            power(out, &self.lines[bin * length + beam.first_point..], &self.scale);
+            power(out, 0, Rows(&line[beam.first_point..], 0), 1, beam.points);
         }
-        f64::from(energy / plain * best)
     }
 
     /// Matches each pulse to the beam's whitened replica. The product is folded onto the length of
@@ -149,8 +181,9 @@ impl Beamformer {
         let rows = request
             .spectra
             .chunks_exact(radar.rx * width)
-            .zip(self.matched.chunks_exact_mut(columns));
+            .zip(self.matched.chunks_exact_mut(beam.inverse.len()));
         for (pulse, (channels, out)) in rows.enumerate() {
+            out[columns..].fill(C32::ZERO);
             if pulse == 0 || step != 0.0 {
                 let phases =
                     self.elements.iter().zip(ramp(0.0, step * (first_sent + pulse as f64)));

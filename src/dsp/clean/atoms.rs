@@ -11,12 +11,12 @@ use std::f64::consts::PI;
 use std::ops::Range;
 
 use crate::dsp::cell::Cell;
-use crate::dsp::layout::MARGIN;
+use crate::dsp::layout::{Layout, MARGIN};
 use crate::dsp::matched_filter::replica::Replica;
 use crate::dsp::plan::Plan;
 use crate::numeric::kernels::Buffer;
 use crate::numeric::math::C32;
-use crate::radar::MAX_ELEMENTS;
+use crate::radar::{MAX_ELEMENTS, Radar};
 
 /// Delay, Doppler, angle, walk and bend.
 pub(crate) const AXES: usize = 5;
@@ -72,10 +72,14 @@ pub(crate) struct Sizes {
 
 impl Sizes {
     pub fn new(plan: &Plan) -> Self {
-        let (radar, layout, tones) = (&plan.radar, &plan.layout, plan.basis.tones.len());
+        Self::of(&plan.radar, &plan.layout, plan.basis.tones.len(), plan.resolution())
+    }
+
+    /// With so many gates to a resolution cell.
+    pub fn of(radar: &Radar, layout: &Layout, tones: usize, resolution: f64) -> Self {
         // That of a Doppler which has aliased once, and some to spare.
         let longest_walk =
-            (plan.walk(1.5).abs() + plan.resolution() / 2.0).min(layout.width as f64 / 4.0);
+            (layout.walk(radar, 1.5).abs() + resolution / 2.0).min(layout.width as f64 / 4.0);
         let mut sizes = Self {
             tx: radar.tx,
             channels: radar.rx,

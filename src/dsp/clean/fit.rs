@@ -390,7 +390,8 @@ impl Fit {
             };
             let (delay, spatial) = (delay + hidden(0), spatial + hidden(2));
             // Further out, the windows no longer hold the echo whole.
-            cell.delay = (cell.delay + delay).clamp(-2.0, model.plan.layout.gates as f64 + 2.0);
+            let [first, last] = [model.plan.layout.first, model.plan.layout.last].map(|x| x as f64);
+            cell.delay = (cell.delay + delay).clamp(first - 2.0, last + 2.0);
             (cell.doppler, cell.spatial, cell.walk, cell.bend) =
                 (cell.doppler + doppler, cell.spatial + spatial, walk, cell.bend + bend);
             // The slopes miss about 5·step⁴ of the echo's energy: that must be lost in the noise.

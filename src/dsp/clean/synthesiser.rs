@@ -70,7 +70,8 @@ impl Synthesiser {
         let (Order { cell, nodes, .. }, tones) = (order, self.sizes.tones);
         let reach = if nodes == 1 { 0.0 } else { cell.walk.abs() };
         let [first, last] = [-reach, reach].map(|walk| (cell.delay + walk).floor() as isize);
-        (shape.order, shape.origin, shape.terms) = (Some(order), first, tones * nodes);
+        (shape.order, shape.origin, shape.terms) =
+            (Some(order), first - plan.layout.first as isize, tones * nodes);
         shape.len =
             (plan.layout.span + whitener.lags + (last - first) as usize).next_multiple_of(8);
         self.along_pulses(plan, order, shape);

@@ -141,7 +141,8 @@ impl ArrayCheck {
                 columns.len(),
             );
             for (shift, out) in profile.iter_mut().enumerate() {
-                let inside = (0..plan.layout.gates as isize).contains(&(first + shift as isize))
+                let inside = (0..(plan.layout.last - plan.layout.first) as isize)
+                    .contains(&(first + shift as isize))
                     || shift == REACH;
                 let matched =
                     dot(Rows(&shape.templates, 0), Rows(&self.summed[shift..], 0), 1, shape.len);

@@ -164,7 +164,7 @@ fn product(model: &mut Model, a: usize, b: usize, weights: &[C32]) -> C64 {
 
 /// What the filter lets through of a fitted echo.
 fn passed(model: &mut Model, cpi: &Cpi, echo: &Echo) -> C64 {
-    if (echo.cell.delay - model.shapes[FILTER].origin as f64).abs()
+    if (model.plan.layout.column(echo.cell.delay) - model.shapes[FILTER].origin as f64).abs()
         > model.sizes.longest_template as f64
     {
         return C64::ZERO;

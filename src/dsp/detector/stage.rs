@@ -154,6 +154,9 @@ fn report(plan: &Plan, cpi: &mut Cpi, cell: Cell, sinr: f64) {
         return;
     }
     let position = plan.position(cell);
+    if !plan.settings.receiver.covers(position.range_m) {
+        return;
+    }
     cpi.report.detections.push(Detection {
         cpi: cpi.index,
         time_s: cpi.report.time_s,

@@ -7,7 +7,7 @@ use crate::numeric::math::{C32, C64, Polyphase, narrow, turn};
 use crate::radar::Radar;
 
 /// Tabulated delays per gate. Cubic interpolation between them errs by less than −90 dB.
-const PHASES: usize = 16;
+pub(crate) const PHASES: usize = 16;
 
 /// The element waveforms of unit energy, passed through the mixer's filters.
 pub(crate) struct PulseTable {

@@ -10,6 +10,8 @@ use crate::numeric::math::{C32, turn};
 
 /// The filter is this many output samples long.
 const OVERLAP: usize = 4;
+/// After a restart, its first whole output is at most this many outputs on.
+pub(super) const RUN_UP: i64 = OVERLAP as i64;
 
 /// The processor's own prefetching stops at each page, and the input may come from main memory.
 const PREFETCH_BYTES: usize = 4096;

@@ -15,7 +15,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::dsp::Plan;
-use crate::dsp::mixer::decimator::Decimator;
+use crate::dsp::mixer::decimator::{Decimator, RUN_UP};
 use crate::dsp::mixer::resampler::Resampler;
 use crate::numeric::kernels::{Buffer, FRAME_SLACK, rotate};
 use crate::numeric::math::{C32, gain, narrow, ramp, turn};
@@ -31,7 +31,7 @@ const LARGEST_SAMPLE: f32 = 1e12;
 /// A run of gates without a gap, with the channels interleaved.
 #[derive(Debug)]
 pub(crate) struct Baseband {
-    /// Gate 0 is the leading edge of pulse 0.
+    /// Gate 0 is the leading edge of pulse 0. With a narrowed window, only the gates in it are counted.
     pub first: i64,
     pub len: usize,
     pub samples: Buffer,
@@ -68,12 +68,19 @@ pub(crate) struct Mixer {
     /// Empty if there are none.
     corrections: Vec<C32>,
     next_input: Option<u64>,
+    /// Input frames to a coarse one, if there are frames between the windows to pass over.
+    skips: Option<u64>,
+    /// The frame that the filters start on again, while they are being passed over.
+    resume: u64,
 }
 
 impl Mixer {
     pub fn new(plan: &Plan) -> Self {
         let (layout, channels) = (&plan.layout, plan.radar.rx);
-        let chunk = (CHUNK_SAMPLES / channels).max(2 * layout.filters.fine.half_length);
+        // The last chunk of a narrowed window runs on into frames that are not needed.
+        let window = layout.kept as f64 * layout.coarse_per_gate * layout.filters.decimation as f64;
+        let most = if layout.is_narrowed() { window as usize / 2 } else { usize::MAX };
+        let chunk = (CHUNK_SAMPLES / channels).min(most).max(2 * layout.filters.fine.half_length);
         let shift = -plan.radar.tuning_offset_hz() / plan.radar.sample_rate_hz;
         let receiver = &plan.settings.receiver;
         let entry = |values: &[f64], channel: usize| values.get(channel).copied().unwrap_or(0.0);
@@ -90,6 +97,8 @@ impl Mixer {
             arch: Arch::new(),
             corrections: (0..corrected).map(correction).map(narrow).collect(),
             next_input: None,
+            skips: layout.is_narrowed().then_some(layout.filters.decimation as u64),
+            resume: 0,
         }
     }
 
@@ -117,6 +126,21 @@ impl Mixer {
             self.decimator.as_mut().map_or(first as i64, |decimator| decimator.restart(first));
         // Nothing was sent before time 0, so the filters may run up on silence.
         self.resampler.restart(next, first == 0);
+        self.resume = first;
+    }
+
+    /// How many of the frames from `first` on no gate depends on.
+    fn passes_over(&mut self, first: u64) -> u64 {
+        if let Some(factor) = self.skips.filter(|_| first >= self.resume) {
+            let (wanted, reached) = self.resampler.wanted();
+            let run_up = if self.decimator.is_some() { RUN_UP } else { 0 };
+            if wanted - run_up > reached + run_up {
+                self.resume = (wanted - run_up) as u64 * factor;
+                let restart = |decimator: &mut Decimator| decimator.restart(self.resume);
+                self.resampler.skip_to(self.decimator.as_mut().map_or(wanted, restart));
+            }
+        }
+        self.resume.saturating_sub(first)
     }
 
     /// Brings some frames to the coarse rate. Returns how many were usable, and how many they made.
@@ -199,7 +223,11 @@ impl WithSimd for Run<'_> {
         let Self { mixer, first, samples, out } = self;
         let (channels, mut taken) = (mixer.channels, 0);
         let frames = samples.len() / channels;
-        while taken < frames {
+        loop {
+            taken += mixer.passes_over(first + taken as u64).min((frames - taken) as u64) as usize;
+            if taken == frames {
+                break;
+            }
             let count = mixer.chunk.min(frames - taken);
             let chunk = samples.slice(taken * channels..(taken + count) * channels);
             let (usable, made) = mixer.load(simd, first + taken as u64, chunk);
@@ -221,6 +249,7 @@ mod tests {
     use crate::dsp::Settings;
     use crate::numeric::math::{to_db, widen};
     use crate::radar::Radar;
+    use crate::testing::{every_arch, noise};
 
     /// Channel 1's gates for a tone `tone_hz` from the middle of the band, fed in blocks.
     fn mix_tone(plan: &Plan, tone_hz: f64, frames: Range<u64>, block: usize) -> Vec<(i64, C32)> {
@@ -270,6 +299,29 @@ mod tests {
             let gates = mix_tone(&plan, tone_hz, 1..3000, 3000);
             let worst = gates.iter().map(|(_, x)| x.norm_sqr()).fold(0.0, f32::max);
             assert!(to_db(worst.into()) - 6.0 < -65.0, "{tone_hz} Hz");
+        }
+    }
+
+    #[test]
+    fn any_number_of_channels_gives_each_the_same_gates_with_every_instruction_set() {
+        let mix = |rx: usize, arch: Arch| {
+            let plan = Plan::new(&Radar { rx, ..Radar::table_i() }, &Settings::default()).unwrap();
+            let input: Vec<C32> = noise(1, 900).into_iter().flat_map(|x| vec![x; rx]).collect();
+            let (mut mixer, mut out) =
+                (Mixer { arch, ..Mixer::new(&plan) }, Baseband::new(&plan, 900));
+            mixer.process(0, Samples::F32(&input), &mut out);
+            let start = (-out.first) as usize * rx;
+            out.samples[start..][..600 * rx].to_vec()
+        };
+        let plain = mix(1, Arch::Scalar);
+        for (rx, arch) in [1, 2, 3, 4, 8]
+            .into_iter()
+            .flat_map(|rx| every_arch().into_iter().map(move |arch| (rx, arch)))
+        {
+            assert!(
+                mix(rx, arch).iter().enumerate().all(|(i, x)| (x - plain[i / rx]).norm() < 1e-5),
+                "{rx}"
+            );
         }
     }
 

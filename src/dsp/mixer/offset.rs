@@ -109,7 +109,7 @@ impl Offset {
         let (layout, channels, stride) = (&plan.layout, plan.radar.rx, plan.layout.stride());
         for pulse in (0..plan.radar.pulses).filter(|_| self.offsets != self.subtracted) {
             let start = match layout.heard.start {
-                0 if cpi.index == 0 && pulse == 0 => layout.before(),
+                0 if cpi.index == 0 && pulse == 0 => layout.before().saturating_sub(layout.first),
                 0 => 0,
                 start => layout.history + start,
             };

@@ -29,8 +29,13 @@ pub(crate) struct Resampler {
     filter: Polyphase,
     /// Frames from one gate to the next, with 64 binary places.
     step: i128,
-    /// Gates and frames after which the taps repeat, if they are kept for that long.
-    period: Option<(i64, i64)>,
+    /// The gates in a PRI, how many of them are made, and the delay of the first that is. Those made
+    /// are numbered on without a break, with the first of PRI 0 as `-lead`.
+    gates: i64,
+    kept: i64,
+    first: i64,
+    /// The frames in a PRI, if the taps repeat after it and are kept for that long.
+    period: Option<i64>,
     reaches: Vec<Reach>,
     tiles: Buffer,
     /// The latest frames, their indices, and how many may be added at once.
@@ -46,7 +51,7 @@ impl Resampler {
         let lag = ((BATCH - 1) as f64 * layout.coarse_per_gate) as usize + 1;
         let filter = Polyphase::with_room(layout.filters.fine, lag);
         let (pri, batches) =
-            (layout.coarse_per_gate * layout.gates as f64, layout.gates.div_ceil(BATCH));
+            (layout.coarse_per_gate * layout.gates as f64, layout.kept.div_ceil(BATCH));
         let repeats = (pri - pri.round()).abs() < 1e-12 * pri
             && batches * filter.stride / RUN <= MAX_KEPT_TILES;
         let kept = if repeats { batches } else { 1 };
@@ -55,7 +60,10 @@ impl Resampler {
         let mut resampler = Self {
             channels,
             step: (layout.coarse_per_gate * 2f64.powi(64)) as i128,
-            period: repeats.then_some((layout.gates as i64, pri.round() as i64)),
+            gates: layout.gates as i64,
+            kept: layout.kept as i64,
+            first: layout.first as i64 - layout.before() as i64,
+            period: repeats.then_some(pri.round() as i64),
             reaches: vec![Reach::default(); kept],
             tiles: Buffer::new(kept * BATCH * filter.stride / 2),
             frames: Buffer::new((2 * chunk + 2 * silence) * channels + FRAME_SLACK),
@@ -65,7 +73,8 @@ impl Resampler {
             next_gate: 0,
             filter,
         };
-        (0..kept).for_each(|batch| resampler.lay_out(batch, (batch * BATCH) as i64));
+        (0..kept)
+            .for_each(|batch| resampler.lay_out(batch, resampler.first + (batch * BATCH) as i64));
         resampler
     }
 
@@ -94,17 +103,17 @@ impl Resampler {
     /// The batch that holds `gate`: its gates, where its taps are, and its reach.
     #[inline(always)]
     fn batch(&mut self, gate: i64) -> (Range<i64>, usize, Reach) {
-        let Some((gates, frames)) = self.period else {
-            self.lay_out(0, gate);
-            return (gate..gate + BATCH as i64, 0, self.reaches[0]);
+        let (pri, within) =
+            ((gate + self.lead).div_euclid(self.kept), (gate + self.lead).rem_euclid(self.kept));
+        // Batches start at the same gates however the input is cut, so that sums round alike.
+        let (slot, place) = (within as usize / BATCH, within - within % BATCH as i64);
+        let gates = gate - within + place..gate - within + self.kept.min(place + BATCH as i64);
+        let Some(frames) = self.period else {
+            self.lay_out(0, pri * self.gates + self.first + place);
+            return (gates, 0, self.reaches[0]);
         };
-        let (pri, slot) = (gate.div_euclid(gates), gate.rem_euclid(gates) as usize / BATCH);
-        let (start, reach) = (pri * gates + (slot * BATCH) as i64, self.reaches[slot]);
-        (
-            start..(start + BATCH as i64).min((pri + 1) * gates),
-            slot,
-            Reach { first: reach.first + pri * frames, ..reach },
-        )
+        let reach = Reach { first: self.reaches[slot].first + pri * frames, ..self.reaches[slot] };
+        (gates, slot, reach)
     }
 
     /// Starts over at frame `next`: after silence at the start of the stream, else after a gap.
@@ -115,11 +124,23 @@ impl Resampler {
             self.frames.fill(C32::ZERO);
         } else {
             let covered = i128::from(next + self.filter.len() as i64 / 2) << 64;
-            let gate = (covered / self.step) as i64 + 1;
+            let gate = (covered / self.step) as i64 + 1 - self.first;
+            let within = gate.rem_euclid(self.gates).min(self.kept);
+            let gate = gate.div_euclid(self.gates) * self.kept + within - self.lead;
             let gates = self.batch(gate).0;
             (self.next_gate, self.held) =
                 (if gates.start == gate { gate } else { gates.end }, next..next);
         }
+    }
+
+    /// The first frame that the next gate depends on, and the end of those that have come.
+    pub fn wanted(&mut self) -> (i64, i64) {
+        (self.batch(self.next_gate).2.first, self.held.end)
+    }
+
+    /// Goes on at frame `next`, which must be no later than the first that is wanted.
+    pub fn skip_to(&mut self, next: i64) {
+        self.held = next..next;
     }
 
     /// Where to write up to a chunk of new frames.
@@ -179,6 +200,13 @@ fn filter<S: Simd>(
 ) {
     let (out, frames): (&mut [f32], &[f32]) = (cast_slice_mut(out), cast_slice(frames));
     let (width, lanes) = (2 * channels, S::F32_LANES);
+    match width {
+        _ if width >= lanes => {}
+        2 => return packed::<S, 2>(simd, out, rows, tiles, frames, len),
+        4 => return packed::<S, 4>(simd, out, rows, tiles, frames, len),
+        8 => return packed::<S, 8>(simd, out, rows, tiles, frames, len),
+        _ => {}
+    }
     // Last vector first: its spare lanes spill onto the next frame's first, which is written later.
     for start in (0..width.div_ceil(lanes)).rev().map(|vector| vector * lanes) {
         let mut sums = [simd.splat_f32s(0.0); BATCH];
@@ -200,6 +228,37 @@ fn filter<S: Simd>(
                     sum;
             }
         }
+    }
+}
+
+/// [`filter`] for frames of `WIDTH` floats, several of which fill a vector. Each lane then has the
+/// tap of its own frame, and the frames' sums are added up at the end.
+#[inline(always)]
+fn packed<S: Simd, const WIDTH: usize>(
+    simd: S,
+    out: &mut [f32],
+    rows: Range<usize>,
+    tiles: &[Tile],
+    frames: &[f32],
+    len: usize,
+) {
+    let together = S::F32_LANES / WIDTH;
+    let vectors = &S::as_simd_f32s(frames).0[..len.div_ceil(together)];
+    let mut sums = [simd.splat_f32s(0.0); BATCH];
+    for (tile, vectors) in tiles.iter().zip(vectors.chunks(RUN / together)) {
+        for (first, &vector) in (0..RUN).step_by(together).zip(vectors) {
+            for (sum, taps) in sums.iter_mut().zip(tile) {
+                let (taps, mut spread) = (&taps[first..first + together], [simd.splat_f32s(0.0)]);
+                let lanes: &mut [f32] = cast_slice_mut(&mut spread);
+                lanes.iter_mut().enumerate().for_each(|(lane, tap)| *tap = taps[lane / WIDTH]);
+                *sum = simd.mul_add_e_f32s(spread[0], vector, *sum);
+            }
+        }
+    }
+    for (sum, out) in sums[rows].iter().zip(out.as_chunks_mut::<WIDTH>().0) {
+        let parts = cast_slice::<_, f32>(std::slice::from_ref(sum)).as_chunks::<WIDTH>().0;
+        *out =
+            parts[1..].iter().fold(parts[0], |all, part| std::array::from_fn(|i| all[i] + part[i]));
     }
 }
 

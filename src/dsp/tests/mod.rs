@@ -7,6 +7,7 @@ mod literal;
 mod reference;
 mod robustness;
 mod sight;
+mod window;
 
 use crate::analysis::{SETTLING_CPIS, trial};
 use crate::dsp::{Report, Settings};

@@ -189,7 +189,7 @@ impl Maps {
 
     /// The picture's ranges, in gates.
     fn delays(&self) -> Axis {
-        let delays = self.plan.layout.delays();
+        let delays = self.plan.layout.shown();
         spanning("gates", delays.start as f64, delays.end as f64, RANGES)
     }
 

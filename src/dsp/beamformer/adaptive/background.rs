@@ -259,14 +259,14 @@ impl Background {
 
     /// Leakage is centred on the transmit pulse; an echo from either end of the PRI lies to one side.
     fn is_leakage(&self) -> bool {
-        let Layout { lead, pulse, ref heard, .. } = self.plan.layout;
+        let Layout { first, lead, pulse, ref heard, .. } = self.plan.layout;
         let near = || {
             (heard.start..heard.end.min(lead + 2 * pulse))
                 .map(|column| (column as f64, self.columns[column]))
         };
         let centre = near().map(|(column, power)| column * power).sum::<f64>()
             / near().map(|x| x.1).sum::<f64>();
-        LEAKAGE_CENTRE.contains(&((centre - lead as f64) / pulse as f64))
+        LEAKAGE_CENTRE.contains(&((first as f64 + centre - lead as f64) / pulse as f64))
     }
 
     /// Whether they cover half of the ranges. Under a moving platform, that is the ground's own affair.

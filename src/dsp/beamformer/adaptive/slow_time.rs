@@ -26,9 +26,16 @@ pub(crate) struct Basis {
 }
 
 impl Basis {
+    /// How many tones a radar has.
+    pub fn tones(radar: &Radar) -> usize {
+        (1..radar.tx)
+            .find(|&m| wrap(radar.pulse_step() * m as f64).abs() < 1e-9)
+            .unwrap_or(radar.tx)
+    }
+
     pub fn new(radar: &Radar) -> Self {
         let (pulses, tone) = (radar.pulses, |element: usize| radar.pulse_step() * element as f64);
-        let count = (1..radar.tx).find(|&m| wrap(tone(m)).abs() < 1e-9).unwrap_or(radar.tx);
+        let count = Self::tones(radar);
         let degrees = MAX_RANK.min(pulses / 2) / count;
         let mut vectors = Vec::with_capacity(degrees * count * pulses);
         for row in 0..degrees * count {

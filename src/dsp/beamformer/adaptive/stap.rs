@@ -246,6 +246,7 @@ fn sources(plan: &Plan, tiling: &Tiling, index: usize) -> (Vec<usize>, bool) {
     let centre = |index: usize| (segments[index].start + segments[index].end) as f64 / 2.0;
     let apart = |other: usize| layout.distance(centre(index), centre(other)) / length;
     let beyond = (0..segments.len()).filter(|&other| (1.6..2.8).contains(&apart(other))).collect();
-    let delay = centre(index) - layout.lead as f64 - layout.pulse as f64 / 2.0;
+    let delay =
+        layout.first as f64 + centre(index) - layout.lead as f64 - layout.pulse as f64 / 2.0;
     (beyond, plan.nadir.is_near(delay))
 }

@@ -1,0 +1,111 @@
+//! The memory that a receiver will take, worked out before any of it is allocated.
+
+use serde::Serialize;
+
+use crate::dsp::beamformer::adaptive::slow_time::{Basis, MAX_RANK};
+use crate::dsp::beamformer::adaptive::space_time::Tiling;
+use crate::dsp::clean::atoms::{ENVELOPES, POINT_TEMPLATES, Sizes};
+use crate::dsp::layout::Layout;
+use crate::dsp::matched_filter::pulse::PHASES;
+use crate::dsp::plan::{STILL_CELLS, depth};
+use crate::dsp::settings::Settings;
+use crate::error::Result;
+use crate::radar::Radar;
+
+/// What does not grow with the radar: the program, and the blocks of samples and the stages' small tables.
+const FIXED_BYTES: f64 = 18e6;
+/// What a lane's two fits reserve for their normal equations, in samples.
+const FIT_SAMPLES: f64 = 1e6;
+/// The echoes that a run is taken to fit.
+const USUAL_ECHOES: f64 = 4.0;
+
+/// In bytes. Room for what may never be needed, such as many echoes, is reserved but takes no pages.
+#[derive(Debug, Clone, Copy, Serialize)]
+pub(crate) struct Memory {
+    #[serde(rename = "memory_bytes")]
+    pub used: f64,
+    #[serde(rename = "reserved_bytes")]
+    pub reserved: f64,
+}
+
+impl Memory {
+    /// With up to so many `lanes`. A run that `keeps` its CPIs' samples draws or exports them.
+    pub fn of(radar: &Radar, settings: &Settings, lanes: usize, keeps: bool) -> Result<Self> {
+        let layout = Layout::new(radar, settings)?;
+        let [tx, rx, pulses, width, span] =
+            [radar.tx, radar.rx, radar.pulses, layout.width, layout.span].map(|count| count as f64);
+        let (cube, received) = (pulses * rx * width, pulses * rx * layout.stride() as f64);
+        let depth = depth(cube as usize);
+        let (cpis, lanes) =
+            ((depth + usize::from(depth > 2)) as f64, lanes.clamp(1, depth - 1) as f64);
+
+        // The grid has 1.5 points to a cell along each axis, and a beam's band is at most the chirp's.
+        let aperture = if radar.offset_hz == 0.0 { rx } else { rx.max(tx) };
+        let [beams, dopplers] = [aperture, pulses].map(|n| if n == 1.0 { 1.0 } else { 1.5 * n });
+        let resolution = layout.gates as f64 / (radar.bandwidth_hz * radar.pri_s);
+        let points = (1.5 * width / resolution).min(1.5 * width);
+        let tones = Basis::tones(radar);
+        let sizes = Sizes::of(radar, &layout, tones, resolution);
+        let template = (sizes.most_terms() * sizes.channels * sizes.longest_template) as f64;
+        let slow = (ENVELOPES * sizes.most_terms()) as f64 * pulses;
+        let shape = sizes.templates(sizes.can_distort()) as f64 * template + slow;
+        let projections =
+            2.0 * (layout.stretches.len() * MAX_RANK.min(radar.pulses / 2)) as f64 * pulses;
+        let model = 2.0 * ENVELOPES as f64 * template + 4.0 * tx * span;
+        let slots = (settings.detector.max_echoes + 1) as f64;
+
+        // In samples of 8 bytes: what is always written, and what is only there in case.
+        let table = (PHASES + 3) as f64 * tx * span * if settings.is_tapered() { 2.0 } else { 1.0 };
+        let plan = table + 2.0 * tx * width + beams * (width + 12.0 * span + 2.0 * points);
+        let gates = rx * (pulses * layout.kept as f64 + width);
+        let canceller = (tones as f64 + 10.0) * rx * width + pulses * width + model + 3.0 * shape;
+        let lines =
+            if layout.walk(radar, 1.0).abs() > STILL_CELLS * resolution { dopplers } else { 0.0 };
+        let search = (beams * dopplers / 2.0 + pulses + lines) * points + (rx + 3.0) * width;
+        let lane = 2.0 * search + 4.0 * model;
+        let ground = radar.platform.filter(|_| settings.adapt.enabled).map_or(0.0, |_| {
+            let tiling = Tiling::new(radar, &layout);
+            let entries = (tiling.segments.len() * tiling.order().pow(2)) as f64;
+            (5.0 + depth as f64) * entries
+        });
+        let always =
+            plan + gates + received + cpis * (received + 2.0 * cube) + ground + lanes * lane;
+        let kept = cpis * (received + cube);
+        let fits = 2.0 * USUAL_ECHOES * (POINT_TEMPLATES * tones) as f64 * rx * span;
+        // The canceller's probe, and each lane's probe and array check, have weights of their own.
+        let spare = (cpis + 1.0 + 2.0 * lanes) * projections
+            + lanes * ((2.0 * slots + 4.0) * shape + 2.0 * MAX_RANK as f64 * width + FIT_SAMPLES);
+        let used = always + canceller - 3.0 * shape + lanes * fits + if keeps { kept } else { 0.0 };
+        let reserved = always + canceller + kept + spare;
+        Ok(Self { used: FIXED_BYTES + 8.0 * used, reserved: FIXED_BYTES + 8.0 * reserved })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::dsp::{Chain, Plan};
+    use crate::testing::{TABLE_I, setup_from, small_radar};
+
+    #[test]
+    fn it_is_within_a_third_of_what_is_allocated() {
+        let flying = "[platform]\nheight_m = 3e3\nspeed_mps = 75\nyaw_deg = 90\n";
+        for config in [
+            TABLE_I.to_owned(),
+            format!("{TABLE_I}{flying}"),
+            TABLE_I.replace("50e3", "101.25e3"),
+            TABLE_I.replace("100e-6", "4e-3").replace("10e-6", "400e-6"),
+            small_radar().replace("pulses = 32", "pulses = 1024"),
+            small_radar().replace("100e-6", "0.01") + "[receiver]\nwindow_m = [9e3, 60e3]",
+        ] {
+            let (radar, settings, _) = setup_from(&config);
+            let build = || _ = Chain::new(&Arc::new(Plan::new(&radar, &settings).unwrap()));
+            let allocated = allocation_counter::measure(build).bytes_max as f64;
+            let reserved = Memory::of(&radar, &settings, 1, false).unwrap().reserved;
+            let ratio = reserved / (FIXED_BYTES + allocated);
+            assert!((0.75..1.34).contains(&ratio), "{ratio:.2} of {allocated} bytes:\n{config}");
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! What the machine can give a run.
+
+use std::fs::read_to_string;
+
+use crate::dsp::Memory;
+use crate::error::{Result, bail};
+
+pub(crate) fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// A size to three figures.
+pub(crate) fn size(bytes: f64) -> String {
+    let (value, unit) = if bytes < 0.9995e9 { (bytes / 1e6, "MB") } else { (bytes / 1e9, "GB") };
+    format!("{value:.*} {unit}", (2.0 - value.log10().floor()).clamp(0.0, 2.0) as usize)
+}
+
+/// The number after `key` in one of Linux's tables. None for "unlimited" or "max", and on other systems.
+fn entry(file: &str, key: &str) -> Option<f64> {
+    let text = read_to_string(file).ok()?;
+    text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
+}
+
+/// The least limit of the process's control group and of those above it.
+fn group_limit() -> Option<f64> {
+    let groups = read_to_string("/proc/self/cgroup").ok()?;
+    let own = std::path::Path::new(groups.lines().find_map(|line| line.strip_prefix("0::"))?);
+    let limit = |group: &std::path::Path| {
+        entry(&format!("/sys/fs/cgroup{}/memory.max", group.display()), "")
+    };
+    own.ancestors().filter_map(limit).min_by(f64::total_cmp)
+}
+
+/// Refuses a run that cannot fit.
+pub(crate) fn check_fits(memory: Memory) -> Result<()> {
+    let kilobytes = |key| Some(1024.0 * entry("/proc/meminfo", key)?);
+    let free = kilobytes("MemAvailable:").map(|free| free + kilobytes("SwapFree:").unwrap_or(0.0));
+    let address_space = entry("/proc/self/limits", "Max address space");
+    let limits = [
+        (memory.used, free, "this machine has free", "memory"),
+        (memory.used, group_limit(), "its control group allows", "memory"),
+        (memory.reserved, address_space, "ulimit -v allows", "address space"),
+    ];
+    for (needed, limit, whose, what) in limits {
+        if let Some(limit) = limit.filter(|&limit| needed > limit) {
+            bail!(
+                "the receiver needs about {} of {what}, but {} is all that {whose}; use \
+                 receiver.window_m, or lower radar.pulses, radar.pulse_s or detector.max_echoes",
+                size(needed),
+                size(limit)
+            );
+        }
+    }
+    Ok(())
+}
