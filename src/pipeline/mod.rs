@@ -199,13 +199,14 @@ struct Crew<'scope, 'env> {
 }
 
 impl<'scope> Crew<'scope, '_> {
-    /// The thread is named after the first of its stages.
+    /// The thread is named after the first of its stages, unless it is a whole lane's.
     fn spawn(
         &mut self,
         stages: &[&'static str],
         run: impl FnOnce(Meter) -> Result<()> + Send + 'scope,
     ) -> Result<()> {
-        let (meter, stage) = (self.health.meter(stages), stages[0]);
+        let (meter, stage) =
+            (self.health.meter(stages), if stages.len() > 2 { "lane" } else { stages[0] });
         let thread =
             Builder::new().name(stage.to_owned()).spawn_scoped(self.scope, move || run(meter));
         self.threads.push((stage, thread.context(format_args!("cannot start the {stage} stage"))?));

@@ -131,6 +131,14 @@ impl Acquisition {
             && power < WORTH_FITTING * plan.cfar.threshold * f64::from(surroundings.quiet_doppler)
             && surroundings.doppler.is_raised;
         let futile = judge.cpi.is_cautious && judge.is_poor(power, &surroundings);
+        // Over ground a fit is dear, and a burst leaves dozens of faint peaks that no fit would get past
+        // their threshold. One that only a stronger echo holds down gets its turn in the next pass.
+        let is_hopeless = || {
+            judge.cpi.weights.space_time.is_some()
+                && !judge.cpi.report.conditions.settling
+                && power < BRIGHT * BRIGHT * plan.cfar.threshold
+                && power < WORTH_FITTING * judge.threshold(cell, [power; 2], &surroundings).0
+        };
         // Each tone takes three of the 2K real numbers in one place, and some must be left to test them.
         let tones = || {
             judge
@@ -146,6 +154,7 @@ impl Acquisition {
             && power > judge.error_floor(cell, power).min(BRIGHT * plan.cfar.threshold)
             && tones() < plan.radar.pulses.div_ceil(2)
             && !self.has_tried(peak)
+            && !is_hopeless()
     }
 
     /// Lists the peaks that are to be fitted in this pass. Says whether they are so faint and so far
