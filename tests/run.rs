@@ -188,7 +188,8 @@ fn a_recording_that_meets_a_full_disk_is_whole_and_a_paced_run_carries_on() {
     assert!(output.status.code() == Some(1) && said.contains("The radar carries on"), "{said}");
     assert!(std::fs::read_to_string(desk.path("found")).unwrap().contains("\"cpi\":49,"));
     assert!(desk.ok("info take --checksum").0.contains("SHA-512    holds"));
-    assert_target(&desk.detections("replay take"), 0..3);
+    let live = rows(&std::fs::read_to_string(desk.path("found")).unwrap());
+    assert_eq!(desk.detections("replay take")[..6], live[..6]);
 }
 
 #[cfg(target_os = "linux")]

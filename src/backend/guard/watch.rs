@@ -154,7 +154,7 @@ impl Watch {
                 "creep",
                 format_args!(
                     "the range origin's reference has crept by {}. Either it moves, or the clocks \
-                 drift and every range is off by that",
+                     drift and every range is off by that",
                     self.distance(crept)
                 ),
             );
@@ -210,7 +210,10 @@ impl Watch {
                 (State::Doubting { missing: 1 }, Verdict::Drop)
             }
 
-            (State::Doubting { .. }, Sighting::InPlace) => (self.guard(frame), Verdict::Drop),
+            // A jammer's first look can pass for a miss.
+            (State::Doubting { .. }, Sighting::InPlace | Sighting::Hidden) => {
+                (self.guard(frame), Verdict::Drop)
+            }
             (State::Doubting { missing: 1 }, _) => (State::Doubting { missing: 2 }, Verdict::Drop),
             (State::Doubting { .. }, _) => {
                 let before = self.find().map(|slip| slip.samples);
@@ -234,6 +237,9 @@ impl Watch {
             }
             (State::Searching { looks, before, last }, _) if looks < 2 * LEARNING_LOOKS => {
                 self.search(frame, looks + 1, before, last)
+            }
+            (State::Searching { .. }, Sighting::Hidden) => {
+                (self.give_up(frame, Loss::Hidden), Verdict::Drop)
             }
             (State::Searching { .. }, _) => (self.settle(held, end, frame)?, Verdict::Drop),
         };

@@ -82,7 +82,7 @@ fn echoes_inside_come_out_as_from_a_whole_pri_and_none_outside_does() {
         ),
         (MAST.replace("200e-6", "800e-6"), [9000.0, 12000.0], 40.0, site.to_owned()),
         (long.clone(), [60e3, 80e3], 3.0, JAMMERS.to_owned()),
-        (long.replace("50e3", "50.5e3"), [160e3, 180e3], 3.0, String::new()),
+        (long.replace("50e3", "50.125e3"), [160e3, 180e3], 3.0, String::new()),
     ] {
         // Strong echoes lie beside the window, and across the ends of what is kept for it. Under jamming or with
         // a fractional Δf·T, the window must be wide enough to leave some ranges free for training.
@@ -109,7 +109,9 @@ fn echoes_inside_come_out_as_from_a_whole_pri_and_none_outside_does() {
             outcome.found
         );
         assert!(
-            outcome.found[3..].iter().all(|&share| share == 0.0) && outcome.false_per_cpi <= 0.1
+            outcome.found[3..].iter().all(|&share| share == 0.0) && outcome.false_per_cpi <= 0.1,
+            "{} false a CPI from {near_m} m",
+            outcome.false_per_cpi
         );
         let sinr_db = |outcome: &super::Outcome| {
             let last = outcome.reports.iter().rev().take(10).flat_map(|report| &report.detections);
