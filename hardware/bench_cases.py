@@ -83,8 +83,12 @@ def as_good_as_ideal(rig: Rig) -> None:
     ideal = sinr_db()
     rig.board = {"phase_seed": 3}
     calibrated = sinr_db("--calibrate")
-    print(f"     SINR {calibrated:.1f} dB calibrated, {ideal:.1f} dB on the ideal board")
-    require(calibrated > ideal - 1, "more than 1 dB is lost")
+    # No calibration can make up for a board whose channels are weaker on average.
+    ideal += rig.report()["gain_error_db"]
+    print(
+        f"     SINR {calibrated:.1f} dB calibrated, {ideal:.1f} dB on an ideal board of the same gain"
+    )
+    require(abs(calibrated - ideal) < 1, "they differ by more than 1 dB")
 
 
 def reflector_as_reference(rig: Rig) -> None:

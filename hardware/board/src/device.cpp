@@ -40,6 +40,9 @@ VirtualDevice::~VirtualDevice() {
     transmitter_.close();
     for (const auto& channel : board_.frontEnd.rx.channels)
         if (channel.automaticGain) board_.report.rxAgc = true;
+    for (const Chain* each : {&board_.frontEnd.tx, &board_.frontEnd.rx})
+        for (const auto& channel : each->channels)
+            board_.report.gainErrorDb += channel.gainErrorDb / each->channels.size();
     const std::string& path = board_.options.report;
     if (!path.empty() && !board_.report.write(path, board_.faults.fired()))
         SoapySDR::logf(SOAPY_SDR_ERROR, "cfda_virtual: cannot write %s", path.c_str());

@@ -19,6 +19,7 @@ bool Report::write(const std::string& path, const std::vector<std::string>& faul
     file << ", \"tx_underflows\": " << txUnderflows;
     file << ", \"rx_losses\": " << rxLosses;
     file << ", \"rx_agc\": " << rxAgc;
+    file << ", \"gain_error_db\": " << gainErrorDb;
     file << ", \"faults_fired\": [";
     for (std::size_t i = 0; i < faultsFired.size(); ++i)
         file << (i > 0 ? ", \"" : "\"") << faultsFired[i] << '"';

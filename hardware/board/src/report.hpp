@@ -19,6 +19,7 @@ struct Report {
     std::uint64_t txUnderflows = 0;
     std::uint64_t rxLosses = 0;
     bool rxAgc = false;
+    double gainErrorDb = 0;
 
     /// Returns whether the file was written.
     bool write(const std::string& path, const std::vector<std::string>& faultsFired) const;
