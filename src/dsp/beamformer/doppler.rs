@@ -113,7 +113,7 @@ mod tests {
                 LEN,
                 |_| 1.0,
             );
-            for (index, got) in out.iter().enumerate().step_by(7) {
+            for (index, got) in out.iter().enumerate() {
                 let terms = ramp(0.0, -((index / LEN) as f64) / bins as f64)
                     .zip(input[index % LEN..].iter().step_by(LEN));
                 assert!(
