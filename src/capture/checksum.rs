@@ -8,7 +8,7 @@ use std::io::{self, Read};
 use std::path::Path;
 use std::thread::JoinHandle;
 
-use crossbeam_channel::{Receiver, Sender, bounded};
+use crossbeam_channel::{Sender, bounded};
 use sha2::{Digest, Sha512};
 
 /// The thread is woken for no fewer bytes than this.
@@ -21,17 +21,13 @@ pub(super) struct Checksum {
     thread: JoinHandle<io::Result<String>>,
 }
 
-pub(super) fn hexadecimal(hash: Sha512) -> String {
-    hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
-}
-
 impl Checksum {
     /// None for what cannot be read back, such as a pipe.
     pub fn follow(path: &Path) -> Option<Self> {
         let file = path.is_file().then(|| File::open(path))?.ok()?;
         let (lengths, news) = bounded(1);
         let thread = std::thread::Builder::new().name("checksum".to_owned());
-        Some(Self { lengths, told: 0, thread: thread.spawn(move || hash(file, &news)).ok()? })
+        Some(Self { lengths, told: 0, thread: thread.spawn(move || hash(file, news)).ok()? })
     }
 
     /// Takes the file's first `length` bytes to be final. It never waits.
@@ -50,7 +46,8 @@ impl Checksum {
     }
 }
 
-fn hash(mut file: File, lengths: &Receiver<u64>) -> io::Result<String> {
+/// The sum, in hexadecimal, of `file` from where it stands, read up to each of `lengths` in turn.
+pub(super) fn hash(mut file: File, lengths: impl IntoIterator<Item = u64>) -> io::Result<String> {
     let (mut hash, mut buffer, mut done) = (Sha512::new(), vec![0; 1 << 16], 0);
     for length in lengths {
         while done < length {
@@ -60,5 +57,5 @@ fn hash(mut file: File, lengths: &Receiver<u64>) -> io::Result<String> {
             done += part.len() as u64;
         }
     }
-    Ok(hexadecimal(hash))
+    Ok(hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect())
 }

@@ -5,7 +5,6 @@ use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use bytemuck::cast_slice_mut;
-use sha2::{Digest, Sha512};
 
 use super::mapped::Window;
 use super::{Capture, Datatype, Extent, Stream, plausible};
@@ -289,11 +288,9 @@ impl Stream {
         let Some((expected, bytes)) = &self.checksum else { return Ok(None) };
         let mut file = File::open(&self.path).in_file(&self.path)?;
         file.seek(SeekFrom::Start(bytes.start)).in_file(&self.path)?;
-        let (mut data, mut hasher, mut buffer) =
-            (file.take(bytes.end - bytes.start), Sha512::new(), vec![0; 1 << 16]);
-        while let count @ 1.. = data.read(&mut buffer).in_file(&self.path)? {
-            hasher.update(&buffer[..count]);
-        }
-        Ok(Some(super::checksum::hexadecimal(hasher) == *expected))
+        // A file that was cut short fails by its sum.
+        let end = bytes.end.min(file.metadata().in_file(&self.path)?.len());
+        let sum = super::checksum::hash(file, [end.saturating_sub(bytes.start)]);
+        Ok(Some(sum.in_file(&self.path)? == *expected))
     }
 }
