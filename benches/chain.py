@@ -1,161 +1,206 @@
-"""Times whole replays, file to detections, beside GNU Radio on the same files.
+"""Times whole replays, file to detections, beside GNU Radio and an earlier build on the same files.
 
-Usage: chain.py PATH/TO/cfda [chain | scaling | length]...     (Linux; 2 GB of temporary space)
-
-Each figure is the best of three runs of the whole process, as a multiple of real time. GNU Radio
-is left out if Debian's `gnuradio` package is not installed.
+Each figure is the best of five runs of the whole process. It needs Linux and 2 GB of temporary space.
+GNU Radio is left out if Debian's `gnuradio` package is not installed.
 """
 
+import argparse
 import json
+import math
 import os
 import re
 import subprocess
-import sys
 import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-HERE = Path(__file__).resolve().parent
-JAMMED = (HERE.parent / "configs/built-in.toml").read_text()
-SECOND_JAMMER = "\n[[scene.jammers]]\nangle_deg = -40\njnr_db = 40\n"
+from scenes import JAMMED, PULSES, SCENES, SHORT, SIZES, Case
+
+RUNS = 5
 # Distributions install GNU Radio for their own Python.
-GNU_RADIO = ["/usr/bin/python3", str(HERE / "gnuradio_chain.py")]
+GNU_RADIO = ["/usr/bin/python3", str(Path(__file__).resolve().parent / "gnuradio_chain.py")]
+# The most mixers and lanes, and the stages of a lane.
+MIXERS, LANES, LANE = 8, 4, ("clean", "bank", "beamformer", "detector")
 
 
 @dataclass
 class Timing:
-    signal_s: float
-    wall_s: float
+    speed: float
     peak_mb: float
-    load: str
+    # For each stage, the share of a core that it takes at real time.
+    loads: dict[str, float]
 
-    @property
-    def speed(self) -> float:
-        return self.signal_s / self.wall_s
+    def forecast(self, cores: int) -> float:
+        """The speed that the busiest stage allows, if each CPI stays on one thread in each stage."""
+        shared = {"mixer": MIXERS} | dict.fromkeys(LANE, LANES)
+        limits = [load / shared.get(stage, 1) for stage, load in self.loads.items()]
+        lanes = sum(self.loads[stage] for stage in LANE) / LANES
+        return 1 / max(sum(self.loads.values()) / cores, lanes, *limits)
 
 
 @dataclass
 class Bench:
     binary: str
+    earlier: str | None
     folder: Path
+    signal_s: float = 0.0
 
-    def make(self, config: str, rate_hz: float, seconds: float, repeats: int = 1) -> float:
-        """Simulates a 16-bit capture, lengthens it by repeating it, and returns its length."""
-        (self.folder / "radar.toml").write_text(f"{config}\n[sampling]\nrate_hz = {rate_hz}\n")
-        command = f"simulate -q radar.toml --out take --format ci16_le --duration {seconds}"
+    def make(self, case: Case) -> float:
+        """Writes a 16-bit capture, and returns the simulator's multiple of real time."""
+        (self.folder / "radar.toml").write_text(case.config())
+        (self.folder / "scene.toml").write_text(case.config() + case.scene)
+        (self.folder / "calibration.toml").write_text(case.calibration())
+        command = f"simulate -q scene.toml --out take --format ci16_le --duration {case.seconds}"
+        start = time.perf_counter()
         subprocess.run(
             [self.binary, *command.split()], cwd=self.folder, check=True, capture_output=True
         )
-        data = self.folder / "take.sigmf-data"
+        wall_s, data = time.perf_counter() - start, self.folder / "take.sigmf-data"
         # In pieces, because a child's peak memory starts from this process's own.
         size = data.stat().st_size
         with data.open("rb") as source, data.open("ab") as sink:
-            for _ in range(repeats - 1):
+            for _ in range(case.repeats - 1):
                 source.seek(0)
-                for start in range(0, size, 1 << 21):
-                    sink.write(source.read(min(1 << 21, size - start)))
-        meta = json.loads((self.folder / "take.sigmf-meta").read_text())
-        return float(repeats * size / 4 / meta["global"]["core:num_channels"] / rate_hz)
+                for byte in range(0, size, 1 << 21):
+                    sink.write(source.read(min(1 << 21, size - byte)))
+            os.fsync(sink.fileno())
+        self.signal_s = case.repeats * size / 4 / case.elements / case.rate_hz
+        return case.seconds / wall_s
 
-    def replay(self, signal_s: float) -> Timing:
-        return min((self.replay_once(signal_s) for _ in range(3)), key=lambda run: run.wall_s)
-
-    def replay_once(self, signal_s: float) -> Timing:
+    def replay_once(self, binary: str, case: Case) -> Timing | None:
+        """None if it fails, or misses the target in over a fifth of the CPIs."""
+        command = [
+            binary,
+            "replay",
+            "-q",
+            "take",
+            "--config",
+            "radar.toml",
+            "--detections",
+            "found",
+        ]
+        command += ["--calibration", "calibration.toml"] if case.calibrated else []
         start = time.perf_counter()
-        command = [self.binary, "replay", "-q", "take", "--detections", "found"]
-        with subprocess.Popen(command, cwd=self.folder, stdout=subprocess.PIPE, text=True) as radar:
+        with subprocess.Popen(
+            command, cwd=self.folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+        ) as radar:
             summary = radar.stdout.read() if radar.stdout else ""
             _, status, usage = os.wait4(radar.pid, 0)
-        wall_s = time.perf_counter() - start
-        if status or not re.search(r" (119[6-9]|120[0-3])\d ", summary):
-            sys.exit(f"the target was not found:\n{summary}")
-        load = next(line for line in summary.splitlines() if line.startswith("Load"))
-        return Timing(signal_s, wall_s, usage.ru_maxrss / 1024, load.split(": ")[1])
-
-    def gnu_radio(self, rate_hz: float, form: str) -> float | None:
-        command = [*GNU_RADIO, str(self.folder / "take.sigmf-data"), str(rate_hz), form]
-        try:
-            return float(subprocess.run(command, check=True, capture_output=True, text=True).stdout)
-        except (OSError, subprocess.CalledProcessError):
+        speed = self.signal_s / (time.perf_counter() - start)
+        if status:
             return None
+        with (self.folder / "found").open() as lines:
+            rows = map(json.loads, lines)
+            seen = {row["cpi"] for row in rows if abs(row["range_m"] - case.range_m) < 40}
+        if len(seen) < 0.8 * self.signal_s // (case.waveform["pulses"] * case.waveform["pri_s"]):
+            return None
+        line = next(line for line in summary.splitlines() if line.startswith("Load"))
+        loads = {stage: float(load) / 100 for stage, load in re.findall(r"(\w+) ([\d.]+)", line)}
+        return Timing(speed, usage.ru_maxrss / 1024, loads)
+
+    def replay(self, case: Case) -> Timing:
+        runs = [self.replay_once(self.binary, case) for _ in range(RUNS)]
+        if None in runs:
+            raise SystemExit(f"the target was not found with\n{case.config()}")
+        return max(filter(None, runs), key=lambda run: run.speed)
+
+    def over_earlier(self, case: Case, speed: float) -> str:
+        if not self.earlier:
+            return "not run"
+        best = 0.0
+        for _ in range(RUNS):
+            if not (run := self.replay_once(self.earlier, case)):
+                return "it fails"
+            best = max(best, run.speed)
+            if best < speed / 20:
+                break
+        return f"{speed / best:.1f}"
+
+    def over_gnu_radio(self, case: Case, speed: float, form: str) -> str:
+        working_hz = min(case.rate_hz, 2.5 * case.waveform["bandwidth_hz"])
+        sizes = [case.elements, case.rate_hz, working_hz, case.waveform["pulse_s"]]
+        command = [*GNU_RADIO, str(self.folder / "take.sigmf-data"), form, *map(str, sizes)]
+        try:
+            best = max(float(subprocess.check_output(command)) for _ in range(2))
+        except (OSError, subprocess.CalledProcessError):
+            return "not run"
+        return f"{speed / best:.1f}"
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def header(*cells: str) -> None:
+    row(*cells)
+    print("|" + "---|" * len(cells))
 
 
 def chain(bench: Bench) -> None:
-    print("| Scene | × real time | Peak MB | Load, % of a core at real time |\n|---|---|---|---|")
-    compared = []
-    for name, config, rate_hz, seconds, repeats in (
-        ("Repeater and two noise jammers, 2.5 MS/s", JAMMED + SECOND_JAMMER, 2.5e6, 1.0, 4),
-        (
-            "Repeater one PRI late",
-            (HERE.parent / "configs/late-repeater.toml").read_text(),
-            2.5e6,
-            1.0,
-            2,
-        ),
-        ("Ground clutter", (HERE.parent / "configs/airborne.toml").read_text(), 2.5e6, 0.5, 4),
-        ("Repeater and noise jammer, 100 MS/s", JAMMED, 100e6, 0.024, 20),
-    ):
-        run = bench.replay(bench.make(config, rate_hz, seconds, repeats))
-        print(f"| {name} | {run.speed:.1f} | {run.peak_mb:.0f} | {run.load} |", flush=True)
-        if config.startswith(JAMMED):
-            compared += [
-                (rate_hz, form, run.speed, bench.gnu_radio(rate_hz, form))
-                for form in ("bank", "single")
-            ]
-    print(
-        "\n| GNU Radio, filtering only | × real time | cfda's whole chain is faster by |\n|---|---|---|"
-    )
-    for rate_hz, form, ours, theirs in compared:
-        filters = "8 mixers and 8 filters" if form == "bank" else "One filter"
-        figures = f"{theirs:.2g} | {ours / theirs:.1f}" if theirs else "not installed |"
-        print(f"| {filters} a channel, {rate_hz / 1e6:g} MS/s | {figures} |")
+    over = ("Over the earlier build", "Over GNU Radio's one filter", "Over its bank")
+    header("Scene", "× real time", "Peak MB", *over, "Simulator, × real time")
+    runs = {}
+    for name, case in SCENES.items():
+        simulated = bench.make(case)
+        run = runs[name] = bench.replay(case)
+        ratios = [bench.over_earlier(case, run.speed)]
+        ratios += [bench.over_gnu_radio(case, run.speed, form) for form in ("single", "bank")]
+        row(name, f"{run.speed:.1f}", f"{run.peak_mb:.0f}", *ratios, f"{simulated:.2g}")
+    print()
+    header("Scene", "Source", "Mixer", "Gates", "Canceller", "Lanes", "8 cores", "32 cores")
+    for name, run in runs.items():
+        loads = [run.loads[stage] for stage in ("source", "mixer", "gates", "canceller")]
+        loads.append(sum(run.loads[stage] for stage in LANE))
+        forecasts = [f"{run.forecast(cores):.2g}" for cores in (8, 32)]
+        row(name, *(f"{100 * load:.1f}" for load in loads), *forecasts)
 
 
-def scaling(bench: Bench) -> None:
-    print(
-        "| Change from Table I | × real time | Cost, against Table I | Peak MB |\n|---|---|---|---|"
-    )
-    large = {"tx = 8": "tx = 16", "rx = 8": "rx = 16", "offset_hz = 50e3": "offset_hz = 30e3"}
-    long_cpi, long_pri = {"pulses = 8": "pulses = 128"}, {"pri_s = 100e-6": "pri_s = 4.2e-3"}
-    cases: list[tuple[str, dict[str, str], float, float]] = [
-        ("None", {}, 2.5e6, 1.0),
-        ("2 × 2 elements", {"tx = 8": "tx = 2", "rx = 8": "rx = 2"}, 2.5e6, 1.0),
-        ("4 × 4 elements", {"tx = 8": "tx = 4", "rx = 8": "rx = 4"}, 2.5e6, 1.0),
-        ("16 × 16 elements", large, 2.5e6, 0.5),
-        ("32 pulses", {"pulses = 8": "pulses = 32"}, 2.5e6, 1.0),
-        ("128 pulses", long_cpi, 2.5e6, 1.0),
-        ("9000 gates", long_pri, 2.5e6, 1.0),
-        ("16 × 16, 128 pulses and 9000 gates", large | long_cpi | long_pri, 2.5e6, 2.2),
-        ("10 MS/s", {}, 10e6, 0.3),
-        ("25 MS/s", {}, 25e6, 0.2),
-    ]
+def sizes(bench: Bench) -> None:
+    header("Change from Table I", "× real time", "Cost, against Table I", "Peak MB")
     base = None
-    for name, changes, rate_hz, seconds in cases:
-        config = JAMMED
-        for old, new in changes.items():
-            config = config.replace(old, new)
-        run = bench.replay(bench.make(config, rate_hz, seconds))
+    for name, case in SIZES.items():
+        bench.make(case)
+        run = bench.replay(case)
         base = base or run.speed
-        print(
-            f"| {name} | {run.speed:.2g} | {base / run.speed:.2g} | {run.peak_mb:.0f} |", flush=True
-        )
+        row(name, f"{run.speed:.2g}", f"{base / run.speed:.2g}", f"{run.peak_mb:.0f}")
+
+
+def pulses(bench: Bench) -> None:
+    header("Pulses, K", "× real time", "Time for a CPI over K log K, against the first", "Peak MB")
+    base = None
+    for count, case in PULSES.items():
+        bench.make(case)
+        run = bench.replay(case)
+        cost = 1 / run.speed / math.log(count)
+        base = base or cost
+        row(count, f"{run.speed:.2g}", f"{cost / base:.2f}", f"{run.peak_mb:.0f}")
 
 
 def length(bench: Bench) -> None:
-    short, long = (bench.replay(bench.make(JAMMED, 2.5e6, 1.0, repeats)) for repeats in (1, 10))
+    runs = []
+    for case in (SHORT, replace(JAMMED, seconds=10.0)):
+        bench.make(case)
+        runs.append(bench.replay(case))
+    short, long = runs
     print(
-        f"Ten times the capture takes {long.wall_s / short.wall_s:.1f} times the time and {long.peak_mb / short.peak_mb:.2f} times the memory."
+        f"Ten times the capture takes {10 * short.speed / long.speed:.1f} times the time "
+        f"and {long.peak_mb / short.peak_mb:.2f} times the memory."
     )
 
 
-def main(binary: str, *parts: str) -> None:
-    known = {part.__name__: part for part in (chain, scaling, length)}
+def main() -> None:
+    parts = {part.__name__: part for part in (chain, sizes, pulses, length)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cfda", type=os.path.abspath)
+    parser.add_argument("--earlier", type=os.path.abspath, help="a build to compare with")
+    parser.add_argument("--only", choices=parts, action="append")
+    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        for name in parts or known:
-            known[name](Bench(str(Path(binary).resolve()), Path(folder)))
+        for name in arguments.only or parts:
+            parts[name](Bench(arguments.cfda, arguments.earlier, Path(folder)))
             print()
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:]) if len(sys.argv) > 1 else sys.exit(__doc__)
+    main()

@@ -9,6 +9,11 @@ pub(crate) fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }
 
+/// The most threads that read one file: a quarter of the cores, until they would fill the memory's bandwidth.
+pub(crate) fn readers() -> usize {
+    (cores() / 4).clamp(1, 4)
+}
+
 /// A size to three figures.
 pub(crate) fn size(bytes: f64) -> String {
     let (value, unit) = if bytes < 0.9995e9 { (bytes / 1e6, "MB") } else { (bytes / 1e9, "GB") };

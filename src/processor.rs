@@ -62,7 +62,7 @@ impl Processor {
         }
         let radar = config.0.radar(sample_rate_hz, None)?;
         let settings = config.0.settings(None);
-        check_fits(Memory::of(&radar, &settings, 1, false)?)?;
+        check_fits(Memory::of(&radar, &settings, false)?)?;
         let plan = Arc::new(Plan::new(&radar, &settings)?);
         Ok(Self { chain: Chain::new(&plan), channels: radar.rx, next: 0 })
     }

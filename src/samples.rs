@@ -1,8 +1,8 @@
 //! Interleaved IQ samples on their way from a source to the mixer.
 
 use std::ops::Range;
-use std::sync::Arc;
 
+use crate::numeric::kernels::Buffer;
 use crate::numeric::math::C32;
 
 /// Whole frames, each with one sample of every channel. Full scale is 1.
@@ -45,42 +45,22 @@ impl Samples<'_> {
     }
 }
 
-/// Pairs of 16-bit counts that lie in memory which something else owns.
-#[derive(Clone)]
-pub(crate) struct Lent {
-    owner: Arc<dyn AsRef<[u8]> + Send + Sync>,
-    bytes: Range<usize>,
-}
-
-impl Lent {
-    /// None if `bytes` are not aligned for counts.
-    pub fn new(owner: Arc<dyn AsRef<[u8]> + Send + Sync>, bytes: Range<usize>) -> Option<Self> {
-        bytemuck::try_cast_slice::<u8, [i16; 2]>((*owner).as_ref().get(bytes.clone())?).ok()?;
-        Some(Self { owner, bytes })
-    }
-
-    fn pairs(&self) -> &[[i16; 2]] {
-        bytemuck::cast_slice(&(*self.owner).as_ref()[self.bytes.clone()])
-    }
-}
-
 /// A reusable buffer of frames that knows where in the stream they lie.
 pub(crate) struct Block {
     /// The index of the first frame. Frame 0 is the leading edge of pulse 0.
     pub first: u64,
-    storage: Vec<C32>,
+    /// On a cache line: some processors copy a file five times as slowly to just past one.
+    storage: Buffer,
     channels: usize,
     frames: usize,
     /// The value of one count, if the block holds integers.
     count_scale: Option<f32>,
-    /// Where the integers are, if not in `storage`.
-    lent: Option<Lent>,
 }
 
 impl Block {
     pub fn new(channels: usize, capacity: usize) -> Self {
-        let storage = bytemuck::zeroed_vec(channels * capacity);
-        Self { first: 0, storage, channels, frames: 0, count_scale: None, lent: None }
+        let storage = Buffer::new(channels * capacity);
+        Self { first: 0, storage, channels, frames: 0, count_scale: None }
     }
 
     pub fn capacity(&self) -> usize {
@@ -98,29 +78,19 @@ impl Block {
 
     /// Makes the block `frames` long and lends them out to be written.
     pub fn write_f32(&mut self, first: u64, frames: usize) -> &mut [C32] {
-        (self.first, self.frames, self.count_scale, self.lent) = (first, frames, None, None);
+        (self.first, self.frames, self.count_scale) = (first, frames, None);
         &mut self.storage[..frames * self.channels]
     }
 
     /// As [`write_f32`](Self::write_f32), for integers of which one count is worth `scale`.
     pub fn write_i16(&mut self, first: u64, frames: usize, scale: f32) -> &mut [[i16; 2]] {
-        (self.first, self.frames, self.count_scale, self.lent) = (first, frames, Some(scale), None);
+        (self.first, self.frames, self.count_scale) = (first, frames, Some(scale));
         &mut bytemuck::cast_slice_mut(&mut self.storage)[..frames * self.channels]
-    }
-
-    /// Makes the block stand for counts that lie elsewhere, no more of them than it could hold.
-    pub fn borrow_i16(&mut self, first: u64, lent: Lent, scale: f32) {
-        self.write_i16(first, lent.pairs().len() / self.channels, scale);
-        self.lent = Some(lent);
     }
 
     /// The samples as floats, to change in place.
     pub fn floats(&mut self) -> &mut [C32] {
         let len = self.frames * self.channels;
-        if let Some(lent) = self.lent.take() {
-            bytemuck::cast_slice_mut(&mut self.storage)[..len]
-                .copy_from_slice(&lent.pairs()[..len]);
-        }
         if let Some(scale) = self.count_scale.take() {
             // From the end, so that each count is read before a float is written over it.
             for index in (0..len).rev() {
@@ -135,9 +105,7 @@ impl Block {
     pub fn skip(&mut self, frames: usize) {
         let frames = frames.min(self.frames);
         let width = self.channels * if self.count_scale.is_some() { 1 } else { 2 };
-        if let Some(lent) = &mut self.lent {
-            lent.bytes.start += 4 * frames * width;
-        } else if frames > 0 {
+        if frames > 0 {
             bytemuck::cast_slice_mut::<C32, u32>(&mut self.storage)
                 .copy_within(frames * width..self.frames * width, 0);
         }
@@ -156,6 +124,28 @@ impl Block {
         other.skip(frames);
     }
 
+    /// Becomes the last frames of itself followed by `later`, as many as it can hold with no gap.
+    pub fn roll(&mut self, later: &Self) {
+        let taken = later.frames.min(self.capacity());
+        let new = later
+            .samples()
+            .slice((later.frames - taken) * self.channels..later.frames * self.channels);
+        let kept =
+            if self.end() == later.first { self.frames.min(self.capacity() - taken) } else { 0 };
+        self.skip(self.frames - kept);
+        let (first, at) = (later.end() - (kept + taken) as u64, kept * self.channels);
+        match new {
+            Samples::I16(pairs, scale) if kept == 0 || self.count_scale == Some(scale) => {
+                self.write_i16(first, kept + taken, scale)[at..].copy_from_slice(pairs);
+            }
+            _ => {
+                self.floats();
+                let out = &mut self.write_f32(first, kept + taken)[at..];
+                out.iter_mut().zip(new.iter()).for_each(|(out, sample)| *out = sample);
+            }
+        }
+    }
+
     /// One past the index of the last frame.
     pub fn end(&self) -> u64 {
         self.first + self.frames as u64
@@ -163,10 +153,42 @@ impl Block {
 
     pub fn samples(&self) -> Samples<'_> {
         let len = self.frames * self.channels;
-        match (self.count_scale, &self.lent) {
-            (Some(scale), Some(lent)) => Samples::I16(&lent.pairs()[..len], scale),
-            (Some(scale), None) => Samples::I16(&bytemuck::cast_slice(&self.storage)[..len], scale),
-            (None, _) => Samples::F32(&self.storage[..len]),
+        match self.count_scale {
+            Some(scale) => Samples::I16(&bytemuck::cast_slice(&self.storage)[..len], scale),
+            None => Samples::F32(&self.storage[..len]),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Frames whose samples are their indices.
+    fn counting(frames: Range<u64>, as_floats: bool) -> Block {
+        let mut block = Block::new(2, frames.clone().count());
+        let pairs = block.write_i16(frames.start, frames.clone().count(), 1.0);
+        pairs.chunks_mut(2).zip(frames).for_each(|(frame, index)| frame.fill([index as i16, 0]));
+        if as_floats {
+            block.floats();
+        }
+        block
+    }
+
+    #[test]
+    fn a_rolling_block_keeps_the_latest_frames_that_have_no_gap() {
+        let mut tail = Block::new(2, 5);
+        for (frames, as_floats, kept) in [
+            (0..3, false, 0..3),
+            (3..6, false, 1..6),
+            (6..7, true, 2..7),
+            (7..9, false, 4..9),
+            (12..14, false, 12..14),
+            (14..30, true, 25..30),
+        ] {
+            tail.roll(&counting(frames, as_floats));
+            assert_eq!(tail.first..tail.end(), kept);
+            assert!(tail.samples().iter().eq(counting(kept, true).samples().iter()));
         }
     }
 }

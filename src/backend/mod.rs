@@ -35,9 +35,9 @@ pub(crate) trait Backend: Send {
         false
     }
 
-    /// Whether its blocks only point at samples, and so may be long at no cost to the cache.
-    fn lends(&self) -> bool {
-        false
+    /// Whether a read may wait for a clock, a device or another program, and so needs its own thread.
+    fn may_wait(&self) -> bool {
+        true
     }
 
     /// The frames that have reached it and that it has yet to give.

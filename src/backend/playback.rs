@@ -58,8 +58,8 @@ impl Backend for Paced {
         Ok(true)
     }
 
-    fn lends(&self) -> bool {
-        self.backend.lends()
+    fn may_wait(&self) -> bool {
+        self.playback.paced.load(Relaxed) || self.backend.may_wait()
     }
 
     fn finish(&mut self) -> Result<()> {

@@ -8,12 +8,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::{Backend, Playback};
 use crate::capture::{Capture, Reader};
 use crate::error::{Result, bail};
+use crate::machine::readers;
 use crate::numeric::math::C32;
 use crate::radar::Radar;
 use crate::samples::Block;
 
-/// Samples a second, over all channels, from which copying a file costs enough to map it instead.
-const MAPPED_FROM_HZ: f64 = 1e8;
+/// One thread copies so many samples a second from the page cache in about a twentieth of real time.
+const SAMPLES_A_READER: f64 = 2e8;
 
 /// Puts the rows of a gated capture back in their PRIs, with zeros between.
 struct Gating {
@@ -79,7 +80,6 @@ pub(crate) struct Replay {
     playback: Arc<Playback>,
     retuned: Option<(u64, f64)>,
     reached_retune: bool,
-    lends: bool,
 }
 
 impl Replay {
@@ -118,11 +118,10 @@ impl Replay {
         // A loop keeps the pulses' numbers modulo the ambiguities, and leaves a gap at its seam.
         let round = radar.cpi_samples() * radar.ambiguities() as f64;
         let mut reader = Reader::new(capture)?;
+        let wanted = (radar.sample_rate_hz * radar.rx as f64 / SAMPLES_A_READER).ceil() as usize;
+        reader.threads = wanted.clamp(1, readers());
         Ok(Self {
             name: capture.name.clone(),
-            lends: gating.is_none()
-                && radar.sample_rate_hz * radar.rx as f64 >= MAPPED_FROM_HZ
-                && reader.map(),
             reader,
             origin,
             end: capture.frames().map(|_| origin + length),
@@ -167,8 +166,8 @@ impl Backend for Replay {
         }));
     }
 
-    fn lends(&self) -> bool {
-        self.lends
+    fn may_wait(&self) -> bool {
+        self.end.is_none()
     }
 
     fn finish(&mut self) -> Result<()> {

@@ -32,4 +32,8 @@ impl Backend for Simulator {
         self.next += frames as u64;
         Ok(true)
     }
+
+    fn may_wait(&self) -> bool {
+        false
+    }
 }

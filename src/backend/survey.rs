@@ -81,8 +81,8 @@ impl Backend for Surveyed {
         }
     }
 
-    fn lends(&self) -> bool {
-        self.backend.lends()
+    fn may_wait(&self) -> bool {
+        self.backend.may_wait()
     }
 
     fn finish(&mut self) -> Result<()> {

@@ -159,8 +159,8 @@ impl Calibration {
             })
         };
         // The name ends with the serial number where that is known, so one may be the other's start.
-        let words = own.device.split_whitespace().zip(run.device.split_whitespace());
-        let is_other_device = words.into_iter().any(|(own, run)| own != run);
+        let mut words = own.device.split_whitespace().zip(run.device.split_whitespace());
+        let is_other_device = words.any(|(own, run)| own != run);
         [
             entry(is_other_device, "the device", &own.device, &run.device),
             entry(
@@ -208,14 +208,15 @@ impl Calibration {
         self.response.iter().map(|&[re, im]| C64::new(re, im)).collect()
     }
 
-    /// Filters that undo each receive channel, and the latency's fraction. See [`filters`].
-    pub fn rx_corrections(&self, rate_hz: f64) -> Vec<Vec<C64>> {
-        filters(&self.rx, rate_hz, self.latency(rate_hz).1, -1.0, &[C64::ONE])
+    /// Each receive channel's gain, and its delay in samples with the latency's fraction.
+    pub fn rx_errors(&self, rate_hz: f64) -> impl Iterator<Item = (C64, f64)> {
+        let fraction = self.latency(rate_hz).1;
+        self.rx.iter().map(move |channel| (channel.gain(), channel.delay_s * rate_hz + fraction))
     }
 
     /// Filters that do to a perfect signal what the receivers do, but for the latency's whole part.
     pub fn rx_effects(&self, rate_hz: f64) -> Vec<Vec<C64>> {
-        filters(&self.rx, rate_hz, self.latency(rate_hz).1, 1.0, &self.response())
+        filters(&self.rx, rate_hz, self.latency(rate_hz).1, &self.response())
     }
 
     /// The transmit channels' errors that reach the air.
@@ -228,7 +229,7 @@ impl Calibration {
 
     /// What is left of the hardware in each element's pulse once the receivers are corrected.
     pub fn element_responses(&self, rate_hz: f64) -> Vec<Vec<C64>> {
-        filters(&self.tx_errors(), rate_hz, 0.0, 1.0, &self.response())
+        filters(&self.tx_errors(), rate_hz, 0.0, &self.response())
     }
 }
 
@@ -238,24 +239,17 @@ impl Channel {
     }
 }
 
-/// For each channel, `response` with its gain and its delay plus `fraction`, or their inverses if
-/// `sense` is −1. All have one odd length, and are centred on their middle tap.
-fn filters(
-    channels: &[Channel],
-    rate_hz: f64,
-    fraction: f64,
-    sense: f64,
-    response: &[C64],
-) -> Vec<Vec<C64>> {
-    let delay = |channel: &Channel| sense * (channel.delay_s * rate_hz + fraction);
+/// For each channel, `response` with its gain and its delay plus `fraction`. All have one odd
+/// length, and are centred on their middle tap.
+fn filters(channels: &[Channel], rate_hz: f64, fraction: f64, response: &[C64]) -> Vec<Vec<C64>> {
+    let delay = |channel: &Channel| channel.delay_s * rate_hz + fraction;
     let (interpolator, longest) =
         (LowPass::interpolator(), channels.iter().map(|c| delay(c).abs()).fold(0.0, f64::max));
     let half = if longest == 0.0 { 0 } else { interpolator.half_length + longest as usize };
     let filter = |channel: &Channel| {
         let mut taps = vec![C64::ZERO; 2 * half + response.len()];
         for lag in 0..=2 * half {
-            let tap = channel.gain().powf(sense)
-                * interpolator.at(lag as f64 - half as f64 - delay(channel));
+            let tap = channel.gain() * interpolator.at(lag as f64 - half as f64 - delay(channel));
             taps[lag..].iter_mut().zip(response).for_each(|(out, x)| *out += tap * x);
         }
         taps

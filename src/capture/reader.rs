@@ -1,72 +1,31 @@
 //! Streams the frames of any capture in constant memory.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
-use std::path::Path;
+use std::io::{self, Seek, SeekFrom};
 
 use bytemuck::cast_slice_mut;
 
-use super::mapped::Window;
+use super::input::Input;
 use super::{Capture, Datatype, Extent, Stream, plausible};
 use crate::error::{Context, Result, bail, within};
 use crate::numeric::math::C32;
-use crate::samples::{Block, Lent};
+use crate::samples::Block;
 
 /// Bytes examined for whether they look like their format.
 const SAMPLE_BYTES: u64 = 1 << 15;
 
-enum Input {
-    File(File),
-    /// Bytes that were read ahead, and the rest.
-    Pipe(io::Chain<io::Cursor<Vec<u8>>, Box<dyn Read + Send>>),
-}
-
 struct Source {
     stream: Stream,
     input: Input,
-    byte: u64,
     /// What one stored unit is worth.
     scale: f64,
 }
 
 impl Source {
     fn open(stream: &Stream, full_scale: Option<f64>) -> io::Result<Self> {
-        let pipe =
-            |rest: Box<dyn Read + Send>| Input::Pipe(io::Cursor::new(Vec::new()).chain(rest));
-        let input = match &stream.path {
-            path if path == Path::new("-") => pipe(Box::new(io::stdin())),
-            path if stream.is_piped() => pipe(Box::new(File::open(path)?)),
-            path => Input::File(File::open(path)?),
-        };
+        let input = Input::open(&stream.path, stream.is_piped())?;
         let scale = full_scale.unwrap_or(stream.datatype.full_scale()).recip();
-        Ok(Self { stream: stream.clone(), input, byte: 0, scale })
-    }
-
-    /// Reads from `byte` on until `out` is full or the input ends. A pipe can only skip forward.
-    fn read_at(&mut self, byte: u64, out: &mut [u8]) -> io::Result<usize> {
-        let input: &mut dyn Read = match &mut self.input {
-            Input::File(file) => {
-                if byte != self.byte {
-                    file.seek(SeekFrom::Start(byte))?;
-                }
-                file
-            }
-            Input::Pipe(pipe) => {
-                io::copy(&mut pipe.by_ref().take(byte.saturating_sub(self.byte)), &mut io::sink())?;
-                pipe
-            }
-        };
-        let mut filled = 0;
-        while filled < out.len() {
-            match input.read(&mut out[filled..]) {
-                Ok(0) => break,
-                Ok(count) => filled += count,
-                Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                Err(error) => return Err(error),
-            }
-        }
-        self.byte = byte + filled as u64;
-        Ok(filled)
+        Ok(Self { stream: stream.clone(), input, scale })
     }
 
     /// Why the samples at the start or, if those prove nothing, in the middle look wrong.
@@ -81,11 +40,11 @@ impl Source {
                 SAMPLE_BYTES.min((extent.frames - skipped).saturating_mul(frame_bytes)) as usize,
                 0,
             );
-            let filled = self.read_at(extent.byte + skipped * frame_bytes, &mut bytes)?;
+            let byte = extent.byte + skipped * frame_bytes;
+            let filled = self.input.read_at(byte, &mut bytes, 1)?;
             bytes.truncate(filled);
-            if let Input::Pipe(pipe) = &mut self.input {
-                let rest = std::mem::replace(pipe.get_mut().1, Box::new(io::empty()));
-                (*pipe, self.byte) = (io::Cursor::new(bytes.clone()).chain(rest), extent.byte);
+            if self.input.is_piped() {
+                self.input.unread(&bytes);
                 break;
             }
             if bytes.iter().any(|&byte| byte != 0) {
@@ -108,16 +67,16 @@ impl Source {
     fn read_frames(
         &mut self,
         frame: u64,
-        out: &mut [u8],
+        (out, threads): (&mut [u8], usize),
         warnings: &mut Vec<String>,
     ) -> Result<usize> {
         let byte = self.extent_from(frame).map_or(0, |extent| extent.byte);
-        let filled = self.read_at(byte, out).in_file(&self.stream.path)?;
+        let filled = self.input.read_at(byte, out, threads).in_file(&self.stream.path)?;
         let (frames, rest) = (
             filled / self.stream.frame_bytes() as usize,
             filled % self.stream.frame_bytes() as usize,
         );
-        if rest > 0 || filled < out.len() && matches!(self.input, Input::File(_)) {
+        if rest > 0 || filled < out.len() && !self.input.is_piped() {
             let end = frame + frames as u64;
             warnings.push(format!(
                 "{} is cut off: it ended in or before sample {end}",
@@ -135,8 +94,8 @@ pub(crate) struct Reader {
     next: u64,
     ended: bool,
     bytes: Vec<u8>,
-    /// Some if the samples are lent from a mapping of the file.
-    window: Option<Window>,
+    /// Among which the reading of a block is shared.
+    pub threads: usize,
     /// What has gone wrong while reading, short of an error.
     pub warnings: Vec<String>,
 }
@@ -168,28 +127,9 @@ impl Reader {
             next: 0,
             ended: false,
             bytes: Vec::new(),
-            window: None,
+            threads: 1,
             warnings: Vec::new(),
         })
-    }
-
-    /// Has the samples mapped rather than copied, and says whether this capture allows that.
-    pub fn map(&mut self) -> bool {
-        let plain = |only: &Source| {
-            only.stream.datatype == Datatype::CI16 && matches!(only.input, Input::File(_))
-        };
-        let allowed = cfg!(target_endian = "little")
-            && !self.swap_iq
-            && matches!(&self.sources[..], [only] if plain(only));
-        self.window = allowed.then(Window::default);
-        allowed
-    }
-
-    fn lend(&mut self, first: u64, frames: usize) -> Option<Lent> {
-        let (source, window) = (&self.sources[0], self.window.as_mut()?);
-        let Input::File(file) = &source.input else { return None };
-        let (start, frame_bytes) = (source.extent_from(first)?.byte, source.stream.frame_bytes());
-        window.lend(file, start..start + frames as u64 * frame_bytes, frame_bytes)
     }
 
     pub fn seek(&mut self, frame: u64) {
@@ -218,21 +158,16 @@ impl Reader {
             return Ok(false);
         };
         let wanted = held.min(most).min(block.capacity() as u64) as usize;
-        if let Some(lent) = self.lend(first, wanted) {
-            block.borrow_i16(first, lent, self.sources[0].scale as f32);
-            self.next = block.end();
-            return Ok(true);
-        }
         let native = cfg!(target_endian = "little") && !self.swap_iq;
         let frames = match &mut self.sources[..] {
             [only] if native && only.stream.datatype == Datatype::CI16 => {
                 let out = block.write_i16(first, wanted, only.scale as f32);
-                only.read_frames(first, cast_slice_mut(out), &mut self.warnings)?
+                only.read_frames(first, (cast_slice_mut(out), self.threads), &mut self.warnings)?
             }
             [only] if native && only.stream.datatype == Datatype::CF32 && only.scale == 1.0 => only
                 .read_frames(
                     first,
-                    cast_slice_mut(block.write_f32(first, wanted)),
+                    (cast_slice_mut(block.write_f32(first, wanted)), self.threads),
                     &mut self.warnings,
                 )?,
             _ => self.decode(first, block.write_f32(first, wanted))?,
@@ -246,7 +181,8 @@ impl Reader {
         let (mut frames, mut channel) = (out.len() / self.channels, 0);
         for source in &mut self.sources {
             self.bytes.resize(frames * source.stream.frame_bytes() as usize, 0);
-            frames = source.read_frames(first, &mut self.bytes, &mut self.warnings)?;
+            frames =
+                source.read_frames(first, (&mut self.bytes, self.threads), &mut self.warnings)?;
             if frames == 0 {
                 break;
             }

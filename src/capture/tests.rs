@@ -35,14 +35,12 @@ fn encode(datatype: Datatype, step: i8) -> Vec<u8> {
     bytes
 }
 
-/// Each sample with the index of its frame. An odd block size has the file mapped, where it can be.
+/// Each sample with the index of its frame.
 fn read_all(paths: &[PathBuf], hints: &Hints, block_frames: usize) -> Result<Vec<(u64, C32)>> {
     let capture = Capture::open(paths, hints, None)?;
     let (mut reader, mut block) =
         (Reader::new(&capture)?, Block::new(capture.channels(), block_frames));
-    if block_frames % 2 == 1 {
-        reader.map();
-    }
+    reader.threads = 1 + block_frames % 3;
     let mut all = Vec::new();
     while reader.read(&mut block, u64::MAX)? {
         all.extend(

@@ -139,16 +139,20 @@ impl Writer {
                 &self.bytes
             }
         };
-        if let Err(error) = self.data.write_all(bytes) {
-            // Leave whole samples only. If even that fails, a reader warns of the odd bytes.
-            let _ = self.data.set_len(self.length());
-            return Err(error).in_file(&self.data_path);
+        let (outcome, mut frames) = (self.data.write_all(bytes), block.frames() as u64);
+        if outcome.is_err() {
+            let stored = self.data.metadata().map_or(0, |data| data.len());
+            let frame_bytes = (datatype.bytes() * self.header.channels) as u64;
+            frames = frames.min(stored.saturating_sub(self.length()) / frame_bytes);
         }
-        self.written += block.frames() as u64;
-        self.next = Some(block.end());
+        (self.written, self.next) = (self.written + frames, Some(block.first + frames));
         let length = self.length();
+        if outcome.is_err() {
+            // Leave whole samples only. If even that fails, a reader warns of the odd bytes.
+            let _ = self.data.set_len(length);
+        }
         self.checksum.iter_mut().for_each(|checksum| checksum.reach(length));
-        Ok(())
+        outcome.in_file(&self.data_path)
     }
 
     /// The bytes of the samples written so far.

@@ -112,6 +112,7 @@ fn examine(capture: &Capture, checksum: bool, info: &mut Info) -> Result<()> {
         meter.add(block.floats());
         progress.set(meter.frames());
     }
+    drop(progress);
     (info.samples, info.levels) = (Some(meter.frames()), meter.levels());
     info.duration_s = capture.sample_rate_hz.map(|rate| meter.frames() as f64 / rate);
     info.warnings.append(&mut reader.warnings);
@@ -125,8 +126,9 @@ fn examine(capture: &Capture, checksum: bool, info: &mut Info) -> Result<()> {
         format!("channel {channel} has {} samples that are not finite", level.non_finite)
     }));
     if checksum {
+        let checks = capture.streams.iter().map(|stream| stream.checksum_holds());
         let checked: Vec<_> =
-            capture.streams.iter().map(|stream| stream.checksum_holds()).collect::<Result<_>>()?;
+            terminal::while_busy("Checking the sum", || checks.collect::<Result<_>>())?;
         info.checksum_ok = checked.into_iter().flatten().reduce(|a, b| a && b);
         info.warnings.extend(
             info.checksum_ok

@@ -29,7 +29,8 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
     let config = Configured::load(&arguments.config)?;
-    let forecast = Forecast::new(&config.tables).context(&config.origin)?;
+    let forecast = terminal::while_busy("Planning", || Forecast::new(&config.tables))
+        .context(&config.origin)?;
     if let Some(path) = &arguments.pattern {
         if is_stdout(path) {
             bail!("--pattern needs a file, because standard output carries the plan");

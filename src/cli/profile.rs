@@ -41,15 +41,15 @@ pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
     let config = arguments.config.as_ref().map(Configured::load).transpose()?;
     let capture = arguments.capture.options().open(config.as_ref())?;
     let (pulse, mut inputs) = (arguments.pulse.options(), capture.files.clone());
-    let mut profile =
-        match config.map_or_else(|| Configured::carried(&capture), |given| Ok(Some(given)))? {
-            Some(mut config) => {
-                pulse.apply(&mut config.tables)?;
-                inputs.extend(config.tables.files.iter().cloned());
-                of_radar(&capture, &mut config)?
-            }
-            None => of_record(&capture, &pulse, &mut inputs)?,
-        };
+    let config = config.map_or_else(|| Configured::carried(&capture), |given| Ok(Some(given)))?;
+    let mut profile = terminal::while_busy("Compressing the pulses", || match config {
+        Some(mut config) => {
+            pulse.apply(&mut config.tables)?;
+            inputs.extend(config.tables.files.iter().cloned());
+            of_radar(&capture, &mut config)
+        }
+        None => of_record(&capture, &pulse, &mut inputs),
+    })?;
     warn_of_sweep(profile.opposite_sweep_db);
     profile.speed_mps = arguments.speed.unwrap_or(profile.speed_mps);
     within("--speed", profile.speed_mps, 1.0..=3e8)?;

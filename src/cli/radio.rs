@@ -25,7 +25,9 @@ pub(super) fn calibrate(arguments: &Calibrate) -> Result<Ending> {
     if path.exists() && !arguments.overwrite {
         bail!("{}: already exists; choose another name, or give --overwrite", path.display());
     }
-    let measured = radio::calibrate(&config, arguments.transmit, &switches)?;
+    let measured = terminal::while_busy("Calibrating", || {
+        radio::calibrate(&config, arguments.transmit, &switches)
+    })?;
     let Some((calibration, radar)) = measured else { return Ok(Ending::Interrupted) };
     let text = toml::to_string(&calibration).context("the calibration cannot be stored")?;
     std::fs::File::create(&path)
@@ -50,7 +52,8 @@ pub(super) fn calibrate(arguments: &Calibrate) -> Result<Ending> {
 }
 
 pub(super) fn devices(arguments: &Devices) -> Result<Ending> {
-    let found = radio::devices(arguments.filter.as_deref().unwrap_or(""))?;
+    let filter = arguments.filter.as_deref().unwrap_or("");
+    let found = terminal::while_busy("Looking for radios", || radio::devices(filter))?;
     let none = "SoapySDR finds no devices. Each radio needs its driver module, such as soapysdr-module-uhd.\n";
     terminal::say(false, &if found.is_empty() { none.to_owned() } else { found.join("\n") });
     Ok(Ending::Complete)

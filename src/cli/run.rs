@@ -11,7 +11,7 @@ use super::notices::{Notices, warn_of_sweep};
 use super::outputs::{check_distinct, is_stdout};
 use super::results::Results;
 use super::summary::Summary;
-use super::terminal::{self, Progress};
+use super::terminal::{self, Progress, while_busy};
 use super::watch::ConfigWatch;
 use crate::capture::Writer;
 use crate::config::EmulationMode;
@@ -66,8 +66,11 @@ fn stream(
     job: impl FnOnce(&SourceOptions, &Switches) -> Result<Job>,
 ) -> Result<Ending> {
     let (listener, switches) = (Listener::bind(&arguments.display)?, &terminal::switches()?);
-    let (job, serves) = (job(&arguments.source_options(), switches)?, listener.is_some());
-    let run = Run::new(job, &arguments.run_options(serves), switches)?;
+    let serves = listener.is_some();
+    let run = while_busy("Preparing", || {
+        let job = job(&arguments.source_options(), switches)?;
+        Run::new(job, &arguments.run_options(serves), switches)
+    })?;
     let (plan, mut truth) = (run.plan.clone(), run.truth.clone());
     let Run { probe, can_loop, open_ended, .. } = run;
 
@@ -81,8 +84,9 @@ fn stream(
     arguments.record.iter().try_for_each(|stem| recorder.start(stem, arguments.overwrite))?;
     let mut results = Results::create(&arguments.results, &plan, open_ended)?;
 
-    let Wired { pipeline, config, scene, schedule } =
-        run.wire((serves || arguments.record.is_some()).then_some(&recorder), switches)?;
+    let Wired { pipeline, config, scene, schedule } = while_busy("Starting", || {
+        run.wire((serves || arguments.record.is_some()).then_some(&recorder), switches)
+    })?;
     let (radar, live, health) = (&plan.radar, pipeline.backend.is_live(), pipeline.health.clone());
     let handles = Handles {
         title: config.origin.clone(),
@@ -120,7 +124,7 @@ fn stream(
     let (wall_s, finished, stopped) =
         (started.elapsed().as_secs_f64(), results.finish(), switches.stop.load(Relaxed));
     drop((progress, display));
-    let recorded = recorder.finish();
+    let recorded = while_busy("Closing the recording", || recorder.finish());
 
     if findings.cpis > 0 {
         if scene.is_some_and(|scene| scene.has_changed()) {

@@ -29,7 +29,9 @@ pub(super) fn simulate(arguments: &Simulate) -> Result<Ending> {
         .or(config.tables.backend.duration_s)
         .unwrap_or(SIMULATED_S.max(radar.cpi_s()));
     let frames = (radar.cpis_in(duration_s)? as f64 * radar.cpi_samples()).ceil() as u64;
-    let mut simulator = Simulator::new(&radar, &scene).context(&config.origin)?;
+    let mut simulator =
+        terminal::while_busy("Building the scene", || Simulator::new(&radar, &scene))
+            .context(&config.origin)?;
 
     let [meta, data] = Writer::paths(&arguments.out);
     check_distinct(&[&meta, &data], &config.tables.files)?;
@@ -66,8 +68,8 @@ pub(super) fn simulate(arguments: &Simulate) -> Result<Ending> {
     };
     let filled = fill();
     let (written, clipped) = (writer.written(), writer.clipped);
-    let closed = writer.close();
     drop(progress);
+    let closed = terminal::while_busy("Closing the file", || writer.close());
     filled.and(closed).map_err(|cause| {
         Error::new(format_args!("{cause}; the first {written} samples are intact"))
     })?;

@@ -69,7 +69,7 @@ impl Display for Summary<'_> {
                 .health
                 .stages()
                 .into_iter()
-                .map(|stage| format!("{} {:.0}", stage.name, 100.0 * stage.busy_s / signal_s));
+                .map(|stage| format!("{} {:.1}", stage.name, 100.0 * stage.busy_s / signal_s));
             writeln!(
                 f,
                 "Load    % of a core at real time: {}",

@@ -1,8 +1,10 @@
 //! Logs, the progress bar and Ctrl-C.
 
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::sync::atomic::AtomicBool;
+use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Arc, LazyLock};
+use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use signal_hook::consts::{SIGINT, SIGTERM};
@@ -55,11 +57,17 @@ impl Progress {
             Some(_) => "{wide_bar} {human_pos}/{human_len} {msg}, {eta} left",
             None => "{spinner} {human_pos} {msg} in {elapsed}; Ctrl-C stops",
         };
+        Self::styled(template, total, unit)
+    }
+
+    fn styled(template: &str, total: Option<u64>, message: &'static str) -> Self {
+        BAR.set_draw_target(ProgressDrawTarget::hidden());
+        BAR.reset();
         BAR.set_style(
             ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()),
         );
         BAR.set_length(total.unwrap_or(0));
-        BAR.set_message(unit);
+        BAR.set_message(message);
         BAR.set_draw_target(ProgressDrawTarget::stderr_with_hz(8));
         Self
     }
@@ -73,6 +81,30 @@ impl Drop for Progress {
     fn drop(&mut self) {
         BAR.finish_and_clear();
     }
+}
+
+/// Does `work` whose progress cannot be counted. If it takes long, a terminal shows what is `going_on`.
+pub(super) fn while_busy<T>(going_on: &'static str, work: impl FnOnce() -> T) -> T {
+    const PATIENCE: Duration = Duration::from_millis(500);
+    if !io::stderr().is_terminal() {
+        return work();
+    }
+    let (working, ended) = channel::<()>();
+    std::thread::scope(|scope| {
+        // Without a thread there is no spinner, and the work goes on.
+        _ = std::thread::Builder::new().spawn_scoped(scope, move || {
+            let (mut wait, mut spinner) = (PATIENCE, None);
+            while ended.recv_timeout(wait) == Err(RecvTimeoutError::Timeout) {
+                spinner.get_or_insert_with(|| {
+                    Progress::styled("{spinner} {msg}, {elapsed}", None, going_on)
+                });
+                BAR.tick();
+                wait = PATIENCE / 4;
+            }
+        });
+        let _working = working;
+        work()
+    })
 }
 
 /// A run's switches, with Ctrl-C wired to them.

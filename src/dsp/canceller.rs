@@ -77,7 +77,7 @@ impl Canceller {
     /// the results independent of timing.
     pub fn may_be_out(&self) -> usize {
         let steady = self.processed >= 2 && self.stap().is_none_or(Stap::is_steady);
-        if steady { self.plan.depth() - 1 } else { 0 }
+        if steady { self.plan.layout.depth - 1 } else { 0 }
     }
 
     /// Applies from the next CPI on.

@@ -31,8 +31,8 @@ impl Chain {
             run,
             canceller: Canceller::new(plan),
             lane: lane(plan),
-            free: (0..plan.depth()).map(|_| Cpi::new(plan)).collect(),
-            out: VecDeque::with_capacity(plan.depth()),
+            free: (0..plan.layout.depth).map(|_| Cpi::new(plan)).collect(),
+            out: VecDeque::with_capacity(plan.layout.depth),
         }
     }
 

@@ -22,6 +22,12 @@ const MAX_LAGGED_CHANNELS: usize = 64;
 const SHORTEST_STRETCH: usize = 16;
 const MAX_STRETCHES: usize = 256;
 
+/// The most CPIs that may be under way at once, and the memory that they may take between them.
+const MAX_DEPTH: usize = 5;
+const DEPTH_BYTES: usize = 64 << 20;
+/// A share of a CPI must have this many samples to be worth waking a thread for.
+const SHARE_SAMPLES: usize = 1 << 16;
+
 /// A CPI of this many pulses is long: a few echoes or bursts cannot fill its Doppler bins.
 pub(crate) const MANY_PULSES: usize = 20;
 
@@ -56,11 +62,16 @@ pub(crate) struct Layout {
     /// How far the whitening filter may reach back, and the columns kept ahead of a window for it.
     pub lags: usize,
     pub history: usize,
+    /// How many CPIs may be under way at once. The canceller learns from CPIs this far back, so
+    /// it follows from the config alone: results must not depend on the machine.
+    pub depth: usize,
+    /// The threads among which a stage shares one CPI: the cores that the other lanes leave it.
+    pub threads: usize,
 }
 
 impl Layout {
     pub fn new(radar: &Radar, settings: &Settings) -> Result<Self> {
-        let (rate, filters) = (radar.sample_rate_hz, Filters::new(radar, &settings.receiver)?);
+        let (rate, filters) = (radar.sample_rate_hz, Filters::new(radar, settings)?);
         let pulse_s = (radar.pulse_samples() - 1) as f64 / rate;
         // A response's outer taps are faint, and so are the filters' own, so half of it will do.
         let tail_s = filters.tail_s
@@ -121,7 +132,11 @@ impl Layout {
         }
         let lags = MAX_LAGS.min(MAX_LAGGED_CHANNELS / radar.rx).min(heard.len() / 8);
         let history = lags.next_multiple_of(8);
+        let cube = radar.pulses * radar.rx * width;
+        let depth = (DEPTH_BYTES / (3 * 8 * cube)).clamp(2, MAX_DEPTH);
         Ok(Self {
+            depth,
+            threads: (settings.cores / (depth - 1)).min(cube / SHARE_SAMPLES).max(1),
             coarse_per_gate: radar.pri_samples() / (filters.decimation * gates) as f64,
             filters,
             lags,
@@ -138,6 +153,16 @@ impl Layout {
             pulse,
             heard,
         })
+    }
+
+    /// The lanes that can be kept busy, of those `wanted`.
+    pub fn lanes(&self, wanted: usize) -> usize {
+        wanted.clamp(1, self.depth - 1)
+    }
+
+    /// The blocks that carry CPIs. Small ones get one more, for the gates to fill meanwhile.
+    pub fn blocks(&self) -> usize {
+        self.depth + usize::from(self.depth > 2)
     }
 
     /// The length of a window with its history.

@@ -4,10 +4,11 @@ use serde::Serialize;
 
 use crate::dsp::beamformer::adaptive::slow_time::{Basis, MAX_RANK};
 use crate::dsp::beamformer::adaptive::space_time::Tiling;
+use crate::dsp::beamformer::beams::{aperture, grid};
 use crate::dsp::clean::atoms::{ENVELOPES, POINT_TEMPLATES, Sizes};
 use crate::dsp::layout::Layout;
 use crate::dsp::matched_filter::pulse::PHASES;
-use crate::dsp::plan::{STILL_CELLS, depth};
+use crate::dsp::plan::STILL_CELLS;
 use crate::dsp::settings::Settings;
 use crate::error::Result;
 use crate::radar::Radar;
@@ -29,19 +30,18 @@ pub(crate) struct Memory {
 }
 
 impl Memory {
-    /// With up to so many `lanes`. A run that `keeps` its CPIs' samples draws or exports them.
-    pub fn of(radar: &Radar, settings: &Settings, lanes: usize, keeps: bool) -> Result<Self> {
+    /// A run that `keeps` its CPIs' samples draws or exports them.
+    pub fn of(radar: &Radar, settings: &Settings, keeps: bool) -> Result<Self> {
         let layout = Layout::new(radar, settings)?;
         let [tx, rx, pulses, width, span] =
             [radar.tx, radar.rx, radar.pulses, layout.width, layout.span].map(|count| count as f64);
         let (cube, received) = (pulses * rx * width, pulses * rx * layout.stride() as f64);
-        let depth = depth(cube as usize);
-        let (cpis, lanes) =
-            ((depth + usize::from(depth > 2)) as f64, lanes.clamp(1, depth - 1) as f64);
+        let [depth, cpis, lanes, threads] =
+            [layout.depth, layout.blocks(), layout.lanes(settings.cores), layout.threads]
+                .map(|count| count as f64);
 
-        // The grid has 1.5 points to a cell along each axis, and a beam's band is at most the chirp's.
-        let aperture = if radar.offset_hz == 0.0 { rx } else { rx.max(tx) };
-        let [beams, dopplers] = [aperture, pulses].map(|n| if n == 1.0 { 1.0 } else { 1.5 * n });
+        // A beam's band is at most the chirp's.
+        let [beams, dopplers] = [aperture(radar), radar.pulses].map(|cells| grid(cells) as f64);
         let resolution = layout.gates as f64 / (radar.bandwidth_hz * radar.pri_s);
         let points = (1.5 * width / resolution).min(1.5 * width);
         let tones = Basis::tones(radar);
@@ -61,12 +61,13 @@ impl Memory {
         let canceller = (tones as f64 + 10.0) * rx * width + pulses * width + model + 3.0 * shape;
         let lines =
             if layout.walk(radar, 1.0).abs() > STILL_CELLS * resolution { dopplers } else { 0.0 };
-        let search = (beams * dopplers / 2.0 + pulses + lines) * points + (rx + 3.0) * width;
+        let search = beams * dopplers / 2.0 * points
+            + threads * ((pulses + lines) * points + (rx + 3.0) * width);
         let lane = 2.0 * search + 4.0 * model;
         let ground = radar.platform.filter(|_| settings.adapt.enabled).map_or(0.0, |_| {
-            let tiling = Tiling::new(radar, &layout);
+            let tiling = Tiling::new(radar, &layout, settings.cores);
             let entries = (tiling.segments.len() * tiling.order().pow(2)) as f64;
-            (5.0 + depth as f64) * entries
+            (5.0 + depth) * entries
         });
         let always =
             plan + gates + received + cpis * (received + 2.0 * cube) + ground + lanes * lane;
@@ -103,7 +104,7 @@ mod tests {
             let (radar, settings, _) = setup_from(&config);
             let build = || _ = Chain::new(&Arc::new(Plan::new(&radar, &settings).unwrap()));
             let allocated = allocation_counter::measure(build).bytes_max as f64;
-            let reserved = Memory::of(&radar, &settings, 1, false).unwrap().reserved;
+            let reserved = Memory::of(&radar, &settings, false).unwrap().reserved;
             let ratio = reserved / (FIXED_BYTES + allocated);
             assert!((0.75..1.34).contains(&ratio), "{ratio:.2} of {allocated} bytes:\n{config}");
         }

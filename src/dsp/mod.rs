@@ -38,4 +38,4 @@ pub(crate) use mixer::skew::Skew;
 pub(crate) use mixer::{Baseband, Mixer, is_usable};
 pub(crate) use plan::Plan;
 pub(crate) use range_gates::Gates;
-pub(crate) use settings::{Controls, Settings};
+pub(crate) use settings::{ChannelError, Controls, Settings};

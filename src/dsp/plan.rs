@@ -14,19 +14,11 @@ use crate::dsp::matched_filter::bank::Bank;
 use crate::dsp::matched_filter::pulse::PulseTable;
 use crate::dsp::settings::{ReceiverKind, Settings, Taper};
 use crate::error::Result;
-use crate::numeric::math::wrap;
+use crate::numeric::math::{C64, gain, turn, wrap};
 use crate::radar::{Position, Radar};
 
-/// The most CPIs that may be under way at once, and the memory that they may take between them.
-const MAX_DEPTH: usize = 5;
-const DEPTH_BYTES: usize = 64 << 20;
 /// An echo that walks this share of a range cell over a CPI loses 0.1 dB without the keystone.
 pub(super) const STILL_CELLS: f64 = 0.3;
-
-/// [`Plan::depth`] for a CPI of so many samples.
-pub(super) fn depth(cube: usize) -> usize {
-    (DEPTH_BYTES / (3 * 8 * cube)).clamp(2, MAX_DEPTH)
-}
 
 pub(crate) struct Plan {
     pub radar: Radar,
@@ -59,7 +51,7 @@ impl Plan {
         let bank =
             Bank::new(&layout, filters, layout.filters.pass_hz * radar.pri_s / layout.gates as f64);
         let tiling = (settings.adapt.enabled && radar.platform.is_some())
-            .then(|| Tiling::new(radar, &layout));
+            .then(|| Tiling::new(radar, &layout, settings.cores));
         let (beams, basis) =
             (Beams::new(radar, &layout, filters, &bank, tiling.as_ref()), Basis::new(radar));
         Ok(Self {
@@ -92,10 +84,19 @@ impl Plan {
         self.radar.pulses * self.radar.rx * self.layout.stride()
     }
 
-    /// How many CPIs may be under way at once. The canceller learns from CPIs this far back, so
-    /// it follows from the config alone: results must not depend on the machine.
-    pub fn depth(&self) -> usize {
-        depth(self.cube())
+    /// What each channel is multiplied by: `[receiver]`'s corrections and the calibration's.
+    pub fn channel_gains(&self) -> Vec<C64> {
+        let (receiver, errors) = (&self.settings.receiver, &self.settings.channel_errors);
+        let entry = |values: &[f64], channel: usize| values.get(channel).copied().unwrap_or(0.0);
+        // The mixer undoes a delay after it has retuned, which turns the channel by this much a sample.
+        let turns = self.radar.tuning_offset_hz() / self.radar.sample_rate_hz;
+        let correction = |channel: usize| {
+            gain(entry(&receiver.gain_db, channel), entry(&receiver.phase_deg, channel))
+                * errors
+                    .get(channel)
+                    .map_or(C64::ONE, |error| turn(turns * error.delay) / error.gain)
+        };
+        (0..self.radar.rx).map(correction).collect()
     }
 
     /// The input frames that some CPIs are made from. Windows and filters reach past both ends.
@@ -105,7 +106,8 @@ impl Plan {
         let [before, after] = [beyond.max(lead + history), beyond]
             .map(|columns| (columns + lead) as f64 * self.radar.pri_samples() / gates as f64);
         let start = |cpi: u64| cpi as f64 * self.radar.cpi_samples();
-        (start(cpis.start) - before) as u64..(start(cpis.end) + after).ceil() as u64
+        let reach = (self.layout.filters.equaliser_reach * self.layout.filters.decimation) as f64;
+        (start(cpis.start) - before - reach) as u64..(start(cpis.end) + after + reach).ceil() as u64
     }
 
     /// Whether the output at a cell is cleared of the other fitted echoes.

@@ -3,8 +3,9 @@
 use crate::dsp::Plan;
 use crate::dsp::cpi::Cpi;
 use crate::dsp::mixer::Baseband;
-use crate::numeric::kernels::{Buffer, deinterleave};
-use crate::numeric::math::{narrow, turn};
+use crate::numeric::frames::deinterleave;
+use crate::numeric::kernels::Buffer;
+use crate::numeric::math::{C32, C64, narrow, turn};
 
 /// Collects gates until a CPI is whole. Windows overlap by an echo's length, so an echo that
 /// straddles a PRI, a CPI or a block is whole in one of them.
@@ -25,6 +26,9 @@ pub(crate) struct Gates {
     history: usize,
     /// Turns of element 0's oscillator in a PRI.
     pulse_turns: f64,
+    /// Each channel's correction, and that times one pulse's phase.
+    gains: Vec<C64>,
+    turned: Vec<C32>,
 }
 
 impl Gates {
@@ -45,6 +49,8 @@ impl Gates {
             history: layout.history,
             lead: layout.before(),
             pulse_turns: radar.element_hz(0) * radar.pri_s,
+            gains: plan.channel_gains(),
+            turned: vec![C32::ZERO; radar.rx],
         }
     }
 
@@ -90,7 +96,8 @@ impl Gates {
         self.available() >= ((self.pulses - 1) * self.gates + last) as i64
     }
 
-    /// Fills `cpi` with the next windows, less the phase that all elements gain from pulse to pulse.
+    /// Fills `cpi` with the next windows, with the channels' gains corrected, and less the phase
+    /// that all elements gain from pulse to pulse.
     pub fn cut(&mut self, cpi: &mut Cpi) {
         let start = (self.start_of(self.next_cpi) - self.first) as usize;
         cpi.index = self.next_cpi;
@@ -101,13 +108,33 @@ impl Gates {
             let held = self.width.min(self.len - start);
             *valid = held - self.history;
             let frames = &self.stream[start * self.channels..][..held * self.channels];
-            deinterleave(
-                window,
-                self.width,
-                frames,
-                narrow(turn(-self.pulse_turns * number as f64)),
-            );
+            let phase = turn(-self.pulse_turns * number as f64);
+            self.turned
+                .iter_mut()
+                .zip(&self.gains)
+                .for_each(|(out, gain)| *out = narrow(gain * phase));
+            deinterleave(window, self.width, frames, &self.turned);
         }
         self.next_cpi += 1;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::numeric::math::C32;
+    use crate::testing::{gated, small_radar};
+
+    #[test]
+    fn each_channel_gets_its_own_correction() {
+        let corrected = "[receiver]\ngain_db = [-20, 0]\nphase_deg = [0, 90]\n";
+        let [(plan, plain), (_, turned)] =
+            ["", corrected].map(|tables| gated(&(small_radar() + tables), 1));
+        let gains = [C32::new(0.1, 0.0), C32::I].into_iter().cycle();
+        let [plain, turned] = [&plain, &turned].map(|x| x[0].samples.chunks(plan.layout.stride()));
+        for ((plain, turned), gain) in plain.zip(turned).zip(gains) {
+            assert!(
+                plain.iter().zip(turned).all(|(a, b)| (a * gain - b).norm() <= 1e-6 * a.norm())
+            );
+        }
     }
 }

@@ -210,6 +210,17 @@ pub(crate) struct Settings {
     /// What the hardware does to each element's pulse, as impulse responses at the sample rate that
     /// are centred on their middle tap. Empty for perfect hardware.
     pub element_responses: Vec<Vec<C64>>,
+    /// What it does to each receive channel, to be undone. Empty for perfect hardware.
+    pub channel_errors: Vec<ChannelError>,
+    /// The cores that the stages may share one CPI's work among. It changes no result.
+    pub cores: usize,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct ChannelError {
+    pub gain: C64,
+    /// In input samples.
+    pub delay: f64,
 }
 
 /// What may be changed during a run.

@@ -1,11 +1,12 @@
 //! Products of rows of samples, vectorised for the processor that is found at run time.
 
 use std::ops::{Deref, DerefMut, Range};
+use std::slice::{from_raw_parts, from_raw_parts_mut};
 
-use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::numeric::math::C32;
+use crate::numeric::vectors::{holds, lanes_mul_add, splat, strided, times_j};
 
 /// Zeroed samples that start on a cache line. Pages that are never written take no memory.
 #[derive(Debug)]
@@ -22,6 +23,23 @@ impl Buffer {
         let storage: Vec<C32> = bytemuck::zeroed_vec(len + 8);
         let start = storage.as_ptr().align_offset(64).min(8);
         Self { storage, start, len }
+    }
+
+    /// An empty one that can [`grow`](Self::grow) to `len`. Even zeroing it would take its pages,
+    /// if it is one of many small ones.
+    pub fn with_room(len: usize) -> Self {
+        let mut storage: Vec<C32> = Vec::with_capacity(len + 8);
+        let start = storage.as_ptr().align_offset(64).min(8);
+        storage.resize(start, C32::ZERO);
+        Self { storage, start, len: 0 }
+    }
+
+    /// Makes it at least `len` long.
+    pub fn grow(&mut self, len: usize) {
+        if len > self.len {
+            self.storage.resize(self.start + len, C32::ZERO);
+            self.len = len;
+        }
     }
 }
 
@@ -48,44 +66,19 @@ pub(crate) struct RowsMut<'a>(pub &'a mut [C32], pub usize);
 
 /// `out[r] = Σ_i weights[r][i]·input[i]` over rows of `len` samples; `weights` has `inner` columns.
 pub(crate) fn combine(out: RowsMut, weights: &[C32], inner: usize, input: Rows, len: usize) {
-    Arch::new().dispatch(Combine::<SET> { out, weights, inner, input, len });
+    Arch::new().dispatch(Combine::<false> { out, weights, inner, input, len });
 }
 
 /// [`combine`], added to what `out` holds.
 pub(crate) fn accumulate(out: RowsMut, weights: &[C32], inner: usize, input: Rows, len: usize) {
-    Arch::new().dispatch(Combine::<ADD> { out, weights, inner, input, len });
+    Arch::new().dispatch(Combine::<true> { out, weights, inner, input, len });
 }
-
-/// [`combine`] for the `bins` rows of a Fourier transform, given the `weights` of bins 0 to
-/// `bins / 2`. Those of the other bins are their conjugates, so they come at no cost.
-pub(crate) fn transform(
-    out: RowsMut,
-    bins: usize,
-    weights: &[C32],
-    inner: usize,
-    input: Rows,
-    len: usize,
-) {
-    // The mirror of a row is found from the end, so the slice must end with the last row's samples.
-    let out = RowsMut(&mut out.0[..(bins - 1) * out.1 + len], out.1);
-    Arch::new().dispatch(Combine::<MIRROR> {
-        out,
-        weights: &weights[..(bins / 2 + 1) * inner],
-        inner,
-        input,
-        len,
-    });
-}
-
-const SET: u8 = 0;
-const ADD: u8 = 1;
-const MIRROR: u8 = 2;
 
 /// The samples in a page, and the lines that one set of a first-level cache holds.
 const FAR_APART: usize = 512;
 const STREAMS: usize = 8;
 
-struct Combine<'a, const MODE: u8> {
+struct Combine<'a, const ADD: bool> {
     out: RowsMut<'a>,
     weights: &'a [C32],
     inner: usize,
@@ -93,31 +86,40 @@ struct Combine<'a, const MODE: u8> {
     len: usize,
 }
 
-impl<const MODE: u8> WithSimd for Combine<'_, MODE> {
+impl<const ADD: bool> WithSimd for Combine<'_, ADD> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
         let rows = self.weights.len() / self.inner;
+        assert!(
+            self.len == 0
+                || rows == 0
+                || holds(self.input.0.len(), self.inner, self.input.1, self.len)
+                    && holds(self.out.0.len(), rows, self.out.1, self.len),
+            "the rows must lie within their slices"
+        );
         // Inputs that are far apart are taken a few at a time, which the prefetcher can follow.
-        let is_scattered = MODE != MIRROR && self.input.1 >= FAR_APART && self.inner > 2 * STREAMS;
+        let is_scattered = self.input.1 >= FAR_APART && self.inner > 2 * STREAMS;
         let step = if is_scattered { STREAMS } else { self.inner };
         for first in (0..self.inner).step_by(step) {
             let part = &(first..self.inner.min(first + step));
-            for row in (0..rows / 4).map(|group| 4 * group) {
+            // With 16 registers, a taller tile would not stay in them.
+            let fours = if S::REGISTER_COUNT > 16 { rows / 4 * 4 } else { 0 };
+            for row in (0..fours).step_by(4) {
                 self.rows::<S, 4>(simd, (row, part));
             }
-            match rows % 4 {
-                1 => self.rows::<S, 1>(simd, (rows - 1, part)),
-                2 => self.rows::<S, 2>(simd, (rows - 2, part)),
-                3 => self.rows::<S, 3>(simd, (rows - 3, part)),
-                _ => {}
+            for row in (fours..rows / 2 * 2).step_by(2) {
+                self.rows::<S, 2>(simd, (row, part));
+            }
+            if rows % 2 == 1 {
+                self.rows::<S, 1>(simd, (rows - 1, part));
             }
         }
     }
 }
 
-impl<const MODE: u8> Combine<'_, MODE> {
+impl<const ADD: bool> Combine<'_, ADD> {
     #[inline(always)]
     fn rows<S: Simd, const R: usize>(&mut self, simd: S, row: (usize, &Range<usize>)) {
         let (lanes, mut column) = (S::C32_LANES, 0);
@@ -126,7 +128,7 @@ impl<const MODE: u8> Combine<'_, MODE> {
             self.tile::<S, R, 4, true>(simd, row, column, 4 * lanes);
             column += 4 * lanes;
         }
-        while 2 * R * 3 < S::REGISTER_COUNT && column + 3 * lanes <= self.len {
+        while 2 * R * 3 + 4 < S::REGISTER_COUNT && column + 3 * lanes <= self.len {
             self.tile::<S, R, 3, true>(simd, row, column, 3 * lanes);
             column += 3 * lanes;
         }
@@ -143,8 +145,10 @@ impl<const MODE: u8> Combine<'_, MODE> {
         }
     }
 
-    /// R rows by V vectors, held in registers while the inputs stream past.
+    /// R rows by V vectors, held in registers while the inputs stream past. A check of the bounds
+    /// at each step would take as many instructions as the arithmetic.
     #[inline(always)]
+    #[allow(unsafe_code, clippy::needless_range_loop, reason = "r and v index several arrays")]
     fn tile<S: Simd, const R: usize, const V: usize, const WHOLE: bool>(
         &mut self,
         simd: S,
@@ -152,53 +156,48 @@ impl<const MODE: u8> Combine<'_, MODE> {
         column: usize,
         width: usize,
     ) {
-        let zero = simd.splat_c32s(C32::ZERO);
+        let (zero, lanes) = (simd.splat_c32s(C32::ZERO), S::C32_LANES);
         // Weights' real and imaginary parts are summed apart, and joined by one shuffle at the end.
         let (mut by_re, mut by_im) = ([[zero; V]; R], [[zero; V]; R]);
-        let (mut weights, count) = ([self.weights; R], part.len());
-        for (r, weights) in weights.iter_mut().enumerate() {
-            *weights = &self.weights[(row + r) * self.inner + part.start..][..count];
-        }
-        // All loads come first: one that follows a store a whole number of pages away waits for it.
-        if MODE == ADD || part.start > 0 {
-            for (r, sums) in by_re.iter_mut().enumerate() {
-                let out = &self.out.0[(row + r) * self.out.1 + column..][..width];
-                for (v, sum) in sums.iter_mut().enumerate() {
-                    *sum = load::<S, WHOLE>(simd, out, v);
+        // SAFETY: `with_simd` has checked that the slices hold all their rows up to `len`, and asks
+        // only for rows that `weights` has and for a `part` of `inner`. `rows` asks only for
+        // `width` columns within `len`, which are V whole vectors or less than one.
+        unsafe {
+            let out = self.out.0.as_mut_ptr().add(row * self.out.1 + column);
+            let weights = self.weights.as_ptr().add(row * self.inner);
+            // All loads come first: one that follows a store a whole number of pages away waits for it.
+            if ADD || part.start > 0 {
+                for r in 0..R {
+                    for v in 0..V {
+                        let at = out.add(r * self.out.1 + v * lanes);
+                        by_re[r][v] = load::<S, WHOLE>(simd, from_raw_parts(at, width / V));
+                    }
                 }
             }
-        }
-        #[allow(
-            clippy::needless_range_loop,
-            reason = "it indexes each row of weights, and the input"
-        )]
-        for i in 0..count {
-            let input = &self.input.0[(part.start + i) * self.input.1 + column..][..width];
-            let mut x = [zero; V];
-            for (v, x) in x.iter_mut().enumerate() {
-                *x = load::<S, WHOLE>(simd, input, v);
+            for i in part.clone() {
+                let (input, mut x) =
+                    (self.input.0.as_ptr().add(i * self.input.1 + column), [zero; V]);
+                for v in 0..V {
+                    x[v] = load::<S, WHOLE>(simd, from_raw_parts(input.add(v * lanes), width / V));
+                }
+                for r in 0..R {
+                    let weight = &*weights.add(r * self.inner + i);
+                    let (re, im) = (splat(simd, weight.re), splat(simd, weight.im));
+                    for v in 0..V {
+                        by_re[r][v] = lanes_mul_add(simd, re, x[v], by_re[r][v]);
+                        by_im[r][v] = lanes_mul_add(simd, im, x[v], by_im[r][v]);
+                    }
+                }
             }
             for r in 0..R {
-                let (re, im) = (splat(simd, weights[r][i].re), splat(simd, weights[r][i].im));
-                for (v, &x) in x.iter().enumerate() {
-                    by_re[r][v] = lanes_mul_add(simd, re, x, by_re[r][v]);
-                    by_im[r][v] = lanes_mul_add(simd, im, x, by_im[r][v]);
-                }
-            }
-        }
-        for r in 0..R {
-            let at = (row + r) * self.out.1;
-            let mut turned = by_im[r];
-            let out = &mut self.out.0[at + column..][..width];
-            for v in 0..V {
-                turned[v] = simd.swap_re_im_c32s(simd.conj_c32s(turned[v]));
-                store::<S, WHOLE>(simd, out, v, simd.add_c32s(by_re[r][v], turned[v]));
-            }
-            if MODE == MIRROR && at > 0 {
-                let mirrored = self.out.0.len() - self.len + self.out.1 - at;
-                let out = &mut self.out.0[mirrored + column..][..width];
                 for v in 0..V {
-                    store::<S, WHOLE>(simd, out, v, simd.sub_c32s(by_re[r][v], turned[v]));
+                    let to = from_raw_parts_mut(out.add(r * self.out.1 + v * lanes), width / V);
+                    let sum = simd.add_c32s(by_re[r][v], times_j(simd, by_im[r][v]));
+                    if WHOLE {
+                        S::as_mut_simd_c32s(to).0[0] = sum;
+                    } else {
+                        simd.partial_store_c32s(to, sum);
+                    }
                 }
             }
         }
@@ -206,37 +205,8 @@ impl<const MODE: u8> Combine<'_, MODE> {
 }
 
 #[inline(always)]
-fn store<S: Simd, const WHOLE: bool>(simd: S, samples: &mut [C32], vector: usize, value: S::c32s) {
-    if WHOLE {
-        S::as_mut_simd_c32s(samples).0[vector] = value
-    } else {
-        simd.partial_store_c32s(samples, value)
-    }
-}
-
-#[inline(always)]
-fn load<S: Simd, const WHOLE: bool>(simd: S, samples: &[C32], vector: usize) -> S::c32s {
-    if WHOLE { S::as_simd_c32s(samples).0[vector] } else { simd.partial_load_c32s(samples) }
-}
-
-/// `a·b + sum` lane by lane: real parts with real parts, and imaginary with imaginary.
-#[inline(always)]
-fn lanes_mul_add<S: Simd>(simd: S, a: S::c32s, b: S::c32s, sum: S::c32s) -> S::c32s {
-    // Without vectors, a complex value is two of `f32s` rather than one.
-    let (a, b, mut sum) = ([a], [b], [sum]);
-    let factors = cast_slice::<_, S::f32s>(&a).iter().zip(cast_slice::<_, S::f32s>(&b));
-    for (sum, (&a, &b)) in cast_slice_mut::<_, S::f32s>(&mut sum).iter_mut().zip(factors) {
-        *sum = simd.mul_add_e_f32s(a, b, *sum);
-    }
-    sum[0]
-}
-
-/// `value` in the real and the imaginary lanes alike.
-#[inline(always)]
-fn splat<S: Simd>(simd: S, value: f32) -> S::c32s {
-    let mut vector = [simd.splat_c32s(C32::ZERO)];
-    cast_slice_mut::<_, S::f32s>(&mut vector).fill(simd.splat_f32s(value));
-    vector[0]
+fn load<S: Simd, const WHOLE: bool>(simd: S, samples: &[C32]) -> S::c32s {
+    if WHOLE { S::as_simd_c32s(samples).0[0] } else { simd.partial_load_c32s(samples) }
 }
 
 /// `Σ conj(a)·b` over `rows` rows of `len` samples.
@@ -258,97 +228,91 @@ impl WithSimd for Dot<'_> {
     fn with_simd<S: Simd>(self, simd: S) -> C32 {
         // Σ a.re·b and Σ a.im·b would need two shuffles; lane by lane, a·b and a·swap(b) need one.
         // Four sums in turn keep the multiplier busy.
-        let mut sums = [simd.splat_c32s(C32::ZERO); 4];
+        let mut sums = [[simd.splat_c32s(C32::ZERO); 2]; 4];
         for row in 0..self.rows {
             let (a, a_tail) = S::as_simd_c32s(&self.a.0[row * self.a.1..][..self.len]);
             let (b, b_tail) = S::as_simd_c32s(&self.b.0[row * self.b.1..][..self.len]);
-            for (&a, &b) in a.iter().zip(b) {
-                sums = add_products(simd, sums, a, b);
+            let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+            for (a, b) in a.iter().zip(b) {
+                for i in 0..4 {
+                    sums[i] = add_products(simd, sums[i], a[i], b[i]);
+                }
+            }
+            for i in 0..3 {
+                if i < a_rest.len() {
+                    sums[i] = add_products(simd, sums[i], a_rest[i], b_rest[i]);
+                }
             }
             if !a_tail.is_empty() {
-                sums = add_products(
-                    simd,
-                    sums,
-                    simd.partial_load_c32s(a_tail),
-                    simd.partial_load_c32s(b_tail),
-                );
+                let (a, b) = (simd.partial_load_c32s(a_tail), simd.partial_load_c32s(b_tail));
+                sums[3] = add_products(simd, sums[3], a, b);
             }
         }
-        let straight = simd.reduce_sum_c32s(simd.add_c32s(sums[0], sums[2]));
-        let crossed = simd.reduce_sum_c32s(simd.add_c32s(sums[1], sums[3]));
+        let straight = total(simd, [sums[0][0], sums[1][0], sums[2][0], sums[3][0]]);
+        let crossed = total(simd, [sums[0][1], sums[1][1], sums[2][1], sums[3][1]]);
         C32::new(straight.re + straight.im, crossed.re - crossed.im)
     }
 }
 
 #[inline(always)]
-fn add_products<S: Simd>(simd: S, sums: [S::c32s; 4], a: S::c32s, b: S::c32s) -> [S::c32s; 4] {
-    [
-        sums[2],
-        sums[3],
-        lanes_mul_add(simd, a, b, sums[0]),
-        lanes_mul_add(simd, a, simd.swap_re_im_c32s(b), sums[1]),
-    ]
+fn total<S: Simd>(simd: S, [a, b, c, d]: [S::c32s; 4]) -> C32 {
+    simd.reduce_sum_c32s(simd.add_c32s(simd.add_c32s(a, b), simd.add_c32s(c, d)))
 }
 
-/// Multiplies `samples` by `phasor`.
 #[inline(always)]
-pub(crate) fn rotate<S: Simd>(simd: S, samples: &mut [C32], phasor: C32) {
-    let (vectors, tail) = S::as_mut_simd_c32s(samples);
-    vectors
-        .iter_mut()
-        .for_each(|vector| *vector = simd.mul_e_c32s(*vector, simd.splat_c32s(phasor)));
-    tail.iter_mut().for_each(|sample| *sample *= phasor);
+fn add_products<S: Simd>(simd: S, sums: [S::c32s; 2], a: S::c32s, b: S::c32s) -> [S::c32s; 2] {
+    [lanes_mul_add(simd, a, b, sums[0]), lanes_mul_add(simd, a, simd.swap_re_im_c32s(b), sums[1])]
 }
 
-/// Writes interleaved `frames`, times `phasor`, as one row of `width` for each channel, padded with zeros.
-pub(crate) fn deinterleave(rows: &mut [C32], width: usize, frames: &[C32], phasor: C32) {
-    Arch::new().dispatch(Deinterleave { rows, width, frames, phasor });
+/// `Σ |samples|²` over so many `rows`, for each run of columns in `parts`.
+pub(crate) fn energies(
+    samples: Rows,
+    rows: usize,
+    parts: &[Range<usize>],
+    put: impl FnMut(usize, f32),
+) {
+    Arch::new().dispatch(Energies { samples, rows, parts, put });
 }
 
-struct Deinterleave<'a> {
-    rows: &'a mut [C32],
-    width: usize,
-    frames: &'a [C32],
-    phasor: C32,
+struct Energies<'a, F> {
+    samples: Rows<'a>,
+    rows: usize,
+    parts: &'a [Range<usize>],
+    put: F,
 }
 
-impl WithSimd for Deinterleave<'_> {
+impl<F: FnMut(usize, f32)> WithSimd for Energies<'_, F> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        /// With the count known, the compiler turns the copies into shuffles.
-        #[inline(always)]
-        fn by<const N: usize>(rows: &mut [C32], width: usize, frames: &[C32]) -> usize {
-            let tiles = frames.as_chunks::<N>().0.as_chunks::<8>().0;
-            for (index, tile) in tiles.iter().enumerate() {
-                for channel in 0..N {
-                    let column: [C32; 8] = std::array::from_fn(|frame| tile[frame][channel]);
-                    rows[channel * width + 8 * index..][..8].copy_from_slice(&column);
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        for (index, columns) in self.parts.iter().enumerate() {
+            let mut sums = [simd.splat_c32s(C32::ZERO); 4];
+            // Down the rows, a few vectors wide: the runs are short, and the rows many.
+            let (Rows(samples, stride), mut column) = (self.samples, columns.start);
+            while column + 4 * S::C32_LANES <= columns.end {
+                for four in strided::<_, [S::c32s; 4]>(&samples[column..], stride, self.rows) {
+                    for (sum, x) in sums.iter_mut().zip(four) {
+                        *sum = lanes_mul_add(simd, x, x, *sum);
+                    }
                 }
+                column += 4 * S::C32_LANES;
             }
-            8 * tiles.len()
-        }
-        let Self { rows, width, frames, phasor } = self;
-        let channels = rows.len() / width;
-        let done = match channels {
-            2 => by::<2>(rows, width, frames),
-            4 => by::<4>(rows, width, frames),
-            8 => by::<8>(rows, width, frames),
-            _ => 0,
-        };
-        for (channel, row) in rows.chunks_exact_mut(width).enumerate() {
-            let (row, padding) = row.split_at_mut(frames.len() / channels);
-            let rest = frames.chunks_exact(channels).skip(done);
-            row[done..].iter_mut().zip(rest).for_each(|(out, frame)| *out = frame[channel]);
-            rotate(simd, row, phasor);
-            padding.fill(C32::ZERO);
+            while column + S::C32_LANES <= columns.end {
+                for x in strided::<_, S::c32s>(&samples[column..], stride, self.rows) {
+                    sums = [sums[1], sums[2], sums[3], lanes_mul_add(simd, x, x, sums[0])];
+                }
+                column += S::C32_LANES;
+            }
+            for row in 0..if column < columns.end { self.rows } else { 0 } {
+                let x = simd.partial_load_c32s(&samples[row * stride..][column..columns.end]);
+                sums[0] = lanes_mul_add(simd, x, x, sums[0]);
+            }
+            let sum = total(simd, sums);
+            (self.put)(index, sum.re + sum.im);
         }
     }
 }
-
-/// Samples that a filter may read or overwrite past the end of a frame.
-pub(crate) const FRAME_SLACK: usize = 8;
 
 #[cfg(test)]
 mod tests {
@@ -369,7 +333,7 @@ mod tests {
                 let mut after = before.clone();
                 let out = RowsMut(&mut after, 103);
                 let input_rows = Rows(&input, 601);
-                arch.dispatch(Combine::<ADD> {
+                arch.dispatch(Combine::<true> {
                     out,
                     weights: &weights,
                     inner,
@@ -387,13 +351,24 @@ mod tests {
     }
 
     #[test]
-    fn dot_matches_the_plain_sum() {
+    fn dot_and_energies_match_the_plain_sums() {
         let (a, b) = (noise(4, 200), noise(5, 200));
         let product = |i: usize, j: usize| widen(a[i]).conj() * widen(b[j]);
         for arch in every_arch() {
             let got = arch.dispatch(Dot { a: Rows(&a, 50), b: Rows(&b, 40), rows: 3, len: 37 });
             let row = |r: usize| (0..37).map(|t| product(50 * r + t, 40 * r + t)).sum::<C64>();
             assert_close(got, (0..3).map(row).sum());
+
+            let (parts, mut got) = ([0..3, 3..48], [0.0; 2]);
+            let put = |part: usize, energy| got[part] = energy;
+            arch.dispatch(Energies { samples: Rows(&a, 50), rows: 3, parts: &parts, put });
+            for (got, part) in got.into_iter().zip(parts) {
+                let inside = (0..150).filter(|index| part.contains(&(index % 50)));
+                assert_close(
+                    got.into(),
+                    inside.map(|i| widen(a[i]).norm_sqr()).sum::<f64>().into(),
+                );
+            }
         }
     }
 }

@@ -11,7 +11,10 @@ pub(crate) fn turn(cycles: f64) -> C64 {
 
 /// `cycles` less the nearest whole number.
 pub(crate) fn wrap(cycles: f64) -> f64 {
-    cycles - cycles.round()
+    // Without SSE4, which a build may not assume, `round` is a call into the maths library.
+    const UNDER_HALF: f64 = 0.5_f64.next_down();
+    let near = (cycles + UNDER_HALF.copysign(cycles)) as i64 as f64;
+    cycles - if cycles.abs() < 1e15 { near } else { cycles.round() }
 }
 
 /// The phasors `turn(first + i·step)` for i = 0, 1, …
@@ -54,6 +57,9 @@ pub(crate) struct LowPass {
     pub half_length: usize,
     /// The weight of a second difference that raises the edge of the passband.
     lift: f64,
+    /// The shape of Kaiser's window, and its height.
+    beta: f64,
+    height: f64,
 }
 
 impl LowPass {
@@ -65,11 +71,11 @@ impl LowPass {
     /// The shortest filter that is flat up to `pass` and stops from `stop`, in cycles per sample.
     pub fn new(pass: f64, stop: f64) -> Self {
         let half_length = (Self::TAPS_BY_WIDTH / (stop - pass) / 2.0).ceil() as usize;
-        Self::with_length((pass + stop) / 2.0, half_length)
+        Self::with_length((pass + stop) / 2.0, half_length, Self::BETA)
     }
 
-    fn with_length(cutoff: f64, half_length: usize) -> Self {
-        Self { cutoff, half_length, lift: 0.0 }
+    fn with_length(cutoff: f64, half_length: usize, beta: f64) -> Self {
+        Self { cutoff, half_length, lift: 0.0, beta, height: bessel_i0(beta) - 1.0 }
     }
 
     /// The same with this `gain` at `frequency`, to make up for an earlier filter's droop.
@@ -80,7 +86,17 @@ impl LowPass {
 
     /// A fractional delay: it returns the samples unchanged at a whole delay.
     pub fn interpolator() -> Self {
-        Self::with_length(0.5, 16)
+        Self::with_length(0.5, 16, Self::BETA)
+    }
+
+    /// The same, no longer than a signal within ±`edge` cycles per sample needs.
+    pub fn interpolator_for(edge: f64) -> Self {
+        let width = (1.0 - 2.0 * edge).max(0.1);
+        let half_length = (Self::TAPS_BY_WIDTH / width / 2.0).ceil() as usize + 2;
+        let half_length = half_length.min(Self::interpolator().half_length);
+        // The spare taps go to a flatter band: the window's main lobe just fills the transition.
+        let beta = std::f64::consts::PI * ((half_length as f64 * width).powi(2) - 1.0).sqrt();
+        Self::with_length(0.5, half_length, beta.clamp(Self::BETA, 10.0))
     }
 
     pub fn at(&self, samples: f64) -> f64 {
@@ -98,8 +114,7 @@ impl LowPass {
             return 0.0;
         }
         // Less its pedestal, the window ends at zero, so the response is continuous in delay.
-        let window = (bessel_i0(Self::BETA * (1.0 - x * x).sqrt()) - 1.0)
-            / const { bessel_i0(Self::BETA) - 1.0 };
+        let window = (bessel_i0(self.beta * (1.0 - x * x).sqrt()) - 1.0) / self.height;
         2.0 * self.cutoff * sinc(2.0 * self.cutoff * samples) * window
     }
 }

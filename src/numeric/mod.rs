@@ -1,7 +1,12 @@
 //! Vector kernels, small solves, phases and decibels.
 
 pub(crate) mod elementwise;
+pub(crate) mod frames;
 pub(crate) mod kernels;
 pub(crate) mod linalg;
 pub(crate) mod math;
+pub(crate) mod row_fft;
 pub(crate) mod statistics;
+pub(crate) mod team;
+pub(crate) mod vectors;
+pub(crate) mod wide;

@@ -1,154 +1,194 @@
-//! The mixer's and the range gates' loops, which may have a thread each or share one.
+//! The steps from blocks of samples to CPIs. Blocks are dealt to several mixers, each with the frames
+//! just before it to run up on, and the gates collect what they make in the same order.
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
-use super::health::{Health, Meter};
-use super::stages::{Link, Stamped};
+use super::crew::Step;
+use super::health::{Health, Probe};
+use super::ring::{Halt, Receiver, Sender};
+use super::stages::{Lanes, Link, Stamped};
 use crate::dsp::{Baseband, ClipWatch, Cpi, Gates, Mixer, Plan, is_usable};
 use crate::error::{Result, bail};
+use crate::numeric::math::C32;
 use crate::samples::Block;
 
-/// Where the mixer's runs of gates go.
-pub(super) enum Outlet<'a> {
-    /// To the gates' own thread.
-    Ring(Link<Baseband>),
-    /// Straight into CPIs, by way of this one run.
-    Cutter(Stamped<Baseband>, Cutter<'a>),
+/// A sample that the stages cannot work with: its frame, its channel and its value.
+type Unusable = (u64, usize, C32);
+
+/// One mixer's job.
+pub(super) struct Parcel {
+    channels: usize,
+    /// The frames just before `block`; none if the same mixer has had them.
+    lead: Block,
+    block: Block,
+    /// Its gates: the runs that end at an unusable sample, and the last one.
+    broken: Vec<Baseband>,
+    pub run: Baseband,
+    /// The first such sample, and how many frames have one.
+    unusable: Option<(Unusable, u64)>,
 }
 
-impl Outlet<'_> {
-    /// Has `mix` fill a run, and passes that on. Returns what `mix` does; none if no more is wanted.
-    fn fill(
-        &mut self,
-        meter: &mut Meter,
-        arrived: Instant,
-        mix: impl FnOnce(&mut Baseband) -> usize,
-    ) -> Option<usize> {
-        match self {
-            Self::Ring(runs) => {
-                let Stamped { mut block, .. } = runs.from.receive()?;
-                let taken = mix(&mut block);
-                runs.to.send(Stamped { block, arrived });
-                Some(taken)
-            }
-            Self::Cutter(run, cutter) => {
-                let taken = meter.time(0, || mix(&mut run.block));
-                run.arrived = arrived;
-                cutter.take(run, meter, 1).then_some(taken)
+impl Parcel {
+    pub fn new(plan: &Plan, frames: usize, lead: usize) -> Self {
+        let channels = plan.radar.rx;
+        Self {
+            channels,
+            lead: Block::new(channels, lead),
+            block: Block::new(channels, frames),
+            broken: Vec::new(),
+            run: Baseband::new(plan, frames.max(lead)),
+            unusable: None,
+        }
+    }
+
+    /// Frames with an unusable sample become gaps.
+    pub fn mix(&mut self, mixer: &mut Mixer) {
+        for block in [&self.lead, &self.block] {
+            let (samples, channels, mut done) = (block.samples(), self.channels, 0);
+            self.broken.clear();
+            (self.run.len, self.unusable) = (0, None);
+            while done < block.frames() {
+                let (index, rest) =
+                    (block.first + done as u64, samples.slice(done * channels..samples.len()));
+                let mut frame = rest.iter().take(channels).enumerate();
+                if let Some((channel, x)) =
+                    frame.find(|(_, x)| !is_usable(x.re) || !is_usable(x.im))
+                {
+                    self.unusable.get_or_insert(((index, channel, x), 0)).1 += 1;
+                    done += 1;
+                    continue;
+                }
+                if self.run.len > 0 {
+                    self.broken.push(self.run.trimmed(channels));
+                }
+                done += mixer.process(index, rest, &mut self.run);
             }
         }
     }
 }
 
-/// Frames with an unusable sample become gaps. The rest is processed, and the run then fails.
-pub(super) fn mix(
-    plan: &Plan,
-    mut blocks: Link<Block>,
-    mut outlet: Outlet,
-    mut meter: Meter,
-    health: &Health,
-) -> Result<()> {
-    let (mut mixer, channels) = (Mixer::new(plan), plan.radar.rx);
-    let (mut clipping, mut first_unusable) = (ClipWatch::new(&plan.radar), None);
-    'stream: loop {
-        let Some(input) = meter.receive(&mut blocks.from) else {
-            if let Outlet::Cutter(_, cutter) = &mut outlet {
-                cutter.end(&mut meter, 1);
-            }
-            break;
-        };
-        let (first, samples) = (input.block.first, input.block.samples());
-        if clipping.rail.is_none() {
-            clipping.watch(first, samples, channels);
-            if let Some(rail) = clipping.rail {
-                health.clipping.store(1, Relaxed);
+pub(super) struct Dealer<'a> {
+    pub blocks: Link<Block>,
+    pub parcels: Receiver<Stamped<Parcel>>,
+    pub mixers: Lanes<Sender<Stamped<Parcel>>>,
+    /// The latest frames, as many as a parcel's lead holds.
+    pub tail: Block,
+    pub clipping: ClipWatch,
+    pub health: &'a Health,
+}
+
+impl Step for Dealer<'_> {
+    fn step(&mut self, probe: &mut Probe) -> Result<(), Halt> {
+        self.blocks.from.peek()?;
+        let mut stamped = self.parcels.receive()?;
+        let (parcel, mut input) = (&mut *stamped.block, probe.receive(&mut self.blocks.from)?);
+        std::mem::swap(&mut parcel.block, &mut input.block);
+        stamped.arrived = input.arrived;
+        self.blocks.to.recycle(input);
+
+        let first = parcel.block.first;
+        parcel.lead.truncate(0);
+        if self.tail.end() == first {
+            parcel.lead.roll(&self.tail);
+        }
+        self.tail.roll(&parcel.block);
+        if self.clipping.rail.is_none() {
+            self.clipping.watch(first, parcel.block.samples(), parcel.channels);
+            if let Some(rail) = self.clipping.rail {
+                self.health.clipping.store(1, Relaxed);
                 tracing::warn!(
                     "the samples clip at {rail:.4} of full scale, near sample {first}: expect shallower nulls and false echoes"
                 );
             }
         }
-        let unusable = |frame: usize| {
-            let mut all =
-                (0..channels).map(|channel| (channel, samples.get(frame * channels + channel)));
-            all.find(|(_, sample)| !is_usable(sample.re) || !is_usable(sample.im))
-        };
-        let mut done = 0;
-        while done < input.block.frames() {
-            if let Some((channel, sample)) = unusable(done) {
-                first_unusable.get_or_insert((first + done as u64, channel, sample));
-                health.unusable_samples.fetch_add(1, Relaxed);
-                done += 1;
-                continue;
-            }
-            let rest = samples.slice(done * channels..samples.len());
-            let mix = |run: &mut Baseband| mixer.process(first + done as u64, rest, run);
-            let Some(taken) = outlet.fill(&mut meter, input.arrived, mix) else { break 'stream };
-            done += taken;
-        }
-        blocks.to.send(input);
+        self.mixers.next(|mixer| mixer.send(stamped))
     }
-    if let Some((frame, channel, sample)) = first_unusable {
-        bail!(
-            "sample {frame} of channel {channel} is ({:e}, {:e}), not a finite number of a usable size; \
-             the CPIs that touch such samples ({} in all) were left out",
-            sample.re,
-            sample.im,
-            health.unusable_samples.load(Relaxed)
-        );
-    }
-    Ok(())
 }
 
-/// Cuts the CPIs that are wanted, and counts those that gaps spoil.
+/// Cuts the CPIs that are wanted, and counts those that gaps spoil. If any sample was unusable, the
+/// run then fails.
 pub(super) struct Cutter<'a> {
     pub gates: Gates,
+    pub mixers: Lanes<Receiver<Stamped<Parcel>>>,
+    pub spent: Sender<Stamped<Parcel>>,
+    pub cpis: Link<Cpi>,
     pub cpi_samples: f64,
     pub wanted: Range<u64>,
-    pub cpis: Link<Cpi>,
     pub health: &'a Health,
-    pub arrived: Instant,
+    pub progress: Progress,
+}
+
+pub(super) struct Progress {
+    /// A parcel with runs still to take in, and how many have been.
+    open: Option<(Stamped<Parcel>, usize)>,
+    arrived: Instant,
+    has_ended: bool,
+    unusable: Option<Unusable>,
+}
+
+impl Default for Progress {
+    fn default() -> Self {
+        Self { open: None, arrived: Instant::now(), has_ended: false, unusable: None }
+    }
 }
 
 impl Cutter<'_> {
-    /// As a thread of its own.
-    pub fn run(mut self, mut runs: Link<Baseband>, mut meter: Meter) {
-        while let Some(run) = meter.receive(&mut runs.from) {
-            if !self.take(&run, &mut meter, 0) {
-                return;
-            }
-            runs.to.send(run);
-        }
-        self.end(&mut meter, 0);
-    }
-
-    /// Returns false if no more is wanted. Its time counts as that of the meter's `stage`.
-    fn take(&mut self, run: &Stamped<Baseband>, meter: &mut Meter, stage: usize) -> bool {
-        let expected = self.gates.next_cpi();
-        meter.time(stage, || self.gates.push(&run.block));
+    fn take_in(&mut self, parcel: Stamped<Parcel>, taken: usize) {
+        let (broken, expected) = (parcel.block.broken.get(taken), self.gates.next_cpi());
+        self.gates.push(broken.unwrap_or(&parcel.block.run));
         let inside = |cpi: u64| cpi.clamp(self.wanted.start, self.wanted.end);
         let dropped = inside(self.gates.next_cpi()) - inside(expected);
         self.health.dropped_cpis.fetch_add(dropped, Relaxed);
-        self.arrived = run.arrived;
-        self.cut(false, meter, stage)
+        self.progress.arrived = parcel.arrived;
+        if let Some((first, count)) = parcel.block.unusable.filter(|_| taken == 0) {
+            self.progress.unusable.get_or_insert(first);
+            self.health.unusable_samples.fetch_add(count, Relaxed);
+        }
+        match broken {
+            Some(_) => self.progress.open = Some((parcel, taken + 1)),
+            None => self.spent.recycle(parcel),
+        }
+    }
+}
+
+impl Step for Cutter<'_> {
+    fn step(&mut self, probe: &mut Probe) -> Result<(), Halt> {
+        while self.gates.next_cpi() < self.wanted.end {
+            if self.gates.ready(self.progress.has_ended) {
+                let Stamped { mut block, .. } = self.cpis.from.receive()?;
+                probe.start(0);
+                self.gates.cut(&mut block);
+                return self.cpis.to.send(Stamped { block, arrived: self.progress.arrived });
+            }
+            if self.progress.has_ended {
+                // The stream may have ended inside a gap, which no later run has shown.
+                let reached = (self.health.reached.load(Relaxed) as f64 / self.cpi_samples) as u64;
+                let dropped = reached.min(self.wanted.end).saturating_sub(self.gates.next_cpi());
+                self.health.dropped_cpis.fetch_add(dropped, Relaxed);
+                break;
+            }
+            let next = || self.mixers.next(|mixer| probe.receive(mixer)).map(|parcel| (parcel, 0));
+            match self.progress.open.take().map_or_else(next, Ok) {
+                Ok((parcel, taken)) => self.take_in(parcel, taken),
+                Err(Halt::Ended) => self.progress.has_ended = true,
+                Err(Halt::Idle) => return Err(Halt::Idle),
+            }
+        }
+        Err(Halt::Ended)
     }
 
-    fn cut(&mut self, ended: bool, meter: &mut Meter, stage: usize) -> bool {
-        while self.gates.ready(ended) && self.gates.next_cpi() < self.wanted.end {
-            let Some(Stamped { mut block, .. }) = self.cpis.from.receive() else { return false };
-            meter.time(stage, || self.gates.cut(&mut block));
-            self.cpis.to.send(Stamped { block, arrived: self.arrived });
+    fn finish(&mut self) -> Result<()> {
+        if let Some((frame, channel, sample)) = self.progress.unusable {
+            bail!(
+                "sample {frame} of channel {channel} is ({:e}, {:e}), not a finite number of a usable size; \
+                 the CPIs that touch such samples ({} in all) were left out",
+                sample.re,
+                sample.im,
+                self.health.unusable_samples.load(Relaxed)
+            );
         }
-        self.gates.next_cpi() < self.wanted.end
-    }
-
-    fn end(&mut self, meter: &mut Meter, stage: usize) {
-        if self.cut(true, meter, stage) {
-            // The stream may have ended inside a gap, which no later run has shown.
-            let reached = (self.health.reached.load(Relaxed) as f64 / self.cpi_samples) as u64;
-            let dropped = reached.min(self.wanted.end).saturating_sub(self.gates.next_cpi());
-            self.health.dropped_cpis.fetch_add(dropped, Relaxed);
-        }
+        Ok(())
     }
 }

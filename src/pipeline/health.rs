@@ -4,15 +4,14 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use cpu_time::ThreadTime;
-
 use super::latency::Latency;
-use super::ring::{Gauge, Receiver};
+use super::ring::{Gauge, Halt, Receiver};
 use crate::backend::Faults;
 use crate::error::lock;
+use crate::numeric::team::busy_time;
 
-/// Blocks between two readings of a thread's processor time, each of which is a system call.
-const BLOCKS_PER_READING: u64 = 32;
+/// The work between two readings of a thread's processor time, each of which is a system call.
+const READING: Duration = Duration::from_millis(2);
 
 #[derive(Debug, Default)]
 pub(crate) struct Health {
@@ -30,11 +29,12 @@ pub(crate) struct Health {
     pub dropped_cpis: AtomicU64,
     pub clipping: AtomicU64,
     pub latency: Latency,
-    threads: Mutex<Vec<Arc<ThreadHealth>>>,
+    /// A stage that runs in several lanes is here once for each.
+    accounts: Mutex<Vec<Arc<Account>>>,
 }
 
 #[derive(Debug)]
-struct ThreadHealth {
+struct Account {
     stage: &'static str,
     busy_ns: AtomicU64,
     input: Gauge,
@@ -55,74 +55,100 @@ impl Health {
         Self { faults, ..Self::default() }
     }
 
-    /// For a thread that runs these stages in turn.
-    pub(super) fn meter(&self, stages: &[&'static str]) -> Meter {
-        let new =
-            |&stage| ThreadHealth { stage, busy_ns: AtomicU64::new(0), input: Gauge::default() };
-        let stages: Vec<_> = stages.iter().map(new).map(Arc::new).collect();
-        lock(&self.threads).extend(stages.iter().cloned());
-        Meter { spent: vec![Duration::ZERO; stages.len()], stages, last: None, blocks: 0 }
+    /// Adds stages, and returns the place of the first among all of them.
+    pub(super) fn enrol(&self, stages: &[&'static str]) -> usize {
+        let new = |&stage| Account { stage, busy_ns: AtomicU64::new(0), input: Gauge::default() };
+        let mut accounts = lock(&self.accounts);
+        accounts.extend(stages.iter().map(new).map(Arc::new));
+        accounts.len() - stages.len()
+    }
+
+    /// For the calling thread, once every stage is enrolled.
+    pub(super) fn meter(&self) -> Meter {
+        let accounts = lock(&self.accounts).clone();
+        Meter { spent: vec![Duration::ZERO; accounts.len()], accounts, last: busy_time() }
     }
 
     /// In the order of the pipeline.
     pub fn stages(&self) -> Vec<StageHealth> {
         let mut stages: Vec<StageHealth> = Vec::new();
-        for thread in lock(&self.threads).iter() {
-            let busy_s = thread.busy_ns.load(Relaxed) as f64 * 1e-9;
-            let ring_fill = thread.input.waiting.load(Relaxed) as f64
-                / thread.input.capacity.load(Relaxed).max(1) as f64;
-            match stages.iter_mut().find(|stage| stage.name == thread.stage) {
+        for account in lock(&self.accounts).iter() {
+            let busy_s = account.busy_ns.load(Relaxed) as f64 * 1e-9;
+            let ring_fill = account.input.waiting.load(Relaxed) as f64
+                / account.input.capacity.load(Relaxed).max(1) as f64;
+            match stages.iter_mut().find(|stage| stage.name == account.stage) {
                 Some(stage) => {
                     (stage.busy_s, stage.ring_fill) =
                         (stage.busy_s + busy_s, stage.ring_fill.max(ring_fill))
                 }
-                None => stages.push(StageHealth { name: thread.stage, busy_s, ring_fill }),
+                None => stages.push(StageHealth { name: account.stage, busy_s, ring_fill }),
             }
         }
         stages
     }
 }
 
-/// Measures the thread that calls it.
+/// Measures one thread.
 pub(super) struct Meter {
-    stages: Vec<Arc<ThreadHealth>>,
-    /// The time that each has taken since the last reading, by which that is shared out.
+    accounts: Vec<Arc<Account>>,
+    /// The time that each stage has taken since the last reading, by which that is shared out.
     spent: Vec<Duration>,
-    last: Option<Duration>,
-    blocks: u64,
+    last: Duration,
+}
+
+/// What a step is measured with during one turn.
+pub(super) struct Probe<'a> {
+    input: &'a Gauge,
+    spent: &'a mut [Duration],
+    /// The stage at work, and since when.
+    current: Option<(usize, Instant)>,
+}
+
+impl Probe<'_> {
+    /// Takes the step's next block, and starts timing its first stage.
+    pub fn receive<T>(&mut self, input: &mut Receiver<T>) -> Result<T, Halt> {
+        let block = input.receive()?;
+        input.measure(self.input);
+        self.start(0);
+        Ok(block)
+    }
+
+    /// The time from now on is that of this one of the step's stages.
+    pub fn start(&mut self, stage: usize) {
+        let now = Instant::now();
+        if let Some((earlier, since)) = self.current.replace((stage, now)) {
+            self.spent[earlier] += now - since;
+        }
+    }
 }
 
 impl Meter {
-    /// Waits for the stage's next block, and counts it.
-    pub fn receive<T>(&mut self, input: &mut Receiver<T>) -> Option<T> {
-        self.tick();
-        let block = input.receive();
-        input.measure(&self.stages[0].input);
-        block
-    }
-
-    pub fn tick(&mut self) {
-        if self.blocks.is_multiple_of(BLOCKS_PER_READING) {
-            self.read_clock();
+    /// Measures a turn of the step whose stages start at `first`.
+    pub fn turn<T>(&mut self, first: usize, work: impl FnOnce(&mut Probe) -> T) -> T {
+        let (input, spent) = (&self.accounts[first].input, &mut self.spent[first..]);
+        let mut probe = Probe { input, spent, current: None };
+        let outcome = work(&mut probe);
+        if probe.current.is_some() {
+            probe.start(0);
+            if self.spent.iter().sum::<Duration>() >= READING {
+                self.read_clock();
+            }
         }
-        self.blocks += 1;
-    }
-
-    /// Does the work of one of its stages.
-    pub fn time<T>(&mut self, stage: usize, work: impl FnOnce() -> T) -> T {
-        let (start, outcome) = (Instant::now(), work());
-        self.spent[stage] += start.elapsed();
         outcome
     }
 
+    /// Time in which the thread was awake only to wait.
+    pub fn leave_out(&mut self, idle: Duration) {
+        self.last += idle;
+    }
+
     fn read_clock(&mut self) {
-        let now = ThreadTime::try_now().map_or(Duration::ZERO, |time| time.as_duration());
-        let busy = now.saturating_sub(self.last.replace(now).unwrap_or(now));
-        self.spent[0] += Duration::from_nanos(1);
-        let all: Duration = self.spent.iter().sum();
-        for (stage, spent) in self.stages.iter().zip(&mut self.spent) {
+        let (now, all) = (busy_time(), self.spent.iter().sum::<Duration>());
+        let busy = now.saturating_sub(std::mem::replace(&mut self.last, now));
+        for (account, spent) in self.accounts.iter().zip(&mut self.spent).filter(|x| !x.1.is_zero())
+        {
             let share = std::mem::take(spent).div_duration_f64(all);
-            stage.busy_ns.fetch_add(busy.mul_f64(share).as_nanos() as u64, Relaxed);
+            account.busy_ns.fetch_add(busy.mul_f64(share).as_nanos() as u64, Relaxed);
         }
     }
 }

@@ -1,15 +1,16 @@
-//! A lock-free ring between two threads, on which the reader parks when it is empty.
+//! A lock-free ring from one stage to another.
 //!
 //! Blocks come from a fixed pool and each ring has room for all of them, so a send never waits.
-//! Back-pressure comes from a stage waiting for an empty block. Dropping either end closes the
-//! ring, which is how both the end of the stream and a failure travel along the pipeline.
+//! Back-pressure comes from a stage having no empty block. Dropping either end closes the ring,
+//! which is how both the end of the stream and a failure travel along the pipeline.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-use crossbeam_utils::sync::{Parker, Unparker};
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
+
+use super::bell::Bell;
 
 /// How full a ring was when it was last read.
 #[derive(Debug, Default)]
@@ -18,70 +19,79 @@ pub(crate) struct Gauge {
     pub capacity: AtomicUsize,
 }
 
-pub(crate) struct Sender<T> {
+/// Why a stage cannot go on.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Halt {
+    /// Not until another has given it something.
+    Idle,
+    Ended,
+}
+
+pub(super) struct Sender<T> {
     ring: HeapProd<T>,
-    reader: Unparker,
+    reader: Arc<Bell>,
     closed: Arc<AtomicBool>,
 }
 
-pub(crate) struct Receiver<T> {
+pub(super) struct Receiver<T> {
     ring: HeapCons<T>,
-    parker: Parker,
     closed: Arc<AtomicBool>,
 }
 
-/// A ring with room for `capacity` blocks.
-pub(crate) fn ring<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
-    let (producer, consumer) = HeapRb::new(capacity).split();
-    let (parker, closed) = (Parker::new(), Arc::new(AtomicBool::new(false)));
-    let sender =
-        Sender { ring: producer, reader: parker.unparker().clone(), closed: closed.clone() };
-    (sender, Receiver { ring: consumer, parker, closed })
+/// A ring with room for `capacity` blocks, to a stage whose threads wait on the `reader`'s bell.
+pub(super) fn ring<T>(capacity: usize, reader: &Arc<Bell>) -> (Sender<T>, Receiver<T>) {
+    let ((producer, consumer), closed) =
+        (HeapRb::new(capacity).split(), Arc::<AtomicBool>::default());
+    let sender = Sender { ring: producer, reader: reader.clone(), closed: closed.clone() };
+    (sender, Receiver { ring: consumer, closed })
 }
 
 /// A ring that starts with `count` blocks on it.
-pub(crate) fn pool<T>(count: usize, block: impl Fn() -> T) -> (Sender<T>, Receiver<T>) {
-    let (mut sender, receiver) = ring(count);
+pub(super) fn pool<T>(
+    count: usize,
+    reader: &Arc<Bell>,
+    block: impl Fn() -> T,
+) -> (Sender<T>, Receiver<T>) {
+    let (mut sender, receiver) = ring(count, reader);
     sender.ring.push_iter(std::iter::repeat_with(block).take(count));
     (sender, receiver)
 }
 
 impl<T> Sender<T> {
-    /// Returns false if the reader has gone.
-    pub fn send(&mut self, block: T) -> bool {
+    /// Ends the stage if the reader has gone.
+    pub fn send(&mut self, block: T) -> Result<(), Halt> {
         assert!(self.ring.try_push(block).is_ok(), "a ring has room for its whole pool");
-        self.reader.unpark();
-        self.ring.read_is_held()
+        self.reader.ring(false);
+        if self.ring.read_is_held() { Ok(()) } else { Err(Halt::Ended) }
+    }
+
+    /// Gives a block back to its pool, whether or not that is still drawn on.
+    pub fn recycle(&mut self, block: T) {
+        _ = self.send(block);
     }
 }
 
 impl<T> Drop for Sender<T> {
     fn drop(&mut self) {
         self.closed.store(true, Ordering::Release);
-        self.reader.unpark();
+        self.reader.ring(false);
     }
 }
 
 impl<T> Receiver<T> {
-    /// The next block; none once the sender has gone and the ring is empty.
-    pub fn receive(&mut self) -> Option<T> {
-        loop {
-            // Read the flag first, so that a block sent just before the close is still seen.
-            let closed = self.closed.load(Ordering::Acquire);
-            match self.ring.try_pop() {
-                None if !closed => self.parker.park(),
-                block => return block,
-            }
+    /// Whether a block is waiting. The stage ends once the sender has gone and the ring is empty.
+    pub fn peek(&self) -> Result<(), Halt> {
+        // Read the flag first, so that a block sent just before the close is still seen.
+        match (self.closed.load(Ordering::Acquire), self.ring.is_empty()) {
+            (_, false) => Ok(()),
+            (false, true) => Err(Halt::Idle),
+            (true, true) => Err(Halt::Ended),
         }
     }
 
-    /// The next block if one is waiting.
-    pub fn try_receive(&mut self) -> Option<T> {
-        self.ring.try_pop()
-    }
-
-    pub fn is_closed(&self) -> bool {
-        self.closed.load(Ordering::Acquire)
+    pub fn receive(&mut self) -> Result<T, Halt> {
+        self.peek()?;
+        self.ring.try_pop().ok_or(Halt::Idle)
     }
 
     pub fn measure(&self, gauge: &Gauge) {
@@ -94,26 +104,35 @@ impl<T> Receiver<T> {
 mod tests {
     use super::*;
 
+    fn wait_for<T>(ring: &mut Receiver<T>, bell: &Bell) -> Option<T> {
+        loop {
+            match (bell.count(), ring.receive()) {
+                (count, Err(Halt::Idle)) => _ = bell.wait(count),
+                (_, block) => return block.ok(),
+            }
+        }
+    }
+
     #[test]
     fn a_small_pool_carries_a_long_stream_in_order_and_drains() {
-        let (mut recycle, mut empties) = pool(3, || 0);
-        let (mut sender, mut receiver) = ring(3);
+        let (theirs, ours) = (Arc::default(), Arc::default());
+        let (mut recycle, mut empties) = pool(3, &theirs, || 0);
+        let (mut sender, mut receiver) = ring(3, &ours);
         std::thread::spawn(move || {
             for number in 0..20_000 {
-                empties.receive().unwrap();
-                sender.send(number);
+                wait_for(&mut empties, &theirs).unwrap();
+                sender.send(number).unwrap();
             }
         });
-        let seen =
-            std::iter::from_fn(|| receiver.receive().inspect(|&block| _ = recycle.send(block)));
-        assert!(seen.eq(0..20_000));
+        let next = || wait_for(&mut receiver, &ours).inspect(|&block| recycle.recycle(block));
+        assert!(std::iter::from_fn(next).eq(0..20_000));
     }
 
     #[test]
     fn a_sender_learns_that_its_reader_has_gone() {
-        let (mut sender, receiver) = ring(2);
-        assert!(sender.send(1));
+        let (mut sender, receiver) = ring(2, &Arc::default());
+        assert_eq!(sender.send(1), Ok(()));
         drop(receiver);
-        assert!(!sender.send(2));
+        assert_eq!(sender.send(2), Err(Halt::Ended));
     }
 }

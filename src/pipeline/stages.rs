@@ -1,14 +1,16 @@
-//! The loop that each thread runs. A loop ends when a ring on either side of it closes.
+//! The steps of the source, of the stages that work in place, of the canceller and of the output.
+//! Each ends when a ring on either side of it closes.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use super::health::{Health, Meter};
-use super::ring::{Receiver, Sender};
+use super::crew::Step;
+use super::health::{Health, Probe};
+use super::ring::{Halt, Receiver, Sender};
 use crate::backend::Backend;
 use crate::dsp::{Canceller, Controls, Cpi};
-use crate::error::{Result, lock};
+use crate::error::{Error, Result, lock};
 use crate::samples::Block;
 
 /// A block, and when the newest sample in it reached the program.
@@ -29,67 +31,97 @@ pub(super) struct Link<T> {
     pub to: Sender<Stamped<T>>,
 }
 
+/// The rings to or from some lanes, which are taken in turn, so that blocks keep their order.
+pub(super) struct Lanes<T> {
+    rings: Vec<T>,
+    turn: usize,
+}
+
+impl<T> Lanes<T> {
+    pub fn new(rings: Vec<T>) -> Self {
+        Self { rings, turn: 0 }
+    }
+
+    /// Moves on to the next lane only if this succeeds.
+    pub fn next<U>(&mut self, with: impl FnOnce(&mut T) -> Result<U, Halt>) -> Result<U, Halt> {
+        let outcome = with(&mut self.rings[self.turn])?;
+        self.turn = (self.turn + 1) % self.rings.len();
+        Ok(outcome)
+    }
+}
+
+/// The error that has ended a step, if one has.
+#[derive(Default)]
+pub(super) struct Failure(Option<Error>);
+
+impl Failure {
+    fn check<T>(&mut self, result: Result<T>) -> Result<T, Halt> {
+        result.map_err(|error| {
+            self.0 = Some(error);
+            Halt::Ended
+        })
+    }
+
+    fn take(&mut self) -> Result<()> {
+        self.0.take().map_or(Ok(()), Err)
+    }
+}
+
 pub(super) struct Source<'a> {
     pub backend: &'a mut dyn Backend,
-    /// Takes what a live backend gives while no empty block is to be had.
+    pub blocks: Link<Block>,
+    /// An empty block; and one to take what a live backend gives while there is none.
+    pub held: Option<Stamped<Block>>,
     pub spare: Block,
-    /// One past the last frame wanted.
+    /// One past the last frame that has come, and past the last that is wanted.
+    pub next: Option<u64>,
     pub end: u64,
     /// How far the taps' indices are behind the backend's.
     pub lag: i64,
     pub sample_rate_hz: f64,
     pub stop: &'a AtomicBool,
     pub health: &'a Health,
+    pub failure: Failure,
 }
 
-impl Source<'_> {
-    pub fn run(mut self, blocks: Link<Block>, meter: Meter) -> Result<()> {
-        let streamed = self.stream(blocks, meter);
-        streamed.and(self.backend.finish())
+impl Step for Source<'_> {
+    fn step(&mut self, probe: &mut Probe) -> Result<(), Halt> {
+        if self.stop.load(Relaxed) || self.next.is_some_and(|next| next >= self.end) {
+            return Err(Halt::Ended);
+        }
+        if self.held.is_none() {
+            self.held = match self.blocks.from.receive() {
+                Err(Halt::Idle) if self.backend.is_live() => None,
+                block => Some(block?),
+            };
+        }
+        probe.start(0);
+        let block = self.held.as_mut().map_or(&mut self.spare, |stamped| &mut stamped.block);
+        if !self.failure.check(self.backend.read(block))? {
+            return Err(Halt::Ended);
+        }
+        if block.frames() == 0 {
+            return Ok(());
+        }
+        if let Some(next) = self.next.replace(block.end()).filter(|&next| next < block.first) {
+            self.health.faults.gaps.fetch_add(1, Relaxed);
+            self.health.faults.lost_samples.fetch_add(block.first - next, Relaxed);
+        }
+        self.health.reached.store(block.end().saturating_add_signed(-self.lag), Relaxed);
+        block.truncate(self.end.saturating_sub(block.first).min(usize::MAX as u64) as usize);
+        let frames = block.frames() as u64;
+        let Some(Stamped { block, .. }) = self.held.take() else {
+            self.health.overload_samples.fetch_add(frames, Relaxed);
+            return Ok(());
+        };
+        self.health.frames.fetch_add(frames, Relaxed);
+        let (now, held_s) = (Instant::now(), self.backend.held_back() as f64 / self.sample_rate_hz);
+        let arrived = now.checked_sub(Duration::from_secs_f64(held_s)).unwrap_or(now);
+        self.blocks.to.send(Stamped { block, arrived })
     }
 
-    fn stream(&mut self, mut blocks: Link<Block>, mut meter: Meter) -> Result<()> {
-        let (mut held, mut next) = (None, None);
-        while !self.stop.load(Relaxed) && next.is_none_or(|next| next < self.end) {
-            meter.tick();
-            if held.is_none() {
-                held = if self.backend.is_live() {
-                    blocks.from.try_receive()
-                } else {
-                    blocks.from.receive()
-                };
-                if held.is_none() && blocks.from.is_closed() {
-                    break;
-                }
-            }
-            let block = held.as_mut().map_or(&mut self.spare, |stamped| &mut stamped.block);
-            if !self.backend.read(block)? {
-                break;
-            }
-            if block.frames() == 0 {
-                continue;
-            }
-            if let Some(next) = next.filter(|&next| next < block.first) {
-                self.health.faults.gaps.fetch_add(1, Relaxed);
-                self.health.faults.lost_samples.fetch_add(block.first - next, Relaxed);
-            }
-            next = Some(block.end());
-            self.health.reached.store(block.end().saturating_add_signed(-self.lag), Relaxed);
-            block.truncate(self.end.saturating_sub(block.first).min(usize::MAX as u64) as usize);
-            let frames = block.frames() as u64;
-            let Some(Stamped { block, .. }) = held.take() else {
-                self.health.overload_samples.fetch_add(frames, Relaxed);
-                continue;
-            };
-            self.health.frames.fetch_add(frames, Relaxed);
-            let (now, held_s) =
-                (Instant::now(), self.backend.held_back() as f64 / self.sample_rate_hz);
-            let arrived = now.checked_sub(Duration::from_secs_f64(held_s)).unwrap_or(now);
-            if !blocks.to.send(Stamped { block, arrived }) {
-                break;
-            }
-        }
-        Ok(())
+    fn finish(&mut self) -> Result<()> {
+        self.failure.take().and(self.backend.finish())
     }
 }
 
@@ -97,43 +129,79 @@ impl Source<'_> {
 pub(super) type Work<'a, T> = Box<dyn FnMut(&mut T) -> Result<()> + Send + 'a>;
 
 /// Stages that work on each block in place, one after the other, and pass it on.
-pub(super) fn in_place<T>(
-    mut link: Link<T>,
-    mut meter: Meter,
-    mut stages: Vec<Work<T>>,
-) -> Result<()> {
-    while let Some(mut stamped) = meter.receive(&mut link.from) {
-        for (index, work) in stages.iter_mut().enumerate() {
-            meter.time(index, || work(&mut stamped.block))?;
-        }
-        if !link.to.send(stamped) {
-            break;
-        }
-    }
-    Ok(())
+pub(super) struct InPlace<'a, T> {
+    pub link: Link<T>,
+    pub stages: Vec<Work<'a, T>>,
+    pub failure: Failure,
 }
 
-/// Deals CPIs to the lanes in turn, and learns from them as they come back from the output.
-pub(super) fn cancel(
-    mut canceller: Canceller,
-    controls: &Mutex<Controls>,
-    mut cpis: Link<Cpi>,
-    mut lanes: Vec<Sender<Stamped<Cpi>>>,
-    mut finished: Receiver<Stamped<Cpi>>,
-    mut meter: Meter,
-) {
-    let mut out = 0;
-    for lane in (0..lanes.len()).cycle() {
-        while out > canceller.may_be_out() {
-            let Some(mut cpi) = finished.receive() else { return };
-            canceller.learn(&mut cpi.block);
-            cpis.to.send(cpi);
-            out -= 1;
+impl<T: Send> Step for InPlace<'_, T> {
+    fn step(&mut self, probe: &mut Probe) -> Result<(), Halt> {
+        let mut stamped = probe.receive(&mut self.link.from)?;
+        for (index, work) in self.stages.iter_mut().enumerate() {
+            probe.start(index);
+            self.failure.check(work(&mut stamped.block))?;
         }
-        let Some(mut cpi) = meter.receive(&mut cpis.from) else { return };
-        canceller.control(*lock(controls));
-        canceller.process(&mut cpi.block);
-        lanes[lane].send(cpi);
-        out += 1;
+        self.link.to.send(stamped)
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.failure.take()
+    }
+}
+
+/// Deals CPIs to the lanes, and learns from them as they come back from the output.
+pub(super) struct Cancelling<'a> {
+    pub canceller: Canceller,
+    pub controls: &'a Mutex<Controls>,
+    pub cpis: Link<Cpi>,
+    pub lanes: Lanes<Sender<Stamped<Cpi>>>,
+    pub finished: Receiver<Stamped<Cpi>>,
+    /// CPIs that it has dealt and not yet learnt from.
+    pub out: usize,
+}
+
+impl Step for Cancelling<'_> {
+    fn step(&mut self, probe: &mut Probe) -> Result<(), Halt> {
+        while self.out > self.canceller.may_be_out() {
+            let mut cpi = self.finished.receive()?;
+            probe.start(0);
+            self.canceller.learn(&mut cpi.block);
+            self.cpis.to.recycle(cpi);
+            self.out -= 1;
+        }
+        let mut cpi = probe.receive(&mut self.cpis.from)?;
+        self.canceller.control(*lock(self.controls));
+        self.canceller.process(&mut cpi.block);
+        self.out += 1;
+        self.lanes.next(|lane| lane.send(cpi))
+    }
+}
+
+/// Takes each finished CPI, in order.
+pub(crate) type Sink<'a> = dyn FnMut(&Cpi) -> Result<()> + Send + 'a;
+
+/// Collects from the lanes in the turn in which they were dealt to.
+pub(super) struct Output<'a, 'b> {
+    pub lanes: Lanes<Receiver<Stamped<Cpi>>>,
+    pub done: Sender<Stamped<Cpi>>,
+    pub sink: &'a mut Sink<'b>,
+    pub stop: &'a AtomicBool,
+    pub health: &'a Health,
+    pub failure: Failure,
+}
+
+impl Step for Output<'_, '_> {
+    fn step(&mut self, probe: &mut Probe) -> Result<(), Halt> {
+        let cpi = self.lanes.next(|lane| probe.receive(lane))?;
+        self.health.cpis.fetch_add(1, Relaxed);
+        self.failure.check((self.sink)(&cpi.block))?;
+        self.health.latency.record(cpi.arrived.elapsed());
+        self.done.recycle(cpi);
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.failure.take().inspect_err(|_| self.stop.store(true, Relaxed))
     }
 }

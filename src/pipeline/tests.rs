@@ -7,11 +7,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::{Health, Pipeline, Tap};
 use crate::analysis::trial;
 use crate::backend::{Backend, Simulator};
-use crate::dsp::{Plan, Report};
+use crate::dsp::{Plan, Report, Settings};
 use crate::error::{Result, bail};
 use crate::numeric::math::C32;
 use crate::samples::Block;
-use crate::testing::setup;
+use crate::testing::{TABLE_I, setup, setup_from};
 
 const SCENE: &str = "[scene]
     targets = [{ range_m = 12000, velocity_mps = 25, snr_db = 10 }]
@@ -73,15 +73,11 @@ fn assert_target_in(reports: &[Report], cpis: Range<u64>) {
 fn lanes_threads_and_block_size_change_nothing() {
     let (radar, settings, scene) = setup(SCENE);
     let on_one_thread = trial(&radar, &settings, &scene, 50).unwrap();
-    for (lanes, shares_threads, block_frames) in
-        [(1, false, 2500), (2, true, 77), (4, false, 8000), (3, true, 1000)]
+    for (lanes, workers, block_frames) in
+        [(1, 0, 2500), (2, 2, 77), (4, 0, 8000), (3, 1, 1000), (9, 5, 333)]
     {
-        let (reports, outcome, _) = collect(Pipeline {
-            lanes,
-            shares_threads,
-            block_frames,
-            ..pipeline(50, false, |_| Ok(()))
-        });
+        let (reports, outcome, _) =
+            collect(Pipeline { lanes, workers, block_frames, ..pipeline(50, false, |_| Ok(())) });
         assert!(
             outcome.is_ok() && reports == on_one_thread,
             "{lanes} lanes, blocks of {block_frames}"
@@ -90,11 +86,26 @@ fn lanes_threads_and_block_size_change_nothing() {
 }
 
 #[test]
-fn a_gap_spoils_only_the_cpis_that_it_touches() {
-    [false, true].into_iter().for_each(assert_gap_is_contained);
+fn sharing_a_large_cpi_or_the_ground_among_cores_changes_nothing() {
+    let flying = "[platform]\nheight_m = 3e3\nspeed_mps = 75\nyaw_deg = 90\n";
+    let large = TABLE_I.replace("pulses = 8", "pulses = 128") + SCENE;
+    for (config, cpis) in [(large, 4), (format!("{TABLE_I}{flying}{SCENE}"), 45)] {
+        let (radar, settings, scene) = setup_from(&config);
+        let plan =
+            Arc::new(Plan::new(&radar, &Settings { cores: 12, ..settings.clone() }).unwrap());
+        assert!(plan.tiling.as_ref().map_or(plan.layout.threads, |tiling| tiling.threads) > 1);
+        let backend = Box::new(Simulator::new(&radar, &scene).unwrap());
+        let (reports, ..) = collect(Pipeline { cpis: 0..cpis, ..Pipeline::new(&plan, backend) });
+        assert!(reports == trial(&radar, &settings, &scene, cpis).unwrap(), "{config}");
+    }
 }
 
-fn assert_gap_is_contained(shares_threads: bool) {
+#[test]
+fn a_gap_spoils_only_the_cpis_that_it_touches() {
+    [0, 2].into_iter().for_each(assert_gap_is_contained);
+}
+
+fn assert_gap_is_contained(workers: usize) {
     // Frames 10,600 to 15,000 are lost, which lie in CPIs 5, 6 and 7.
     let gapped = pipeline(12, false, |block| {
         if (10_000..15_000).contains(&block.first) {
@@ -102,7 +113,7 @@ fn assert_gap_is_contained(shares_threads: bool) {
         }
         Ok(())
     });
-    let (reports, _, health) = collect(Pipeline { shares_threads, ..gapped });
+    let (reports, _, health) = collect(Pipeline { workers, lanes: 3, ..gapped });
     assert!(reports.iter().map(|report| report.cpi).eq((0..5).chain(8..12)));
     assert_eq!(
         [&health.faults.gaps, &health.faults.lost_samples, &health.dropped_cpis]

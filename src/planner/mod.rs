@@ -12,7 +12,7 @@ pub(crate) use advice::Suggestion;
 pub(crate) use pattern::transmit_pattern;
 
 use crate::config::{Sampling, Tables};
-use crate::dsp::{Layout, MAX_CPI_SAMPLES, Memory};
+use crate::dsp::{Layout, MAX_CPI_SAMPLES, Memory, Settings};
 use crate::error::Result;
 use crate::machine::{check_fits, cores};
 use crate::numeric::math::{to_db, wrap};
@@ -117,8 +117,8 @@ pub(crate) struct Size {
 impl Size {
     /// Returns with it why a run would be refused here, if it would.
     fn new(tables: &Tables, radar: &Radar) -> (Self, Option<String>) {
-        let settings = tables.settings(None);
-        let memory = Memory::of(radar, &settings, cores(), false);
+        let settings = Settings { cores: cores(), ..tables.settings(None) };
+        let memory = Memory::of(radar, &settings, false);
         let size = Self {
             cpi_s: radar.cpi_s(),
             cpi_samples: Layout::new(radar, &settings)

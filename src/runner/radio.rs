@@ -9,7 +9,7 @@ use crate::backend::settings::BackendKind;
 use crate::backend::soapy::{self, Program, Tuned};
 use crate::calibration::Calibration;
 use crate::config::EmulationMode;
-use crate::dsp::Memory;
+use crate::dsp::{Memory, Settings};
 use crate::error::{Context, Result, bail};
 use crate::machine::{check_fits, cores};
 use crate::radar::Radar;
@@ -41,7 +41,7 @@ fn open(config: &Configured, may_transmit: bool) -> Result<(Tuned, Radar)> {
     let radar = tables.radar(tuned.setup.sample_rate_hz, Some(tuned.setup.tuned_hz));
     let radar = radar.context(format_args!("{}, as the device took it", config.origin))?;
     // Whatever would stop the run should do so before anything is sent.
-    let memory = Memory::of(&radar, &tables.settings(None), cores(), false);
+    let memory = Memory::of(&radar, &Settings { cores: cores(), ..tables.settings(None) }, false);
     memory.and_then(check_fits).context(&config.origin)?;
     Ok((tuned, radar))
 }

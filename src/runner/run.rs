@@ -13,7 +13,7 @@ use super::switches::Switches;
 use crate::backend::settings::BackendKind;
 use crate::backend::{Faults, Paced};
 use crate::config::EmulationMode;
-use crate::dsp::{Aligner, Controls, Memory, Plan, Settings};
+use crate::dsp::{Aligner, ChannelError, Controls, Memory, Plan, Settings};
 use crate::error::{Context, Result, lock};
 use crate::machine::{check_fits, cores};
 use crate::pipeline::taps::{Emulator, Recorder, RecorderSwitch};
@@ -74,13 +74,17 @@ impl Run {
         let is_covered = |at: &Position| job.config.tables.receiver.covers(at.range_m);
         let probe = options.probe.or(reference.map(|echo| echo.position).filter(is_covered));
         let element_responses = job.calibration.element_responses(job.radar.sample_rate_hz);
-        let mut settings = Settings { element_responses, ..job.config.tables.settings(probe) };
+        let errors = job.calibration.rx_errors(job.radar.sample_rate_hz);
+        let mut settings = Settings {
+            element_responses,
+            channel_errors: errors.map(|(gain, delay)| ChannelError { gain, delay }).collect(),
+            cores: options.lanes.unwrap_or_else(cores),
+            ..job.config.tables.settings(probe)
+        };
         let controls = Controls { keep_every: u64::from(options.exports), ..settings.controls() };
         // Whoever steers can turn adaptation on, so it has to be planned for.
         settings.adapt.enabled |= options.interactive;
-        let (lanes, keeps) =
-            (options.lanes.unwrap_or_else(cores), options.exports || options.interactive);
-        Memory::of(&job.radar, &settings, lanes, keeps)
+        Memory::of(&job.radar, &settings, options.exports || options.interactive)
             .and_then(check_fits)
             .context(&job.config.origin)?;
         let plan = Arc::new(Plan::new(&job.radar, &settings).context(&job.config.origin)?);
@@ -119,7 +123,7 @@ impl Run {
             .start
             .saturating_add_signed(calibration.latency(radar.sample_rate_hz).0);
         if self.seeks && needed > start + 1024 {
-            // The aligner's filters need a little before the first frame too.
+            // The mixer runs up on a little before the first frame.
             backend.seek(needed - 1024);
         }
         if !backend.is_live() {
@@ -154,7 +158,8 @@ fn taps(
     if let Some(switch) = recorder {
         taps.push(Box::new(Recorder::new(switch, job.scene.as_ref(), faults)));
     }
-    if let Some(aligner) = Aligner::new(&job.calibration, job.radar.sample_rate_hz) {
+    let latency = job.calibration.latency(job.radar.sample_rate_hz).0;
+    if let Some(aligner) = Aligner::new(latency as f64, job.radar.rx) {
         taps.push(Box::new(aligner));
     }
     Ok(taps)

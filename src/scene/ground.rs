@@ -1,11 +1,16 @@
 //! Ground clutter: rings of scatterers at every range, over several PRIs of delay.
+//!
+//! A path's phase depends only on the sum of its transmit and receive indices. So M + N − 1 plane
+//! waves, evenly spread in spatial phase, add up to any patch exactly, and serve for M × N paths.
 
 use std::f64::consts::PI;
 
 use super::frames::Frames;
 use super::random::{Purpose, Random};
 use super::settings::Ground;
+use super::tones::{Batch, SUMS, Tone};
 use crate::error::{Result, bail};
+use crate::numeric::frames::deinterleave;
 use crate::numeric::kernels::{Rows, RowsMut, accumulate, combine};
 use crate::numeric::math::{C32, C64, from_db, narrow, ramp, turn, widen};
 use crate::radar::transmitter::Transmitter;
@@ -13,6 +18,8 @@ use crate::radar::{Platform, Radar};
 
 /// Pulses rendered at a time.
 const BATCH: usize = 16;
+/// The most pulses for which the patches are summed at a time.
+const MAX_SUMMED: usize = 64;
 const MAX_TABLE_SAMPLES: usize = 1 << 27;
 
 /// Where the rings of ground lie, in whole samples of delay.
@@ -57,19 +64,24 @@ impl Rings {
 pub(crate) struct Clutter {
     rings: Rings,
     patches: usize,
-    /// For each ring and patch, its amplitude at each sum of a transmit and a receive index.
-    /// The phase depends on that sum alone, so M + N − 1 values serve for M × N paths.
-    amplitudes: Vec<C32>,
-    sums: usize,
-    dopplers: Vec<f64>,
-    /// Scratch: pulses × patches, pulses × sums, and pulses × sums × rings.
-    rotations: Vec<C32>,
-    ring: Vec<C32>,
+    waves: usize,
+    /// Rings × patches; and for each group of waves, their amplitudes.
+    tones: Vec<Tone>,
+    amplitudes: Vec<Vec<[C32; SUMS]>>,
+    batch: Batch,
+    /// Pulses × groups × rings × waves: the sums over the patches.
     responses: Vec<C32>,
-    weights: Vec<C32>,
+    /// Scratch: a row over the rings for each wave of a group, with silence on both sides; one
+    /// wave's pulse; and its echoes.
+    rows: Vec<C32>,
+    margin: usize,
+    taps: Vec<C32>,
     spaced: Vec<C32>,
-    /// Echoes rendered ahead, one row for each channel, from frame `first` on.
+    /// Echoes rendered ahead, from frame `first` on: a row for each wave, and one for each channel.
     pending: Vec<C32>,
+    received: Vec<C32>,
+    /// Channels × waves.
+    steering: Vec<C32>,
     row: usize,
     first: i64,
     next_pulse: u64,
@@ -77,10 +89,10 @@ pub(crate) struct Clutter {
 
 impl Clutter {
     pub fn new(radar: &Radar, seed: u64, ground: &Ground, spread: usize) -> Result<Self> {
-        let sums = radar.tx + radar.rx - 1;
+        let waves = radar.tx + radar.rx - 1;
         let reach = radar.pri_samples() * (BATCH + ground.ambiguities + 3) as f64;
         let ring_count = 2.0 * radar.band_hz() * radar.pri_s * (ground.ambiguities + 1) as f64;
-        if ring_count * (sums * ground.patches.max(BATCH)) as f64 + reach * radar.rx as f64
+        if ring_count * (waves * ground.patches.max(BATCH)) as f64 + reach * radar.rx as f64
             > MAX_TABLE_SAMPLES as f64
         {
             bail!(
@@ -101,29 +113,45 @@ impl Clutter {
         let power = rings.patch_power(radar, ground.patches, ground.cnr_db);
         let scale = (power / radar.pulse_samples() as f64).sqrt();
         let mut random = Random::new(seed, Purpose::Ground, [0, 0]);
-        let (mut amplitudes, mut dopplers) = (Vec::new(), Vec::new());
+        let batch = Batch::new(ground.patches.next_power_of_two().clamp(BATCH, MAX_SUMMED));
+        let (count, groups) = (rings.delays.len(), waves.div_ceil(SUMS));
+        let phases = |wave: usize, sign: f64| ramp(0.0, sign * wave as f64 / waves as f64);
+        let mut analysis = vec![C32::ZERO; waves * groups * SUMS];
+        for (sum, row) in analysis.chunks_exact_mut(groups * SUMS).enumerate() {
+            row[..waves].iter_mut().zip(phases(sum, -1.0)).for_each(|(out, x)| *out = narrow(x));
+        }
+        let (mut tones, mut amplitudes) = (Vec::new(), vec![Vec::new(); groups]);
+        let (mut paths, mut split) = (Vec::new(), vec![[C32::ZERO; SUMS]; groups]);
         for &delay in &rings.delays {
             for patch in 0..ground.patches {
                 let azimuth = (patch as f64 + random.uniform()) / ground.patches as f64;
                 let (spatial, doppler) = rings.patch(radar, delay, azimuth);
-                let amplitude = scale * widen(random.noise());
-                amplitudes
-                    .extend(ramp(0.0, spatial).take(sums).map(|phase| narrow(amplitude * phase)));
-                dopplers.push(doppler);
+                let amplitude = scale * widen(random.noise()) / waves as f64;
+                paths.clear();
+                paths.extend(ramp(0.0, spatial).take(waves).map(|phase| narrow(amplitude * phase)));
+                let (out, len) = (RowsMut(split.as_flattened_mut(), 0), groups * SUMS);
+                combine(out, &paths, waves, Rows(&analysis, len), len);
+                amplitudes.iter_mut().zip(&split).for_each(|(all, &group)| all.push(group));
+                tones.push(batch.tone(doppler));
             }
         }
+        let margin = (radar.pulse_samples() + 2 * spread).div_ceil(rings.step) + 1;
         let row = reach as usize + 4 * spread;
+        let steering = (0..radar.rx).flat_map(|channel| phases(channel, 1.0).take(waves));
         Ok(Self {
             patches: ground.patches,
+            waves,
+            tones,
             amplitudes,
-            sums,
-            dopplers,
-            rotations: vec![C32::ZERO; BATCH * ground.patches],
-            ring: vec![C32::ZERO; BATCH * sums],
-            responses: vec![C32::ZERO; BATCH * sums * rings.delays.len()],
-            weights: vec![C32::ZERO; (radar.pulse_samples() + 2 * spread) * radar.tx],
-            spaced: vec![C32::ZERO; rings.delays.len()],
-            pending: vec![C32::ZERO; row * radar.rx],
+            responses: vec![C32::ZERO; batch.times * groups * count * SUMS],
+            batch,
+            rows: vec![C32::ZERO; margin + SUMS * (count + margin)],
+            margin,
+            taps: Vec::with_capacity(margin),
+            spaced: vec![C32::ZERO; count + margin],
+            pending: vec![C32::ZERO; row * waves],
+            received: vec![C32::ZERO; row * radar.rx],
+            steering: steering.map(narrow).collect(),
             row,
             first: -(spread as i64),
             next_pulse: 0,
@@ -149,72 +177,111 @@ impl Clutter {
                     row[self.row - done..].fill(C32::ZERO);
                 }
                 self.first = next_start;
-                self.reflect();
-                self.render(radar, transmitter, tx_gains);
+                (0..BATCH).for_each(|_| self.render(transmitter, tx_gains));
+                let (out, waves) =
+                    (RowsMut(&mut self.received, self.row), Rows(&self.pending, self.row));
+                let len = (BATCH as f64 * radar.pri_samples()) as usize + 2;
+                combine(out, &self.steering, self.waves, waves, len);
             }
-            let column = self.pending[(index - self.first) as usize..].iter().step_by(self.row);
+            let column = self.received[(index - self.first) as usize..].iter().step_by(self.row);
             frame.iter_mut().zip(column).for_each(|(out, clutter)| *out += clutter);
         }
     }
 
     /// Sums each ring's patches for the next batch of pulses.
     fn reflect(&mut self) {
-        let (patches, sums, count) = (self.patches, self.sums, self.rings.delays.len());
-        let rings =
-            self.dopplers.chunks_exact(patches).zip(self.amplitudes.chunks_exact(patches * sums));
-        for (index, (dopplers, amplitudes)) in rings.enumerate() {
-            for (patch, &doppler) in dopplers.iter().enumerate() {
-                let (mut phase, step) = (turn(doppler * self.next_pulse as f64), turn(doppler));
-                for out in self.rotations[patch..].iter_mut().step_by(patches) {
-                    *out = narrow(phase);
-                    phase *= step;
-                }
+        let (patches, count) = (self.patches, self.rings.delays.len());
+        let pulse = self.responses.len() / self.batch.times;
+        for (ring, tones) in self.tones.chunks_exact_mut(patches).enumerate() {
+            for (group, amplitudes) in self.amplitudes.iter().enumerate() {
+                let out = RowsMut(&mut self.responses[(group * count + ring) * SUMS..], pulse);
+                self.batch.sum(tones, &amplitudes[ring * patches..], out);
             }
-            combine(
-                RowsMut(&mut self.ring, sums),
-                &self.rotations,
-                patches,
-                Rows(amplitudes, sums),
-                sums,
-            );
-            let column = self.responses[index..].iter_mut().step_by(count);
-            column.zip(&self.ring).for_each(|(out, response)| *out = *response);
+            tones.iter_mut().for_each(Tone::advance);
         }
     }
 
-    /// Convolves the rings' responses with the element pulses.
-    fn render(&mut self, radar: &Radar, transmitter: &mut Transmitter, tx_gains: &[C64]) {
-        let (tx, count) = (radar.tx, self.rings.delays.len());
-        for responses in self.responses.chunks_exact(self.sums * count) {
-            let mut start = 0;
-            self.weights.fill(C32::ZERO);
-            for (element, gain) in tx_gains.iter().enumerate() {
-                let (first, pulse) = transmitter.element_pulse(element, self.next_pulse, 0.0);
-                start = (first - self.first) as usize + self.rings.delays[0];
-                let column = self.weights[element..].iter_mut().step_by(tx);
-                column.zip(pulse).for_each(|(out, sample)| *out = narrow(sample * gain));
+    /// Convolves the rings' responses with the next pulse, as it is sent along each wave.
+    fn render(&mut self, transmitter: &mut Transmitter, tx_gains: &[C64]) {
+        let (step, count) = (self.rings.step, self.rings.delays.len());
+        let time = (self.next_pulse % self.batch.times as u64) as usize;
+        if time == 0 {
+            self.reflect();
+        }
+        let width = count + self.margin;
+        for (wave, pending) in self.pending.chunks_exact_mut(self.row).enumerate() {
+            if wave % SUMS == 0 {
+                let group = time * self.amplitudes.len() + wave / SUMS;
+                let responses = &self.responses[group * count * SUMS..][..count * SUMS];
+                deinterleave(&mut self.rows[self.margin..], width, responses, &[C32::ONE; SUMS]);
             }
-            let sent = self
-                .weights
-                .chunks_exact(tx)
-                .enumerate()
-                .filter(|(_, weights)| weights[0] != C32::ZERO);
-            for (lag, weights) in sent {
-                for (channel, row) in self.pending.chunks_exact_mut(self.row).enumerate() {
-                    let (out, paths) =
-                        (&mut row[start + lag..], Rows(&responses[channel * count..], count));
-                    if self.rings.step == 1 {
-                        accumulate(RowsMut(out, 0), weights, tx, paths, count);
-                    } else {
-                        combine(RowsMut(&mut self.spaced, 0), weights, tx, paths, count);
-                        out.iter_mut()
-                            .step_by(self.rings.step)
-                            .zip(&self.spaced)
-                            .for_each(|(out, x)| *out += x);
+            let weight = |m: usize| tx_gains[m] * turn((m * wave) as f64 / self.waves as f64);
+            let (first, pulse) = transmitter.field(self.next_pulse, 0.0, weight);
+            let start = (first - self.first) as usize + self.rings.delays[0];
+            // The samples between two rings each meet their own taps of the pulse.
+            for phase in 0..step.min(pulse.len()) {
+                self.taps.clear();
+                self.taps.extend(pulse[phase..].iter().step_by(step).rev().map(|&x| narrow(x)));
+                let (taps, out) = (self.taps.len(), &mut pending[start + phase..]);
+                let rings = Rows(&self.rows[wave % SUMS * width + self.margin + 1 - taps..], 1);
+                let len = count + taps - 1;
+                if step == 1 {
+                    accumulate(RowsMut(out, 0), &self.taps, taps, rings, len);
+                } else {
+                    combine(RowsMut(&mut self.spaced, 0), &self.taps, taps, rings, len);
+                    let out = out.iter_mut().step_by(step);
+                    out.zip(&self.spaced[..len]).for_each(|(out, x)| *out += x);
+                }
+            }
+        }
+        self.next_pulse += 1;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numeric::math::to_db;
+
+    #[test]
+    fn it_is_the_sum_of_every_patchs_own_echo() {
+        let ground = Ground { cnr_db: 0.0, ambiguities: 1, patches: 3 };
+        let platform = Some(Platform { height_m: 1e3, speed_mps: 75.0, yaw_deg: 60.0 });
+        for (tx, rx, rate_hz, pri_s) in [(8, 3, 2.5e6, 30e-6), (2, 2, 5e6, 30.13e-6)] {
+            let radar = Radar { tx, rx, pri_s, platform, ..Radar::table_i() };
+            let radar = radar.with_offset(50e3, rate_hz);
+            let (mut transmitter, frames) =
+                (Transmitter::new(&radar), 35 * radar.pri_samples() as usize);
+            let gains: Vec<C64> = (0..tx).map(|m| C64::new(1.0, 0.1 * m as f64)).collect();
+            let mut samples = vec![C32::ZERO; frames * rx];
+            let mut clutter = Clutter::new(&radar, 5, &ground, transmitter.spread()).unwrap();
+            let mut out = Frames { first: 0, channels: rx, samples: &mut samples };
+            clutter.add_to(&radar, &mut transmitter, &gains, &mut out);
+
+            let (rings, mut random) =
+                (Rings::new(&radar, &ground), Random::new(5, Purpose::Ground, [0, 0]));
+            let scale = (rings.patch_power(&radar, 3, 0.0) / radar.pulse_samples() as f64).sqrt();
+            let mut errors: Vec<C64> = samples.iter().map(|&x| widen(x)).collect();
+            for (&delay, patch) in rings.delays.iter().flat_map(|x| [(x, 0.0), (x, 1.0), (x, 2.0)])
+            {
+                let (spatial, doppler) =
+                    rings.patch(&radar, delay, (patch + random.uniform()) / 3.0);
+                let amplitude = scale * widen(random.noise());
+                for pulse in 0..36 {
+                    let (first, field) =
+                        transmitter.field(pulse, 0.0, |m| gains[m] * turn(spatial * m as f64));
+                    let from = errors.chunks_mut(rx).skip((first + delay as i64) as usize);
+                    for (frame, x) in from.zip(field) {
+                        for (error, phase) in
+                            frame.iter_mut().zip(ramp(doppler * pulse as f64, spatial))
+                        {
+                            *error -= amplitude * phase * x;
+                        }
                     }
                 }
             }
-            self.next_pulse += 1;
+            let power = errors.iter().map(C64::norm_sqr).sum::<f64>() / errors.len() as f64;
+            assert!(to_db(power) < -100.0, "{tx} × {rx}: {} dB", to_db(power));
         }
     }
 }

@@ -16,6 +16,7 @@ pub(crate) mod settings;
 mod site;
 #[cfg(test)]
 mod tests;
+mod tones;
 
 pub(crate) use echoes::PointEcho;
 pub(crate) use emitters::Emitters;

@@ -24,7 +24,6 @@ use watch::{Verdict, Watch};
 
 use super::backlog::Backlog;
 use super::{Backend, Faults};
-use crate::calibration::Calibration;
 use crate::dsp::Aligner;
 use crate::error::{Result, bail};
 use crate::radar::Radar;
@@ -181,10 +180,7 @@ impl<R: Radio> Guard<R> {
                 }
                 Verdict::Renumber(samples) => {
                     self.slipped += samples;
-                    let rate_hz = self.radar.sample_rate_hz;
-                    let latency_s = self.slipped / rate_hz;
-                    let late = Calibration { latency_s, ..Calibration::none(&self.radar) };
-                    self.aligner = Aligner::new(&late, rate_hz);
+                    self.aligner = Aligner::new(self.slipped, self.radar.rx);
                     self.start_at(self.held.end());
                 }
             }

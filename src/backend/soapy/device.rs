@@ -1,13 +1,16 @@
 //! Opens a device and sets it up. A driver may ignore or bend a setting without a word, so each is
 //! read back.
 
-use soapysdr::{Device, Direction, RxStream, TxStream};
+use soapysdr::{Device, Direction, TxStream};
 
+use super::inflow::{self, Inflow};
 use super::synchronise;
 use crate::backend::settings::{Side, Soapy};
 use crate::calibration::{SAME_RATE, Setup};
 use crate::error::{Context, Result, bail};
 use crate::numeric::math::C32;
+
+type Streams = (Box<dyn Inflow>, Option<TxStream<C32>>);
 
 /// Transmit and receive frequencies further apart than this would show as a Doppler shift.
 const SAME_HZ: f64 = 0.05;
@@ -215,18 +218,13 @@ impl Tuned {
         Ok(taken)
     }
 
-    pub(super) fn streams(
-        &self,
-        settings: &Soapy,
-    ) -> Result<(RxStream<C32>, Option<TxStream<C32>>)> {
+    pub(super) fn streams(&self, settings: &Soapy) -> Result<Streams> {
         let refusal = format!(
             "the device refuses {} receive with {} transmit channels, or their stream_args",
             self.rx_channels.len(),
             self.tx_channels.len()
         );
-        let rx = self
-            .device
-            .rx_stream_args(&self.rx_channels, settings.rx.stream_args.as_str())
+        let rx = inflow::open(&self.device, &self.rx_channels, &settings.rx.stream_args)
             .context(&refusal)?;
         let tx = || self.device.tx_stream_args(&self.tx_channels, settings.tx.stream_args.as_str());
         Ok((rx, (!self.tx_channels.is_empty()).then(tx).transpose().context(&refusal)?))

@@ -8,6 +8,7 @@
 mod burst;
 mod clock;
 mod device;
+mod inflow;
 mod listing;
 mod program;
 mod receiver;

@@ -4,16 +4,15 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use soapysdr::{Device, ErrorCode, RxStream};
+use soapysdr::{Device, ErrorCode};
 
 use super::clock::{Clock, time_after};
 use super::device::Tuned;
+use super::inflow::Inflow;
 use crate::backend::Faults;
 use crate::backend::backlog::Backlog;
 use crate::backend::settings::Soapy;
 use crate::error::{Context, Result, bail};
-use crate::numeric::math::C32;
-use crate::radar::MAX_ELEMENTS;
 
 const READ_TIMEOUT_US: i64 = 100_000;
 /// Errors or repeated timestamps in a row after which a device is given up.
@@ -36,14 +35,12 @@ struct Last {
 
 pub(super) struct Receiver {
     device: Device,
-    stream: RxStream<C32>,
+    stream: Box<dyn Inflow>,
     clock: Arc<Clock>,
     faults: Arc<Faults>,
     start_delay_s: f64,
     rate_hz: f64,
     patience: Duration,
-    /// One MTU for each channel. SoapyRemote gives a smaller read a wrong timestamp.
-    buffers: Vec<Vec<C32>>,
     pub held: Backlog,
     /// A loss can lie inside a read, so its frames are sound only once the next timestamp follows on.
     pub sound_until: u64,
@@ -56,14 +53,12 @@ pub(super) struct Receiver {
 impl Receiver {
     pub fn start(
         tuned: &Tuned,
-        mut stream: RxStream<C32>,
+        mut stream: Box<dyn Inflow>,
         clock: &Arc<Clock>,
         settings: &Soapy,
         faults: &Arc<Faults>,
     ) -> Result<Self> {
-        let channels = tuned.rx_channels.len();
-        let mtu = stream.mtu().context("the receive stream has no MTU")?.clamp(64, 1 << 20);
-        stream.activate(Some(clock.ns(0))).context("the receive stream does not start")?;
+        stream.activate(clock.ns(0)).context("the receive stream does not start")?;
         Ok(Self {
             device: tuned.device.clone(),
             stream,
@@ -72,8 +67,7 @@ impl Receiver {
             start_delay_s: settings.start_delay_s,
             rate_hz: tuned.clock_rate_hz,
             patience: settings.patience(),
-            buffers: vec![vec![C32::ZERO; mtu]; channels],
-            held: Backlog::new(channels),
+            held: Backlog::new(tuned.rx_channels.len()),
             sound_until: 0,
             last: None,
             errors: 0,
@@ -81,39 +75,27 @@ impl Receiver {
         })
     }
 
-    fn read_device(&mut self, timeout_us: i64) -> Result<usize, soapysdr::Error> {
-        let channels = self.buffers.len();
-        let mut parts: [&mut [C32]; MAX_ELEMENTS] = std::array::from_fn(|_| Default::default());
-        parts.iter_mut().zip(&mut self.buffers).for_each(|(part, buffer)| *part = buffer);
-        self.stream.read(&mut parts[..channels], timeout_us)
-    }
-
     /// Reads for a moment and keeps nothing. Returns false if the device has gone.
     pub fn discard(&mut self) -> bool {
-        let error = self.read_device(READ_TIMEOUT_US / 20).err();
+        let error = self.stream.read(READ_TIMEOUT_US / 20).err();
         error.is_none_or(|error| matches!(error.code, ErrorCode::Timeout | ErrorCode::Overflow))
     }
 
     /// Reads once into what is held, all of which a gap drops. Returns how many frames came.
     pub fn read(&mut self) -> Result<usize> {
-        let frames = match self.read_device(READ_TIMEOUT_US) {
-            Ok(0) => return self.wait(ErrorCode::Timeout).map(|()| 0),
-            Ok(frames) => frames,
+        let (frames, time_ns) = match self.stream.read(READ_TIMEOUT_US) {
+            Ok((0, _)) => return self.wait(ErrorCode::Timeout).map(|()| 0),
+            Ok(read) => read,
             Err(error) => return self.survive(&error).map(|()| 0),
         };
-        let first = self.place(self.stream.time_ns(), frames)?;
+        let first = self.place(time_ns, frames)?;
         // What has been vouched for is not given twice, and a gap follows it.
         let floor = if self.sound_until == 0 { 0 } else { self.sound_until as i64 + 1 };
-        let early = (floor - first).clamp(0, frames as i64) as usize;
         if first != self.held.end() as i64 {
             self.held.restart(first.max(floor) as u64);
         }
-        let early = if self.held.end() as i64 == first { 0 } else { early };
-        let (channels, out) = (self.buffers.len(), self.held.extend(frames - early));
-        for (channel, buffer) in self.buffers.iter().enumerate() {
-            let frames = out.chunks_exact_mut(channels);
-            frames.zip(&buffer[early..]).for_each(|(frame, sample)| frame[channel] = *sample);
-        }
+        let early = (self.held.end() as i64 - first).min(frames as i64) as usize;
+        self.stream.interleave(early, self.held.extend(frames - early));
         self.waiting = None;
         Ok(frames)
     }
@@ -137,7 +119,7 @@ impl Receiver {
                 (first, fraction, odd) = (last.end, last.fraction, last.odd + 1);
             }
             // Up to libbladeRF 2023.02, the second read is stamped before the end of the first.
-            Some(last) if last.end - first > 2 * self.buffers[0].len() as i64 => bail!(
+            Some(last) if last.end - first > 2 * self.stream.mtu() as i64 => bail!(
                 "the device's time ran back by {:.3?}; has another program set its clock or its rate?",
                 self.clock.duration((last.end - first) as u64)
             ),
@@ -196,8 +178,8 @@ impl Receiver {
                 let now = self.clock.sample(time_after(&self.device, delay_s, self.rate_hz)?);
                 let time = self.clock.ns(now.max(0.0) as u64);
                 self.stream
-                    .deactivate(None)
-                    .and_then(|()| self.stream.activate(Some(time)))
+                    .deactivate()
+                    .and_then(|()| self.stream.activate(time))
                     .context("the receive stream does not start")
             }
             (false, ..) => Ok(()),

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use rustfft::{Fft, FftPlanner};
 
 use crate::dsp::beamformer::adaptive::space_time::Tiling;
+use crate::dsp::beamformer::shares::Shares;
 use crate::dsp::layout::{Layout, fast_length};
 use crate::dsp::matched_filter::bank::{Bank, frequency};
 use crate::dsp::matched_filter::pulse::PulseTable;
@@ -19,10 +20,23 @@ const OVERSAMPLING: f64 = 1.5;
 /// The share of a replica's energy that counts as its band.
 const BAND_ENERGY: f64 = 0.96;
 
-/// The share of a replica's energy that lies in one stretch or segment, for a run of range points.
-pub(crate) struct Share {
-    pub first_point: usize,
-    pub shares: Vec<f32>,
+/// Resolution cells in a whole turn of spatial phase. With an offset the replica changes with angle,
+/// so the transmit array needs beams too.
+pub(crate) fn aperture(radar: &Radar) -> usize {
+    if radar.offset_hz == 0.0 { radar.rx } else { radar.rx.max(radar.tx) }
+}
+
+/// The points along an axis of so many resolution cells.
+pub(crate) fn grid(cells: usize) -> usize {
+    if cells == 1 { 1 } else { (OVERSAMPLING * cells as f64).ceil() as usize }
+}
+
+/// Bins of a window's spectrum that go to adjacent columns of a beam's.
+pub(crate) struct Fold {
+    pub bin: usize,
+    pub columns: Range<usize>,
+    /// Whether lower frequencies have gone there already.
+    pub adds: bool,
 }
 
 pub(crate) struct Beam {
@@ -35,6 +49,7 @@ pub(crate) struct Beam {
     pub centre: f64,
     pub taper: Vec<f32>,
     pub inverse: Arc<dyn Fft<f32>>,
+    pub folds: Vec<Fold>,
     /// The outputs of `inverse` that are searched, and the gates from one to the next.
     pub first_point: usize,
     pub points: usize,
@@ -48,8 +63,8 @@ pub(crate) struct Beam {
     /// The variance of its replica's spectrum: times 4π², the curvature of its response in range.
     pub spread: f64,
     /// For each of the layout's stretches, and for each of the space-time segments.
-    pub stretch_shares: Vec<Share>,
-    pub segment_shares: Vec<Share>,
+    pub stretch_shares: Shares,
+    pub segment_shares: Shares,
 }
 
 impl Beam {
@@ -85,11 +100,7 @@ impl Beams {
         bank: &Bank,
         tiling: Option<&Tiling>,
     ) -> Self {
-        // With an offset the replica changes with angle, so the transmit array needs beams too.
-        let aperture = if radar.offset_hz == 0.0 { radar.rx } else { radar.rx.max(radar.tx) };
-        let grid = |cells: usize| {
-            if cells == 1 { 1 } else { (OVERSAMPLING * cells as f64).ceil() as usize }
-        };
+        let aperture = aperture(radar);
         let is_smooth = |&count: &usize| {
             [2, 3, 5].iter().fold(count, |mut left, factor| {
                 while left.is_multiple_of(*factor) {
@@ -116,8 +127,7 @@ impl Beams {
     }
 
     pub fn nearest_beam(&self, spatial: f64) -> usize {
-        let steps = ((spatial - self.beams[0].spatial) / self.spacing).round();
-        let guess = steps.rem_euclid((1.0 / self.spacing).round()) as usize;
+        let guess = nearest(spatial - self.beams[0].spatial, grid(self.aperture));
         let apart = |&index: &usize| wrap(self.beams[index].spatial - spatial).abs();
         if guess < self.beams.len() && apart(&guess) <= self.spacing / 2.0 {
             return guess;
@@ -137,8 +147,14 @@ impl Beams {
     }
 
     pub fn nearest_doppler(&self, doppler: f64) -> usize {
-        (doppler * self.dopplers as f64).round().rem_euclid(self.dopplers as f64) as usize
+        nearest(doppler, self.dopplers)
     }
+}
+
+/// Which of so many `points` round a circle is nearest to `turns`.
+fn nearest(turns: f64, points: usize) -> usize {
+    let point = ((wrap(turns) + 1.0) * points as f64 + 0.5) as usize;
+    if point < points { point } else { (point - points).min(points - 1) }
 }
 
 /// The elements' `rows` of `len` samples, summed toward a direction.
@@ -195,6 +211,7 @@ impl Designer<'_> {
             centre,
             taper: (0..layout.width).map(hamming).collect(),
             inverse: planner.plan_fft_inverse(length),
+            folds: folds(layout.width, length.min(layout.width)),
             first_point,
             points: points.len(),
             step,
@@ -202,10 +219,10 @@ impl Designer<'_> {
             start: 0,
             resolution: layout.width as f64 / noise_bins,
             spread: spread * TAU * TAU,
-            stretch_shares: shares(&layout.stretches, &envelope, &points, step),
-            segment_shares: self
-                .tiling
-                .map_or(Vec::new(), |tiling| shares(&tiling.segments, &envelope, &points, step)),
+            stretch_shares: Shares::new(&layout.stretches, &envelope, &points, step),
+            segment_shares: self.tiling.map_or(Shares::default(), |tiling| {
+                Shares::new(&tiling.segments, &envelope, &points, step)
+            }),
         }
     }
 
@@ -223,37 +240,16 @@ impl Designer<'_> {
     }
 }
 
-/// For each of `parts`, its share of a replica with this `envelope` at each of the `points` that touch it.
-fn shares(
-    parts: &[Range<usize>],
-    envelope: &[f64],
-    points: &Range<usize>,
-    step: f64,
-) -> Vec<Share> {
-    let mut before = vec![0.0];
-    before.extend(
-        envelope.iter().scan(0.0, |sum, power| Some(*sum + power).inspect(|next| *sum = *next)),
-    );
-    let up_to = |column: f64| {
-        let column = column.clamp(0.0, envelope.len() as f64);
-        let whole = (column as usize).min(envelope.len() - 1);
-        (before[whole] + (column - whole as f64) * envelope[whole]) / before[envelope.len()]
-    };
-    let share = |part: &Range<usize>| {
-        let point =
-            |column: usize| ((column as f64 / step) as usize).clamp(points.start, points.end);
-        let touching = point(part.start.saturating_sub(envelope.len()))
-            ..point(part.end + step.ceil() as usize);
-        let at = |point: usize| {
-            up_to(part.end as f64 - point as f64 * step)
-                - up_to(part.start as f64 - point as f64 * step)
-        };
-        Share {
-            first_point: touching.start - points.start,
-            shares: touching.map(|point| at(point) as f32).collect(),
-        }
-    };
-    parts.iter().map(share).collect()
+/// From the lowest frequency up, in runs that cross neither 0 Hz nor the end of the `columns`.
+fn folds(width: usize, columns: usize) -> Vec<Fold> {
+    let (mut folds, mut place) = (Vec::new(), 0);
+    while place < width {
+        let (bin, column) = ((place + width / 2) % width, place % columns);
+        let len = (width - bin.max(place)).min(columns - column);
+        folds.push(Fold { bin, columns: column..column + len, adds: place >= columns });
+        place += len;
+    }
+    folds
 }
 
 /// The shortest band that holds [`BAND_ENERGY`] of `spectrum`, in cycles per gate.

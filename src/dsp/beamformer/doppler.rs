@@ -4,20 +4,20 @@
 //! range walk. Reading each frequency's spectrum at the scaled Doppler undoes the walk for every
 //! unaliased velocity at once (Perry, DiPietro and Fante, "SAR imaging of moving targets").
 
-use std::sync::Arc;
+use pulp::Arch;
 
-use rustfft::{Fft, FftPlanner};
+use crate::numeric::kernels::{Buffer, Rows, RowsMut};
+use crate::numeric::linalg::{Solver, matrix};
+use crate::numeric::math::{C32, sinc, turn};
+use crate::numeric::row_fft::{RowFft, tile};
 
-use crate::dsp::beamformer::row_fft::RowFft;
-use crate::numeric::kernels::{Buffer, Rows, RowsMut, transform};
-use crate::numeric::math::{C32, narrow, ramp, turn};
-
-/// Up to this many pulses, a matrix product is quicker than an FFT.
-const FEW_PULSES: usize = 16;
-/// Columns that are transposed together: one cache line.
-const BLOCK: usize = 8;
-/// The keystone reads the nearest of this many points to a Doppler bin, which loses under 0.1 dB.
-const FINE: usize = 3;
+/// The keystone reads between the bins from this many of them, at so many places. That leaves an
+/// error 25 dB down at the worst.
+const TAPS: usize = 4;
+const PLACES: usize = 32;
+/// Columns are read together, at one Doppler, if theirs differ by no more than this share of a bin.
+const TOGETHER: usize = 8;
+const ALIKE: f64 = 0.25;
 
 /// Hamming's window over a CPI's pulses.
 pub(crate) fn pulse_taper(pulse: usize, pulses: usize) -> f32 {
@@ -25,72 +25,97 @@ pub(crate) fn pulse_taper(pulse: usize, pulses: usize) -> f32 {
 }
 
 pub(crate) struct Doppler {
-    pulses: usize,
     bins: usize,
-    method: Method,
+    fft: RowFft,
+    keystone: Option<Keystone>,
 }
 
-enum Method {
-    /// Bins × pulses.
-    Product(Vec<C32>),
-    Fft(RowFft),
-    /// Each column is read at Dopplers of its own, so it is transformed alone.
-    Keystone {
-        fft: Arc<dyn Fft<f32>>,
-        block: Buffer,
-        scratch: Buffer,
-    },
+struct Keystone {
+    /// One tile's bins, and the first few of them again.
+    spectrum: Buffer,
+    weights: [[f32; TAPS]; PLACES],
+    is_gradual: bool,
+}
+
+/// The least-squares weights for a place between the two middle taps. The pulses fill two thirds of
+/// the transform, so bins correlate as a sinc.
+fn weights(place: usize) -> [f32; TAPS] {
+    let correlation = |a: f64, b: usize| sinc(2.0 / 3.0 * (a - b as f64));
+    let mut gram: [f64; TAPS * TAPS] =
+        std::array::from_fn(|i| correlation((i / TAPS) as f64, i % TAPS));
+    let at = (TAPS / 2 - 1) as f64 + place as f64 / PLACES as f64;
+    let mut weights: [f64; TAPS] = std::array::from_fn(|tap| correlation(at, tap));
+    Solver::new(TAPS).solve(matrix(&mut gram, TAPS, TAPS), matrix(&mut weights, TAPS, 1));
+    weights.map(|weight| weight as f32)
 }
 
 impl Doppler {
-    pub fn new(pulses: usize, bins: usize, keystone: bool) -> Self {
-        let method = if pulses <= FEW_PULSES && !keystone {
-            let row = |bin: usize| ramp(0.0, -(bin as f64) / bins as f64).take(pulses);
-            Method::Product((0..bins).flat_map(row).map(narrow).collect())
-        } else if !keystone {
-            Method::Fft(RowFft::new(pulses, bins))
-        } else {
-            let fft = FftPlanner::new().plan_fft_forward(FINE * bins);
-            Method::Keystone {
-                block: Buffer::new(BLOCK * fft.len()),
-                scratch: Buffer::new(fft.get_inplace_scratch_len()),
-                fft,
-            }
-        };
-        Self { pulses, bins, method }
+    /// With a `keystone`, that is how much its scale grows from one column to the next.
+    pub fn new(pulses: usize, bins: usize, keystone: Option<f64>) -> Self {
+        let keystone = keystone.map(|growth| Keystone {
+            spectrum: Buffer::new((bins + TAPS - 1) * tile(bins)),
+            weights: std::array::from_fn(weights),
+            is_gradual: growth * (TOGETHER * bins / 2) as f64 <= ALIKE,
+        });
+        Self { bins, fft: RowFft::new(pulses, bins), keystone }
     }
 
-    /// Turns a row of `len` columns for each pulse into one for each bin, up to a phase for each bin.
-    /// `scale(column)` is the keystone's `1 + f/carrier`.
-    pub fn process(&mut self, input: Rows, out: RowsMut, len: usize, scale: impl Fn(usize) -> f32) {
-        let (pulses, bins) = (self.pulses, self.bins);
-        let (fft, block, scratch) = match &mut self.method {
-            Method::Product(weights) => return transform(out, bins, weights, pulses, input, len),
-            Method::Fft(fft) => return fft.process(input, out, len),
-            Method::Keystone { fft, block, scratch } => (fft, block, scratch),
-        };
-        let size = fft.len();
-        for first in (0..len).step_by(BLOCK) {
-            // The middle pulse goes first, so that ranges are those at the middle of the CPI.
-            let (middle, mut rows) = (pulses / 2, block.chunks_exact_mut(size));
-            let mut rows: [&mut [C32]; BLOCK] =
-                std::array::from_fn(|_| rows.next().unwrap_or_default());
-            rows.iter_mut().for_each(|row| row[pulses - middle..size - middle].fill(C32::ZERO));
-            for (pulse, at) in (size - middle..size).chain(0..pulses - middle).enumerate() {
-                let columns = &input.0[pulse * input.1 + first..][..BLOCK];
-                rows.iter_mut().zip(columns).for_each(|(row, &x)| row[at] = x);
-            }
-            fft.process_with_scratch(block, scratch);
-            let steps: [f32; BLOCK] =
-                std::array::from_fn(|column| FINE as f32 * scale(first + column));
-            for (bin, out) in out.0.chunks_mut(out.1).take(bins).enumerate() {
-                let out = &mut out[first..first + BLOCK];
-                let signed = bin as f32 - if 2 * bin < bins { 0.0 } else { bins as f32 };
-                for (column, out) in out.iter_mut().enumerate() {
-                    let at = (signed * steps[column] + size as f32 + 0.5) as usize;
-                    *out = block
-                        [column * size + if at < size { at } else { (at - size).min(size - 1) }];
+    /// Turns a row of `len` columns for each pulse into one for each bin. `len` is a multiple of 8,
+    /// and `scale(column)` is the keystone's `1 + f/carrier`, from 0 to 2.
+    pub fn process(&mut self, input: Rows, out: RowsMut, len: usize, scale: impl Fn(f32) -> f32) {
+        let bins = self.bins;
+        for first in (0..len).step_by(tile(bins)) {
+            let (input, len) = (Rows(&input.0[first..], input.1), tile(bins).min(len - first));
+            let out = RowsMut(&mut out.0[first..], out.1);
+            let Some(keystone) = &mut self.keystone else {
+                self.fft.process(input, out, len);
+                continue;
+            };
+            self.fft.process(input, RowsMut(&mut keystone.spectrum, len), len);
+            keystone.spectrum.copy_within(..(TAPS - 1) * len, bins * len);
+            let scale = |column: f32| scale(first as f32 + column);
+            Arch::new().dispatch(
+                #[inline(always)]
+                || match keystone.is_gradual {
+                    true => keystone.read::<{ 2 * TOGETHER }>(out, bins, len, scale),
+                    false => keystone.read::<2>(out, bins, len, scale),
+                },
+            );
+        }
+    }
+}
+
+impl Keystone {
+    /// Reads each bin at its scaled Doppler, for N floats at a time.
+    #[inline(always)]
+    fn read<const N: usize>(
+        &self,
+        out: RowsMut,
+        bins: usize,
+        len: usize,
+        scale: impl Fn(f32) -> f32,
+    ) {
+        let (spectrum, groups) =
+            (bytemuck::cast_slice(&self.spectrum).as_chunks::<N>().0, 2 * len / N);
+        // Places are counted with this many binary digits to spare, from the first tap.
+        const DIGITS: u32 = 24;
+        let (unit, circle) = ((PLACES as i64) << DIGITS, ((bins * PLACES) as i64) << DIGITS);
+        for group in 0..groups {
+            let middle = (group * N / 2) as f32 + (N / 2 - 1) as f32 / 2.0;
+            let step = (f64::from(scale(middle)) * unit as f64) as i64;
+            for bin in 0..bins {
+                let signed = bin as i64 - if 2 * bin < bins { 0 } else { bins as i64 };
+                let at = signed * step - (TAPS as i64 / 2 - 1) * unit + (1 << (DIGITS - 1));
+                let at = if at < 0 { at + circle } else { at };
+                let place =
+                    (if at < 0 { at + circle } else { at.min(circle - 1) } >> DIGITS) as usize;
+                let mut sum = [0.0; N];
+                for (row, weight) in (place / PLACES..).zip(self.weights[place % PLACES]) {
+                    let parts: &[f32; N] = &spectrum[row * groups + group];
+                    sum.iter_mut().zip(parts).for_each(|(sum, part)| *sum += weight * part);
                 }
+                let out = &mut out.0[bin * out.1 + group * N / 2..][..N / 2];
+                bytemuck::cast_slice_mut::<C32, f32>(out).copy_from_slice(&sum);
             }
         }
     }
@@ -99,41 +124,33 @@ impl Doppler {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::numeric::math::{C64, widen};
+    use crate::numeric::math::{C64, ramp, to_db, widen};
     use crate::testing::noise;
 
     #[test]
-    fn both_methods_are_the_plain_transform() {
+    fn each_column_is_the_plain_transform_at_its_own_dopplers() {
         const LEN: usize = 136;
-        for (pulses, bins) in [(7, 12), (17, 27), (50, 75), (128, 192), (333, 500), (1000, 1500)] {
+        for (pulses, bins, growth, most_db) in [
+            (333, 500, 0.0, -100.0),
+            (7, 12, 1e-3, -25.0),
+            (128, 192, 3e-5, -30.0),
+            (128, 192, 3e-4, -20.0),
+            (64, 96, 1e-2, -25.0),
+        ] {
             let (input, mut out) = (noise(1, pulses * LEN), vec![C32::ZERO; bins * LEN]);
-            Doppler::new(pulses, bins, false).process(
-                Rows(&input, LEN),
-                RowsMut(&mut out, LEN),
-                LEN,
-                |_| 1.0,
-            );
-            for (index, got) in out.iter().enumerate() {
-                let terms = ramp(0.0, -((index / LEN) as f64) / bins as f64)
+            let scale = |column: f32| 1.0 + growth as f32 * (column - 70.0);
+            let mut doppler = Doppler::new(pulses, bins, (growth > 0.0).then_some(growth));
+            doppler.process(Rows(&input, LEN), RowsMut(&mut out, LEN), LEN, scale);
+            let error = |(index, got): (usize, &C32)| {
+                let bin =
+                    (index / LEN) as f64 - if 2 * (index / LEN) < bins { 0.0 } else { bins as f64 };
+                let step = -bin * f64::from(scale((index % LEN) as f32)) / bins as f64;
+                let terms = ramp(-step * (pulses / 2) as f64, step)
                     .zip(input[index % LEN..].iter().step_by(LEN));
-                assert!(
-                    (terms.map(|(phase, x)| phase * widen(*x)).sum::<C64>().norm()
-                        - f64::from(got.norm()))
-                    .abs()
-                        < 1e-4
-                );
-            }
+                (terms.map(|(phase, x)| phase * widen(*x)).sum::<C64>() - widen(*got)).norm_sqr()
+            };
+            let mean = out.iter().enumerate().map(error).sum::<f64>() / (out.len() * pulses) as f64;
+            assert!(to_db(mean) < most_db, "{pulses} pulses, {growth}: {} dB", to_db(mean));
         }
-    }
-
-    #[test]
-    fn the_keystone_gathers_a_doppler_that_grows_with_frequency() {
-        let scale = |column: usize| 0.9 + 0.0125 * column as f32;
-        let sample =
-            |i: usize| narrow(turn(-0.375 * f64::from(scale(i % 16)) * ((i / 16) as f64 - 32.0)));
-        let (input, mut out) =
-            ((0..64 * 16).map(sample).collect::<Vec<_>>(), vec![C32::ZERO; 96 * 16]);
-        Doppler::new(64, 96, true).process(Rows(&input, 16), RowsMut(&mut out, 16), 16, scale);
-        assert!(out[60 * 16..][..16].iter().sum::<C32>().norm() > 0.985 * 64.0 * 16.0);
     }
 }

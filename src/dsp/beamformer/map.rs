@@ -5,18 +5,18 @@
 
 use std::sync::Arc;
 
-use pulp::Arch;
-
 use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
 use crate::dsp::beamformer::adaptive::slow_time::MAX_RANK;
-use crate::dsp::beamformer::beams::Beam;
+use crate::dsp::beamformer::beams::{Beam, Fold};
 use crate::dsp::beamformer::doppler::{Doppler, pulse_taper};
-use crate::dsp::beamformer::row_fft::tile;
 use crate::dsp::matched_filter::replica::Replica;
 use crate::dsp::plan::Plan;
 use crate::numeric::elementwise::{conj_multiply, conj_multiply_add, power, scale};
 use crate::numeric::kernels::{Buffer, Rows, RowsMut, combine, dot};
 use crate::numeric::math::{C32, narrow, ramp};
+use crate::numeric::row_fft::tile;
+use crate::numeric::team::share;
+use crate::numeric::vectors::{LINE, Line};
 
 /// A cell is blind, and reads zero, if blanking and the clutter filter leave less than this of an echo.
 pub(crate) const BLIND: f32 = 0.1;
@@ -25,7 +25,8 @@ pub(crate) const BLIND: f32 = 0.1;
 pub(crate) struct Transform {
     plan: Arc<Plan>,
     coefficients: Buffer,
-    scratch: Buffer,
+    /// One for each thread.
+    scratches: Vec<Buffer>,
 }
 
 impl Transform {
@@ -33,13 +34,21 @@ impl Transform {
         Self {
             plan: plan.clone(),
             coefficients: Buffer::new(MAX_RANK * plan.layout.width),
-            scratch: plan.bank.scratch(),
+            scratches: (0..plan.layout.threads).map(|_| plan.bank.scratch()).collect(),
         }
     }
 
     pub fn process(&mut self, weights: &InverseCovariance, windows: &[C32], spectra: &mut [C32]) {
-        weights.apply(&self.plan, windows, spectra, &mut self.coefficients);
-        self.plan.bank.transform(spectra, &mut self.scratch);
+        let (plan, size) = (&*self.plan, self.plan.radar.rx * self.plan.layout.width);
+        let is_plain = weights.leaves_all_in(plan);
+        if !is_plain {
+            weights.apply(plan, windows, spectra, &mut self.coefficients);
+        }
+        let pulses = windows.chunks_exact(size).zip(spectra.chunks_exact_mut(size));
+        share(&mut self.scratches, pulses, |scratch, (window, spectrum)| match is_plain {
+            true => plan.bank.forward.process_immutable_with_scratch(window, spectrum, scratch),
+            false => plan.bank.transform(spectrum, scratch),
+        });
     }
 }
 
@@ -74,7 +83,7 @@ pub(crate) struct Beamformer {
     scratch: Buffer,
     /// For each stretch or segment, the gain of the weights that `scale` was made for.
     gains: Vec<f32>,
-    scale: Vec<f32>,
+    scale: Vec<Line>,
 }
 
 impl Beamformer {
@@ -84,9 +93,14 @@ impl Beamformer {
         let length = most(|beam| beam.inverse.len());
         let scratch =
             most(|beam| beam.inverse.get_inplace_scratch_len()).max(plan.bank.scratch().len());
+        let growth = layout.gates as f64 / radar.pri_s / radar.carrier_hz / layout.width as f64;
         Self {
             plan: plan.clone(),
-            doppler: Doppler::new(radar.pulses, grid.dopplers, plan.needs_keystone()),
+            doppler: Doppler::new(
+                radar.pulses,
+                grid.dopplers,
+                plan.needs_keystone().then_some(growth),
+            ),
             elements: vec![C32::ZERO; radar.tx],
             phased: vec![C32::ZERO; radar.tx],
             replica: Buffer::new(layout.width),
@@ -94,13 +108,13 @@ impl Beamformer {
             steering: Buffer::new(radar.rx * layout.width),
             response: Buffer::new(layout.width),
             received: Buffer::new(layout.width),
-            matched: Buffer::new(radar.pulses * length),
+            matched: Buffer::new(radar.pulses * length + 8),
             lines: Buffer::new(
                 grid.dopplers * if plan.needs_keystone() { length } else { tile(grid.dopplers) },
             ),
             scratch: Buffer::new(scratch),
             gains: Vec::with_capacity(layout.stretches.len()),
-            scale: vec![0.0; most(|beam| beam.points)],
+            scale: vec![[0.0; LINE]; most(|beam| beam.points).div_ceil(LINE)],
         }
     }
 
@@ -116,14 +130,22 @@ impl Beamformer {
         } else {
             self.range_then_doppler(beam, out);
         }
-        let mut best = 0.0_f32;
-        self.gains.clear();
-        for (bin, out) in out.chunks_exact_mut(beam.points).enumerate() {
-            if self.take_gains(request.weights, index, bin) {
-                let norm = energy * plan.layout.width as f32;
-                best = best.max(self.normalise(request.weights, beam, norm));
-            }
-            scale(out, &self.scale);
+        // Runs of Doppler bins share their gains, and so their scale.
+        let (weights, dopplers) = (request.weights, plan.beams.dopplers);
+        let widest = weights.slow_time.degrees.iter().copied().max().unwrap_or(0);
+        let differs = |bin: &usize| {
+            let gains = plan.clutter_gains.chunks_exact(dopplers).take(widest + 1);
+            weights.space_time.is_some() || gains.skip(1).any(|gains| gains[*bin] != gains[bin - 1])
+        };
+        let (mut best, mut first) = (0.0_f32, 0);
+        for end in (1..dopplers).filter(differs).chain([dopplers]) {
+            self.take_gains(weights, index, first);
+            best = best.max(self.normalise(weights, beam, energy * plan.layout.width as f32));
+            scale(
+                &mut out[first * beam.points..end * beam.points],
+                &self.scale.as_flattened()[..beam.points],
+            );
+            first = end;
         }
         f64::from(energy / plain * best)
     }
@@ -136,10 +158,12 @@ impl Beamformer {
         beam.inverse.process_with_scratch(matched, &mut self.scratch);
         let tile = tile(dopplers);
         for first in (0..beam.points).step_by(tile) {
-            let (input, len) =
-                (Rows(&matched[beam.first_point + first..], length), tile.min(beam.points - first));
+            let (input, len) = (
+                Rows(&self.matched[beam.first_point + first..], length),
+                tile.min(beam.points - first),
+            );
             let stride = len.next_multiple_of(8);
-            self.doppler.process(input, RowsMut(&mut self.lines, stride), len, |_| 1.0);
+            self.doppler.process(input, RowsMut(&mut self.lines, stride), stride, |_| 1.0);
             power(&mut out[first..], beam.points, Rows(&self.lines, stride), dopplers, len);
         }
     }
@@ -151,8 +175,8 @@ impl Beamformer {
         // Of the frequencies that share a column, the one in the beam's band sets its keystone.
         let per_carrier = plan.layout.gates as f64 / plan.radar.pri_s / plan.radar.carrier_hz;
         let period = length as f64 / width as f64;
-        let scale = |column: usize| {
-            let lowest = column as f64 / width as f64 - 0.5;
+        let scale = |column: f32| {
+            let lowest = f64::from(column) / width as f64 - 0.5;
             let alias =
                 if length < width { ((beam.centre - lowest) / period).round() } else { 0.0 };
             (1.0 + (lowest + alias * period) * per_carrier).clamp(0.0, 2.0) as f32
@@ -222,18 +246,9 @@ impl Beamformer {
                     multiply(&mut self.received, pair.0, pair.1);
                 }
             }
-            // From the lowest frequency up, in runs that cross neither 0 Hz nor the end of the row.
-            let mut place = 0;
-            while place < width {
-                let (bin, column) = ((place + width / 2) % width, place % columns);
-                let len = (width - bin.max(place)).min(columns - column);
-                let multiply = if place < columns { conj_multiply } else { conj_multiply_add };
-                multiply(
-                    &mut out[column..column + len],
-                    &self.replica[bin..],
-                    &self.received[bin..],
-                );
-                place += len;
+            for Fold { bin, columns, adds } in &beam.folds {
+                let multiply = if *adds { conj_multiply_add } else { conj_multiply };
+                multiply(&mut out[columns.clone()], &self.replica[*bin..], &self.received[*bin..]);
             }
             let mut weight = 1.0;
             if request.tapered && request.weights.space_time.is_none() {
@@ -268,8 +283,8 @@ impl Beamformer {
         0.0
     }
 
-    /// Looks up each stretch's or segment's gain in one Doppler bin, and says whether any differs from the last.
-    fn take_gains(&mut self, weights: &InverseCovariance, beam: usize, bin: usize) -> bool {
+    /// Looks up each stretch's or segment's gain in one Doppler bin.
+    fn take_gains(&mut self, weights: &InverseCovariance, beam: usize, bin: usize) {
         let (plan, slow_time) = (&*self.plan, &weights.slow_time);
         let dopplers = plan.beams.dopplers;
         let count = weights
@@ -284,12 +299,8 @@ impl Beamformer {
                     * plan.clutter_gains[slow_time.degrees[part] * dopplers + bin]
             }
         };
-        let mut changed = self.gains.len() != count;
-        self.gains.resize(count, 0.0);
-        for (part, out) in self.gains.iter_mut().enumerate() {
-            changed |= std::mem::replace(out, gain(part)) != *out;
-        }
-        changed
+        self.gains.clear();
+        self.gains.extend((0..count).map(gain));
     }
 
     /// Fills `scale` with the inverse of each point's variance, and returns the mean gain.
@@ -298,23 +309,7 @@ impl Beamformer {
             Some(_) => (&beam.segment_shares, 0.0),
             None => (&beam.stretch_shares, BLIND),
         };
-        let (scale, gains) = (&mut self.scale[..beam.points], &self.gains);
-        scale.fill(0.0);
-        Arch::new().dispatch(|| {
-            for (part, gain) in shares.iter().zip(gains) {
-                scale[part.first_point..]
-                    .iter_mut()
-                    .zip(&part.shares)
-                    .for_each(|(sum, share)| *sum += gain * share);
-            }
-            for gain in scale.iter_mut() {
-                *gain = if *gain > blind && *gain * norm > f32::MIN_POSITIVE {
-                    1.0 / (*gain * norm)
-                } else {
-                    0.0
-                };
-            }
-        });
-        gains.iter().sum::<f32>() / gains.len() as f32
+        shares.invert(&self.gains, norm, blind, &mut self.scale);
+        self.gains.iter().sum::<f32>() / self.gains.len() as f32
     }
 }

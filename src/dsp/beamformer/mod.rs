@@ -4,5 +4,5 @@ pub(crate) mod adaptive;
 pub(crate) mod beams;
 mod doppler;
 pub(crate) mod map;
-mod row_fft;
+mod shares;
 pub(crate) mod sidelobes;

@@ -126,6 +126,11 @@ impl Sizes {
             + if distorted { self.atoms_of(Distortion::Fading).start - POINT_ATOMS } else { 0 }
     }
 
+    /// The most that all of a shape's templates take.
+    pub fn template_samples(&self, distorted: bool) -> usize {
+        self.templates(distorted) * self.most_terms() * self.channels * self.longest_template
+    }
+
     /// An atom's envelope and template.
     pub fn parts(&self, atom: usize) -> (usize, usize) {
         let fading = POINT_ATOMS + 2 * self.channels + self.tx + SHIFTS.len();
@@ -192,7 +197,6 @@ pub(crate) struct Shape {
 
 impl Shape {
     pub fn new(sizes: &Sizes) -> Self {
-        let template = sizes.most_terms() * sizes.channels * sizes.longest_template;
         Self {
             order: None,
             origin: 0,
@@ -200,7 +204,7 @@ impl Shape {
             used: 0..0,
             terms: 0,
             slow: bytemuck::zeroed_vec(ENVELOPES * sizes.most_terms() * (sizes.pulses + 2)),
-            templates: Buffer::new(sizes.templates(sizes.can_distort()) * template),
+            templates: Buffer::with_room(sizes.template_samples(sizes.can_distort())),
         }
     }
 

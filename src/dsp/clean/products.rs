@@ -32,6 +32,10 @@ pub(crate) struct Products {
     /// For each run, the conjugated vectors times the weights: (vectors × block) × (pulses × block).
     steered: Vec<C32>,
     conjugate: Vec<C32>,
+    /// The same with the pulses outermost, once a product with another shape has needed it; and
+    /// that summed with one term's vector.
+    by_pulse: Vec<C32>,
+    term: Vec<C32>,
     /// For each envelope of another shape and each run: (vectors × block) × (its terms × block).
     crossed: [Vec<C32>; ENVELOPES],
     /// Vectors × channels × the shape's columns.
@@ -52,6 +56,8 @@ impl Products {
             block: 1,
             steered: bytemuck::zeroed_vec(blocks * sizes.pulses),
             conjugate: vec![C32::ZERO; sizes.pulses],
+            by_pulse: Vec::with_capacity(blocks * sizes.pulses),
+            term: bytemuck::zeroed_vec(blocks),
             crossed: [0; ENVELOPES].map(|_| bytemuck::zeroed_vec(blocks * sizes.most_terms())),
             summed: Buffer::new(vectors * sizes.channels * sizes.longest_template),
             values: vec![C64::ZERO; MAX_ATOMS],
@@ -63,6 +69,7 @@ impl Products {
         self.vectors = shape.terms * if atoms == 1 { 1 } else { ENVELOPES };
         self.block = if weights.space_time.is_some() { self.sizes.channels } else { 1 };
         self.runs.clear();
+        self.by_pulse.clear();
         let mut steered =
             self.steered.chunks_exact_mut(self.sizes.pulses * self.block * self.block);
         let columns = shape.within(plan.layout.heard.clone());
@@ -112,32 +119,37 @@ impl Products {
         if columns.is_empty() {
             return;
         }
-        let (block, pulses) = (self.block, self.sizes.pulses);
-        let count = self.runs.len() * self.vectors * block;
-        for (envelope, crossed) in
-            self.crossed.iter_mut().enumerate().take(if atoms == 1 { 1 } else { ENVELOPES })
-        {
-            let pairs = self
-                .steered
-                .chunks_exact(pulses * block)
-                .zip(crossed.chunks_exact_mut(b.terms * block));
-            for (steered, out) in pairs.take(count) {
-                for (term, out) in out.chunks_exact_mut(block).enumerate() {
-                    let vector = b.along_pulses(&self.sizes, envelope * b.terms + term);
-                    if let [out] = out {
-                        *out = steered.iter().zip(vector).map(|(a, b)| a * b).sum();
-                    } else {
-                        combine(RowsMut(out, 0), vector, pulses, Rows(steered, block), block);
-                    }
-                }
-            }
-        }
+        (0..if atoms == 1 { 1 } else { ENVELOPES }).for_each(|envelope| self.cross(b, envelope));
         for j in (0..atoms).filter(|&j| !rows(j).is_empty()) {
             let (envelope, template) = self.sizes.parts(j);
             let sheet =
                 Sheet { rows: Rows(b.template(&self.sizes, template), b.len), first: b.origin };
             self.sum(a, Some(envelope), b.terms, sheet, &columns);
             rows(j).for_each(|i| put(i, j, self.finish(a, i, &columns)));
+        }
+    }
+
+    /// Fills `crossed` for one envelope of `other`.
+    fn cross(&mut self, other: &Shape, envelope: usize) {
+        let (block, pulses) = (self.block, self.sizes.pulses);
+        let len = self.runs.len() * self.vectors * block * block;
+        for pulse in 0..if self.by_pulse.is_empty() { pulses } else { 0 } {
+            let rows = self.steered[..len * pulses].chunks_exact(pulses * block);
+            match block {
+                1 => self.by_pulse.extend(rows.map(|row| row[pulse])),
+                _ => rows.for_each(|row| self.by_pulse.extend(&row[pulse * block..][..block])),
+            }
+        }
+        for term in 0..other.terms {
+            let vector = other.along_pulses(&self.sizes, envelope * other.terms + term);
+            let out = if other.terms == 1 { &mut self.crossed[envelope] } else { &mut self.term };
+            combine(RowsMut(out, 0), &vector[..pulses], pulses, Rows(&self.by_pulse, len), len);
+            if other.terms > 1 {
+                let rows = self.crossed[envelope][term * block..].chunks_mut(other.terms * block);
+                for (out, sums) in rows.zip(self.term[..len].chunks_exact(block)) {
+                    out[..block].copy_from_slice(sums);
+                }
+            }
         }
     }
 

@@ -10,6 +10,7 @@ use std::f64::consts::{PI, TAU};
 use crate::dsp::beamformer::beams::Beams;
 use crate::dsp::settings::{CfarKind, Detect};
 use crate::numeric::elementwise::sum_under;
+use crate::numeric::statistics::ranked;
 use crate::radar::Radar;
 
 /// The grid can miss this much of a peak, so one with this share of its threshold is worth a fit.
@@ -181,7 +182,7 @@ impl Cfar {
         }
         let Window { rank, expected, deviation, multiplier } = self.windows[cells.len()];
         let level = f64::from(match rank {
-            Some(rank) => *cells.select_nth_unstable_by(rank, f32::total_cmp).1,
+            Some(rank) => ranked(cells, rank),
             None => cells.iter().sum::<f32>() / cells.len() as f32,
         }) / expected;
         let over = level / f64::from(flat.level);

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::dsp::beamformer::beams::Beam;
 use crate::dsp::cell::Cell;
 use crate::dsp::detector::cfar::{Flat, Local, PATCH_CELLS, Surroundings};
 use crate::dsp::plan::Plan;
@@ -10,6 +11,9 @@ use crate::numeric::statistics::quantile;
 
 /// The lower quartile of noise of 1.
 const QUARTILE: f32 = 0.288;
+
+/// The most that a peak gains by being interpolated along one axis: 1.6 dB.
+const MOST_GAIN: f32 = 1.45;
 
 /// A cell of the grid.
 #[derive(Clone, Copy)]
@@ -24,18 +28,29 @@ pub(super) struct Maps {
     /// Beams × Doppler bins × points.
     pub powers: Vec<f32>,
     pub flats: Vec<Flat>,
+    /// For each beam, those beside it, and how far its training cells lie along range; and how far
+    /// they lie along Doppler.
+    neighbours: Vec<[Option<usize>; 2]>,
+    range_training: Vec<Vec<usize>>,
+    doppler_training: Vec<usize>,
 }
 
 impl Maps {
     pub fn new(plan: &Arc<Plan>) -> Self {
+        let (grid, pulses) = (&plan.beams, plan.radar.pulses as f64);
+        let along =
+            |beam: &Beam| training(plan, beam.points, (beam.resolution / beam.step).max(1.0));
         Self {
             plan: plan.clone(),
+            neighbours: (0..grid.beams.len()).map(|index| grid.neighbours(index)).collect(),
+            range_training: grid.beams.iter().map(along).collect(),
+            doppler_training: training(plan, grid.dopplers, grid.dopplers as f64 / pulses),
             powers: vec![0.0; plan.beams.cells],
             flats: vec![Flat::default(); plan.beams.beams.len()],
         }
     }
 
-    fn line(&self, beam: usize, bin: usize) -> &[f32] {
+    pub fn line(&self, beam: usize, bin: usize) -> &[f32] {
         let beam = &self.plan.beams.beams[beam];
         &self.powers[beam.start + bin * beam.points..][..beam.points]
     }
@@ -43,39 +58,45 @@ impl Maps {
     /// The power in another beam, between its points.
     fn at(&self, beam: usize, bin: usize, delay: f64) -> f32 {
         let (line, point) = (self.line(beam, bin), self.plan.beams.beams[beam].point(delay));
-        let (below, above) = (line[point as usize], line[point.ceil() as usize]);
-        below + point.fract() as f32 * (above - below)
+        let whole = point as usize;
+        let (below, above) = (line[whole], line[(whole + 1).min(line.len() - 1)]);
+        below + (point - whole as f64) as f32 * (above - below)
     }
 
-    /// The top of the peak at a cell, if that is a local maximum along all three axes.
-    pub fn summit(&self, Place { beam: index, bin, point }: Place) -> Option<(Cell, f32)> {
+    /// The top of the peak at a cell, if that is a local maximum along all three axes and over `least`.
+    pub fn summit(
+        &self,
+        Place { beam: index, bin, point }: Place,
+        least: f32,
+    ) -> Option<(Cell, f32)> {
         let (grid, line) = (&self.plan.beams, self.line(index, bin));
         let (beam, power) = (&grid.beams[index], line[point]);
-        // At this spacing, a parabola through the fourth roots follows a main lobe to 0.4 dB.
-        let along = |sides: [Option<f32>; 2]| {
-            if sides[0].is_some_and(|side| side >= power)
-                || sides[1].is_some_and(|side| side > power)
-            {
-                return None;
-            }
-            let [Some(before), Some(after)] = sides.map(|side| Some((side? / power).sqrt().sqrt()))
-            else {
-                return Some((0.0, 1.0));
-            };
-            let offset = 0.5 * (after - before) / (2.0 - before - after).max(1e-6);
-            Some((f64::from(offset), (1.0 + 0.25 * (after - before) * offset).powi(4).min(1.45)))
+        let tops = |[before, after]: [Option<f32>; 2]| {
+            let is_top =
+                before.is_none_or(|side| side < power) && after.is_none_or(|side| side <= power);
+            is_top.then_some((before, after))
         };
-        let range =
-            along([point.checked_sub(1), Some(point + 1)].map(|at| line.get(at?).copied()))?;
-        let bins = [bin + grid.dopplers - 1, bin + 1]
-            .map(|at| Some(at % grid.dopplers).filter(|&at| at != bin));
-        let doppler = along(bins.map(|at| Some(self.line(index, at?)[point])))?;
-        let delay = beam.delay(point as f64);
+        // At this spacing, a parabola through the fourth roots follows a main lobe to 0.4 dB.
+        let refine = |sides: (Option<f32>, Option<f32>)| {
+            let (Some(before), Some(after)) = sides else { return (0.0, 1.0) };
+            let (before, after) = ((before / power).sqrt().sqrt(), (after / power).sqrt().sqrt());
+            let offset = 0.5 * (after - before) / (2.0 - before - after).max(1e-6);
+            (f64::from(offset), (1.0 + 0.25 * (after - before) * offset).powi(4).min(MOST_GAIN))
+        };
+        // The cheapest tests come first, since nearly every cell fails one.
+        let range = tops([line.get(point.wrapping_sub(1)).copied(), line.get(point + 1).copied()])?;
+        let beside = |at: usize| (at != bin).then(|| self.line(index, at)[point]);
+        let (before, after) =
+            (wrapped(bin + grid.dopplers - 1, grid.dopplers), wrapped(bin + 1, grid.dopplers));
+        let doppler = refine(tops([beside(before), beside(after)])?);
+        let range = refine(range);
+        if power * range.1 * doppler.1 * MOST_GAIN <= least {
+            return None;
+        }
+        let (delay, [left, right]) = (beam.delay(point as f64), self.neighbours[index]);
         let level = |beam: usize| self.flats[beam].level;
-        let angle = along(
-            grid.neighbours(index)
-                .map(|other| Some(self.at(other?, bin, delay) * level(index) / level(other?))),
-        )?;
+        let across = |other: usize| self.at(other, bin, delay) * level(index) / level(other);
+        let angle = refine(tops([left.map(across), right.map(across)])?);
         let turns = wrap((bin as f64 + doppler.0) / grid.dopplers as f64);
         let cell = Cell {
             delay: beam.delay(point as f64 + range.0),
@@ -84,23 +105,25 @@ impl Maps {
             walk: self.plan.walk(turns),
             ..Cell::default()
         };
-        Some((cell, power * range.1 * doppler.1 * angle.1))
+        Some((cell, power * range.1 * doppler.1 * angle.1)).filter(|summit| summit.1 > least)
     }
 
-    /// The training cells along range, and the level of the quieter cells further out. `cells` is scratch.
-    pub fn along_range(
-        &self,
-        Place { beam: index, bin, point }: Place,
-        cells: &mut Vec<f32>,
-    ) -> (Local, f32) {
-        let (plan, flat, line) = (&*self.plan, self.flats[index], self.line(index, bin));
-        let beam = &plan.beams.beams[index];
-        let training = self.round(beam.points, (beam.resolution / beam.step).max(1.0), point);
-        let range = plan.cfar.local(read(cells, training.map(|at| line[at])), flat);
-        let wide = ((4 * plan.layout.pulse) as f64 / beam.step) as usize;
-        let wide = wide.max(plan.settings.detector.training_cells).min(beam.points);
-        let wider = spread(point + beam.points - wide / 2, wide).map(|at| line[at % beam.points]);
-        (range, quiet(read(cells, wider), flat))
+    /// The training cells along range. `cells` is scratch.
+    pub fn along_range(&self, Place { beam, bin, point }: Place, cells: &mut Vec<f32>) -> Local {
+        let line = self.line(beam, bin);
+        let training =
+            self.range_training[beam].iter().map(|on| line[wrapped(point + on, line.len())]);
+        self.plan.cfar.local(read(cells, training), self.flats[beam])
+    }
+
+    /// The level of the quieter cells further out.
+    pub fn quiet_range(&self, Place { beam, bin, point }: Place, cells: &mut Vec<f32>) -> f32 {
+        let (plan, line) = (&*self.plan, self.line(beam, bin));
+        let wide = ((4 * plan.layout.pulse) as f64 / plan.beams.beams[beam].step) as usize;
+        let wide = wide.max(plan.settings.detector.training_cells).min(line.len());
+        let first = wrapped(point + line.len() - wide / 2, line.len());
+        let wider = spread(first, wide).map(|at| line[wrapped(at, line.len())]);
+        quiet(read(cells, wider), self.flats[beam])
     }
 
     /// All that the maps say round a cell.
@@ -108,7 +131,7 @@ impl Maps {
         let (Place { beam: index, bin, point }, plan) = (place, &*self.plan);
         let (grid, settings, beam, flat) =
             (&plan.beams, &plan.settings.detector, &plan.beams.beams[index], self.flats[index]);
-        let (range, quiet_range) = self.along_range(place, cells);
+        let (range, quiet_range) = (self.along_range(place, cells), self.quiet_range(place, cells));
         // Every other beam, this one first; and a cell of one, as if it had this beam's level.
         let others = grid.beams.len().div_ceil(2).min(PATCH_CELLS / 4);
         let beams =
@@ -123,11 +146,10 @@ impl Maps {
 
         // A short CPI has few Doppler bins, and the other beams make up the number.
         let across = |other: usize| {
-            let (bins, point) = (
-                self.round(grid.dopplers, grid.dopplers as f64 / plan.radar.pulses as f64, bin),
-                nearest(other, 0),
-            );
-            bins.map(move |bin| at(other, bin, point))
+            let point = nearest(other, 0);
+            self.doppler_training
+                .iter()
+                .map(move |on| at(other, wrapped(bin + on, grid.dopplers), point))
         };
         let doppler = plan
             .cfar
@@ -157,19 +179,21 @@ impl Maps {
             doppler_mean,
         }
     }
+}
 
-    /// The training cells on both sides of `at`, along an axis that wraps round, as range does from
-    /// PRI to PRI. Cells are independent when `stride` apart.
-    fn round(&self, len: usize, stride: f64, at: usize) -> impl Iterator<Item = usize> + use<> {
-        let (guard, most) = (
-            self.plan.settings.detector.guard_cells,
-            self.plan.settings.detector.training_cells / 2,
-        );
-        let room = (((len as f64 / stride) as usize).saturating_sub(1) / 2).saturating_sub(guard);
-        let steps =
-            (1..=room.min(most)).map(move |step| ((guard + step) as f64 * stride + 0.5) as usize);
-        steps.flat_map(move |apart| [(at + apart) % len, (at + len - apart) % len])
-    }
+/// How far on the training cells of both sides lie, along an axis that wraps round, as range does
+/// from PRI to PRI. Cells are independent when `stride` apart.
+fn training(plan: &Plan, len: usize, stride: f64) -> Vec<usize> {
+    let (guard, most) =
+        (plan.settings.detector.guard_cells, plan.settings.detector.training_cells / 2);
+    let room = (((len as f64 / stride) as usize).saturating_sub(1) / 2).saturating_sub(guard);
+    let steps = (1..=room.min(most)).map(|step| ((guard + step) as f64 * stride + 0.5) as usize);
+    steps.flat_map(|apart| [apart, len - apart]).collect()
+}
+
+/// `at % len`, for a place that has gone round once at the most.
+fn wrapped(at: usize, len: usize) -> usize {
+    if at < len { at } else { at - len }
 }
 
 /// Up to [`PATCH_CELLS`] places, spread evenly.

@@ -28,6 +28,8 @@ pub(crate) struct Nadir {
     reach_m: f64,
     resolution_m: f64,
     group: usize,
+    /// The spatial phase and the Doppler of the ground at the horizon, at azimuths from 0 to π.
+    horizon: Vec<(f64, f64)>,
 }
 
 impl Nadir {
@@ -38,13 +40,21 @@ impl Nadir {
         resolution_gates: f64,
     ) -> Self {
         let gate_m = radar.unambiguous_range_m() / layout.gates as f64;
+        let group = tiling.map_or(1, |tiling| tiling.group);
+        let azimuths = 4 * (radar.rx + group);
+        let patch = |azimuth: usize| {
+            let (sine, closing_mps) =
+                radar.platform?.ground_patch(f64::INFINITY, PI * azimuth as f64 / azimuths as f64);
+            Some((sine * radar.spatial(90.0), radar.doppler(closing_mps)))
+        };
         Self {
+            horizon: (0..=azimuths).filter_map(patch).collect(),
             radar: tiling.map(|_| radar.clone()),
             gate_m,
             reach_m: 2.0 * gate_m * layout.width as f64
                 / tiling.map_or(1, |tiling| tiling.segments.len()) as f64,
             resolution_m: gate_m * resolution_gates,
-            group: tiling.map_or(1, |tiling| tiling.group),
+            group,
         }
     }
 
@@ -110,20 +120,19 @@ impl Nadir {
         let Some((radar, platform)) = self.geometry() else {
             return false;
         };
-        let azimuths = 4 * (radar.rx + self.group);
-        let is_at = |range_m: f64, azimuth: usize| {
-            let (sine, closing_mps) =
-                platform.ground_patch(range_m, PI * azimuth as f64 / azimuths as f64);
-            let across = wrap(sine * radar.spatial(90.0) - cell.spatial) * radar.rx as f64;
-            let along = wrap(radar.doppler(closing_mps) - cell.doppler) * self.group as f64;
-            across * across + along * along < GROUND_CELLS * GROUND_CELLS
+        let is_at = |level: f64, (spatial, doppler): (f64, f64)| {
+            let across = wrap(level * spatial - cell.spatial) * radar.rx as f64;
+            let along = || wrap(level * doppler - cell.doppler) * self.group as f64;
+            across.abs() < GROUND_CELLS && across.powi(2) + along().powi(2) < GROUND_CELLS.powi(2)
         };
         // Only near the nadir does the ground change within a resolution cell.
         let rings = |range_m: f64| {
             let steps = if range_m < 1.5 * platform.height_m + self.resolution_m { 4 } else { 0 };
             (-steps..=steps).map(move |step| range_m + f64::from(step) * self.resolution_m / 4.0)
         };
-        let mut rings = ranges_m.flat_map(rings).filter(|&range_m| range_m >= platform.height_m);
-        rings.any(|range_m| (0..=azimuths).any(|azimuth| is_at(range_m, azimuth)))
+        let rings = ranges_m.flat_map(rings).filter(|&range_m| range_m >= platform.height_m);
+        rings
+            .map(|range_m| platform.level(range_m))
+            .any(|level| self.horizon.iter().any(|&patch| is_at(level, patch)))
     }
 }

@@ -11,24 +11,33 @@ use crate::dsp::detector::peak::{Floor, MAX_PEAKS, Peak};
 use crate::dsp::layout::MANY_PULSES;
 use crate::dsp::matched_filter::replica::Replica;
 use crate::dsp::plan::Plan;
-use crate::numeric::elementwise::sum_under;
+use crate::numeric::elementwise::{crests, sum_under};
+use crate::numeric::team::share;
 
 /// The most that a peak loses by falling between the cells along all three axes: 1.6 dB each.
 const SCALLOPING: f32 = 0.33;
 
 pub(crate) struct Search {
     plan: Arc<Plan>,
-    beamformer: Beamformer,
+    /// One for each thread.
+    beamformers: Vec<Beamformer>,
+    /// For each beam, what [`Beamformer::form`] returned.
+    gains: Vec<f64>,
     maps: Maps,
     cells: Vec<f32>,
+    crests: Vec<usize>,
 }
 
 impl Search {
     pub fn new(plan: &Arc<Plan>) -> Self {
         Self {
             plan: plan.clone(),
-            beamformer: Beamformer::new(plan),
+            beamformers: (0..plan.layout.threads).map(|_| Beamformer::new(plan)).collect(),
+            gains: vec![0.0; plan.beams.beams.len()],
             maps: Maps::new(plan),
+            crests: Vec::with_capacity(
+                plan.beams.beams.iter().map(|beam| beam.points).max().unwrap_or(0),
+            ),
             cells: Vec::with_capacity(plan.settings.detector.training_cells.max(PATCH_CELLS)),
         }
     }
@@ -57,22 +66,13 @@ impl Search {
                 ambiguity,
                 tapered,
             };
-            for (index, beam) in grid.beams.iter().enumerate() {
-                let map = &mut self.maps.powers[beam.start..][..grid.dopplers * beam.points];
-                let gain = self.beamformer.form(request, index, map);
-                let independent = (beam.step / beam.resolution).min(1.0) * plan.radar.pulses as f64
-                    / grid.dopplers as f64;
-                let flat = plan.cfar.flat(map, independent);
-                self.maps.flats[index] = flat;
-                if index == 0 && ambiguity == 0 && !tapered {
-                    let [calm, all] =
-                        [10.0 * flat.level, f32::MAX].map(|limit| sum_under(map, limit).1);
-                    cpi.floor = Floor {
-                        level: flat.level.into(),
-                        gain,
-                        raised_share: (all - calm) / all.max(1.0),
-                    };
-                }
+            self.form(request);
+            if ambiguity == 0 && !tapered {
+                let map = &self.maps.powers[..grid.dopplers * grid.beams[0].points];
+                let (level, gain) = (self.maps.flats[0].level, self.gains[0]);
+                let [calm, all] = [10.0 * level, f32::MAX].map(|limit| sum_under(map, limit).1);
+                cpi.floor =
+                    Floor { level: level.into(), gain, raised_share: (all - calm) / all.max(1.0) };
             }
             plan.cfar.pool(&mut self.maps.flats, grid.spacing * grid.aperture as f64);
             if cpi.is_real {
@@ -99,43 +99,48 @@ impl Search {
         cpi.peaks.sort_unstable_by(|a, b| b.power.total_cmp(&a.power));
     }
 
+    /// Forms each beam's map, and measures its level.
+    fn form(&mut self, request: Request) {
+        let (plan, grid, mut rest) = (&*self.plan, &self.plan.beams, &mut self.maps.powers[..]);
+        let maps =
+            grid.beams.iter().map_while(|beam| rest.split_off_mut(..grid.dopplers * beam.points));
+        let outputs = maps.zip(&mut self.maps.flats).zip(&mut self.gains).enumerate();
+        share(&mut self.beamformers, outputs, |beamformer, (index, ((map, flat), gain))| {
+            *gain = beamformer.form(request, index, map);
+            let along_range = (grid.beams[index].step / grid.beams[index].resolution).min(1.0);
+            *flat =
+                plan.cfar.flat(map, along_range * plan.radar.pulses as f64 / grid.dopplers as f64);
+        });
+    }
+
     fn pick(&mut self, beam: usize, ambiguity: usize, cpi: &mut Cpi) {
-        const RUN: usize = 32;
-        let (flat, dopplers) = (self.maps.flats[beam], self.plan.beams.dopplers);
-        let (start, points) =
-            (self.plan.beams.beams[beam].start, self.plan.beams.beams[beam].points);
+        let flat = self.maps.flats[beam];
         let worth = WORTH_FITTING as f32 * flat.threshold;
-        let end = start + dopplers * points;
-        for first in (start..end).step_by(RUN) {
-            // Whole runs are passed over with one vector comparison.
-            let run = first..end.min(first + RUN);
-            if !self.maps.powers[run.clone()]
-                .iter()
-                .fold(false, |any, &power| any | (power > SCALLOPING * worth))
-            {
-                continue;
-            }
-            for index in run {
-                if self.maps.powers[index] <= SCALLOPING * worth {
-                    continue;
-                }
-                let place =
-                    Place { beam, bin: (index - start) / points, point: (index - start) % points };
-                let Some((cell, power)) = self.maps.summit(place).filter(|summit| summit.1 > worth)
-                else {
-                    continue;
-                };
+        let dopplers = self.plan.beams.dopplers;
+        for bin in 0..dopplers {
+            let before = bin.checked_sub(1).unwrap_or(dopplers - 1);
+            let after = if bin + 1 < dopplers { bin + 1 } else { 0 };
+            let lines = [before, bin, after].map(|bin| self.maps.line(beam, bin));
+            crests(lines, SCALLOPING * worth, &mut self.crests);
+            for &point in &self.crests {
+                let place = Place { beam, bin, point };
+                let Some((cell, power)) = self.maps.summit(place, worth) else { continue };
                 // Fitted echoes may come to leave the training cells, so a bright peak is kept whatever
                 // they say. The ground will not, and there it must stand over the quieter ranges.
-                let (range, quiet) = self.maps.along_range(place, &mut self.cells);
-                let (threshold, bright) = match cpi.weights.space_time {
-                    Some(_) => (
-                        range.threshold.max(range.own_threshold),
-                        flat.threshold * quiet / flat.level,
-                    ),
-                    None => (range.threshold, flat.threshold),
-                };
-                if power < (WORTH_FITTING as f32 * threshold).min(BRIGHT as f32 * bright) {
+                let (range, is_ground) = (
+                    self.maps.along_range(place, &mut self.cells),
+                    cpi.weights.space_time.is_some(),
+                );
+                let threshold =
+                    range.threshold.max(if is_ground { range.own_threshold } else { 0.0 });
+                let bright = BRIGHT as f32 * flat.threshold;
+                if power < WORTH_FITTING as f32 * threshold
+                    && (power < bright
+                        || is_ground
+                            && power
+                                < bright * self.maps.quiet_range(place, &mut self.cells)
+                                    / flat.level)
+                {
                     continue;
                 }
                 let (surroundings, power) =
@@ -146,11 +151,8 @@ impl Search {
                     cpi.peaks.truncate(MAX_PEAKS / 2);
                     cpi.report.conditions.cut_short = true;
                 }
-                cpi.peaks.push(Peak {
-                    cell: Cell { ambiguity: ambiguity as i32, ..cell },
-                    power,
-                    surroundings,
-                });
+                let cell = Cell { ambiguity: ambiguity as i32, ..cell };
+                cpi.peaks.push(Peak { cell, power, surroundings });
             }
         }
     }

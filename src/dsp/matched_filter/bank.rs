@@ -48,9 +48,8 @@ impl Bank {
     }
 
     pub fn scratch(&self) -> Buffer {
-        Buffer::new(
-            self.forward.get_inplace_scratch_len().max(self.inverse.get_inplace_scratch_len()),
-        )
+        let in_place = [&self.forward, &self.inverse].map(|fft| fft.get_inplace_scratch_len());
+        Buffer::new(in_place.into_iter().fold(self.forward.get_immutable_scratch_len(), usize::max))
     }
 
     /// Turns windows into their spectra, without normalising.

@@ -1,12 +1,11 @@
-//! Applies a calibration's receive side, so that frame 0 is pulse 0 at no range in every channel.
+//! Takes a latency out of a stream, so that frame 0 is pulse 0 at no range.
 
-use crate::calibration::Calibration;
 use crate::dsp::mixer::skew::Skew;
-use crate::numeric::math::C64;
+use crate::numeric::math::{C64, LowPass};
 use crate::samples::Block;
 
 pub(crate) struct Aligner {
-    /// None if only the indices change.
+    /// None if the latency is whole, so that only the indices change.
     skew: Option<Skew>,
     /// How far it moves the indices back.
     pub lag: i64,
@@ -16,11 +15,14 @@ pub(crate) struct Aligner {
 }
 
 impl Aligner {
-    /// None if there is nothing to do.
-    pub fn new(calibration: &Calibration, rate_hz: f64) -> Option<Self> {
-        let filters = calibration.rx_corrections(rate_hz);
-        let skew = filters.iter().any(|taps| *taps != [C64::ONE]).then(|| Skew::new(&filters));
-        let lag = calibration.latency(rate_hz).0 + filters[0].len() as i64 / 2;
+    /// For `channels` that are all late by so many `samples`. None if there is nothing to do.
+    pub fn new(samples: f64, channels: usize) -> Option<Self> {
+        let (filter, fraction) = (LowPass::interpolator(), samples - samples.round());
+        let half = if fraction.abs() < 1e-4 { 0 } else { filter.half_length as i64 };
+        let taps: Vec<C64> =
+            (-half..=half).map(|tap| filter.at(tap as f64 + fraction).into()).collect();
+        let skew = (half > 0).then(|| Skew::new(&vec![taps; channels]));
+        let lag = samples.round() as i64 + half;
         (skew.is_some() || lag != 0).then_some(Self { skew, lag, next: 0, spoilt: 0 })
     }
 

@@ -1,12 +1,14 @@
 //! The mixer's coarse stage: a short filter that decimates by a whole factor.
 //!
-//! It is the only code that touches every input sample. Each frame is loaded once, straight from
-//! 16 bits where it can be, and added into the few outputs whose filters cover it.
+//! It is the only code that touches every input sample. Each frame is loaded once, as it is
+//! stored, retuned if need be, and added into the few outputs whose filters cover it.
 
+use bytemuck::Pod;
 use pulp::Simd;
 
-use crate::numeric::kernels::{Buffer, FRAME_SLACK};
 use crate::numeric::math::{C32, turn};
+use crate::numeric::vectors::{LINE, Line, add_scaled, strided, turned};
+use crate::radar::MAX_ELEMENTS;
 
 /// The filter is this many output samples long.
 const OVERLAP: usize = 4;
@@ -49,9 +51,10 @@ impl Spline {
 pub(crate) struct Decimator {
     /// For each input of a group, its weight in the outputs under way, oldest first.
     taps: Vec<[f32; OVERLAP]>,
-    channels: usize,
-    /// The outputs under way, each with room for whole vectors.
-    sums: Buffer,
+    /// The floats in a frame.
+    width: usize,
+    /// For each line of a frame, the outputs under way.
+    sums: Vec<[Line; OVERLAP]>,
     /// The place of the next input in its group.
     phase: usize,
     /// Outputs still to discard, because they lack inputs from before a gap.
@@ -69,8 +72,8 @@ impl Decimator {
             taps: (0..factor)
                 .map(|phase| std::array::from_fn(|output| tap(phase, output)))
                 .collect(),
-            channels,
-            sums: Buffer::new(OVERLAP * channels.next_multiple_of(FRAME_SLACK)),
+            width: 2 * channels,
+            sums: vec![[[0.0; LINE]; OVERLAP]; (2 * channels).div_ceil(LINE)],
             phase: 0,
             partial: 0,
         }
@@ -80,56 +83,84 @@ impl Decimator {
     /// centred on input i × factor. Before frame 0 there is silence; before any other, a gap.
     pub fn restart(&mut self, first: u64) -> i64 {
         let factor = self.taps.len() as u64;
-        self.sums.fill(C32::ZERO);
+        self.sums.fill([[0.0; LINE]; OVERLAP]);
         self.phase = (first % factor) as usize;
         self.partial = if first == 0 { 0 } else { OVERLAP };
         (first / factor + self.partial as u64) as i64 + 1 - OVERLAP as i64 / 2
     }
 
-    /// Filters whole frames of real and imaginary `parts` into `out`, times `scale`, and returns the
-    /// frames written. Unless a frame is whole vectors, both need [`FRAME_SLACK`] samples to spare.
+    /// Filters whole frames of real and imaginary `parts` into `out`, which has a line to spare,
+    /// and returns the frames written. Each is multiplied by `scale`, and by its own of `phasors`
+    /// unless there are none.
     #[inline(always)]
-    pub fn process<S: Simd, T: Copy + Into<f32>>(
+    pub fn process<S: Simd, T: Pod + Into<f32>>(
         &mut self,
         simd: S,
-        parts: &[T],
-        frames: usize,
-        scale: f32,
+        (parts, scale): (&[T], f32),
+        phasors: &[C32],
         out: &mut [C32],
     ) -> usize {
-        let (width, lanes, factor) = (2 * self.channels, S::F32_LANES, self.taps.len());
-        let out: &mut [f32] = bytemuck::cast_slice_mut(out);
-        let stored = S::as_mut_simd_f32s(bytemuck::cast_slice_mut(&mut self.sums))
-            .0
-            .as_chunks_mut::<OVERLAP>()
-            .0;
-        // Last vector first: its spare lanes spill onto the next frame's first, written later.
-        for (vector, stored) in stored.iter_mut().enumerate().take(width.div_ceil(lanes)).rev() {
+        // The last frames are copied to where a whole line can be read from each.
+        let (width, frames) = (self.width, parts.len() / self.width);
+        let direct = frames.saturating_sub((width.next_multiple_of(LINE) - width).div_ceil(width));
+        let mut padded = [T::zeroed(); 2 * MAX_ELEMENTS + 2 * LINE];
+        padded[..parts.len() - direct * width].copy_from_slice(&parts[direct * width..]);
+        let mut made = 0;
+        for (parts, frames) in [(parts, 0..direct), (&padded[..], direct..frames)] {
+            let out = bytemuck::cast_slice_mut(&mut out[made * width / 2..]);
+            made += if phasors.is_empty() {
+                self.filter::<S, T, false>(simd, (parts, scale), frames.len(), &[], out)
+            } else {
+                self.filter::<S, T, true>(simd, (parts, scale), frames.len(), &phasors[frames], out)
+            };
+        }
+        made
+    }
+
+    #[inline(always)]
+    fn filter<S: Simd, T: Pod + Into<f32>, const RETUNES: bool>(
+        &mut self,
+        simd: S,
+        (parts, scale): (&[T], f32),
+        frames: usize,
+        phasors: &[C32],
+        out: &mut [f32],
+    ) -> usize {
+        let (width, factor) = (self.width, self.taps.len());
+        // Last line first: its spare lanes spill onto the next frame's first, written later.
+        for (index, stored) in self.sums.iter_mut().enumerate().rev() {
             let (mut sums, mut phase, mut frame, mut finished) = (*stored, self.phase, 0, 0_usize);
             while frame < frames {
                 let run = (factor - phase).min(frames - frame);
                 let (taps, parts) =
-                    (&self.taps[phase..phase + run], &parts[frame * width + vector * lanes..]);
-                if width == lanes {
-                    for (taps, parts) in taps.iter().zip(parts.chunks_exact(lanes)) {
-                        add(simd, &mut sums, taps, parts);
+                    (&self.taps[phase..][..run], &parts[frame * width + index * LINE..]);
+                let phasors = if RETUNES { &phasors[frame..][..run] } else { &[] };
+                for (at, stored) in (0..run).zip(strided::<T, [T; LINE]>(parts, width, run)) {
+                    prefetch(
+                        parts
+                            .as_ptr()
+                            .wrapping_add(at * width)
+                            .wrapping_byte_add(PREFETCH_BYTES)
+                            .cast(),
+                    );
+                    let mut line: Line = std::array::from_fn(|lane| stored[lane].into());
+                    if RETUNES {
+                        for x in S::as_mut_simd_c32s(bytemuck::cast_slice_mut(&mut line)).0 {
+                            *x = turned(simd, &phasors[at], *x);
+                        }
                     }
-                } else {
-                    for (index, taps) in taps.iter().enumerate() {
-                        add(simd, &mut sums, taps, &parts[index * width..][..lanes]);
+                    for (sum, &tap) in sums.iter_mut().zip(&taps[at]) {
+                        add_scaled(simd, sum, tap, &line);
                     }
                 }
                 (frame, phase) = (frame + run, phase + run);
                 if phase == factor {
                     if let Some(place) = finished.checked_sub(self.partial) {
-                        let out = &mut out[place * width + vector * lanes..][..lanes];
-                        S::as_mut_simd_f32s(out).0[0] =
-                            simd.mul_f32s(sums[0], simd.splat_f32s(scale));
+                        let mut line = [0.0; LINE];
+                        add_scaled(simd, &mut line, scale, &sums[0]);
+                        out[place * width + index * LINE..][..LINE].copy_from_slice(&line);
                     }
-                    let zero = simd.splat_f32s(0.0);
-                    sums = std::array::from_fn(|index| {
-                        if index + 1 < OVERLAP { sums[index + 1] } else { zero }
-                    });
+                    sums = [sums[1], sums[2], sums[3], [0.0; LINE]];
                     (phase, finished) = (0, finished + 1);
                 }
             }
@@ -139,22 +170,6 @@ impl Decimator {
         let discarded = finished.min(self.partial);
         (self.phase, self.partial) = ((self.phase + frames) % factor, self.partial - discarded);
         finished - discarded
-    }
-}
-
-#[inline(always)]
-fn add<S: Simd, T: Copy + Into<f32>>(
-    simd: S,
-    sums: &mut [S::f32s; OVERLAP],
-    taps: &[f32; OVERLAP],
-    parts: &[T],
-) {
-    prefetch(parts.as_ptr().wrapping_byte_add(PREFETCH_BYTES).cast());
-    let mut vector = [simd.splat_f32s(0.0)];
-    let lanes: &mut [f32] = bytemuck::cast_slice_mut(&mut vector);
-    lanes.iter_mut().zip(parts).for_each(|(lane, &part)| *lane = part.into());
-    for (sum, &tap) in sums.iter_mut().zip(taps) {
-        *sum = simd.mul_add_e_f32s(simd.splat_f32s(tap), vector[0], *sum);
     }
 }
 

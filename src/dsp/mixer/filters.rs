@@ -1,7 +1,7 @@
-//! Designs the mixer's two low-pass filters.
+//! Designs the mixer's filters.
 
 use crate::dsp::mixer::decimator::Spline;
-use crate::dsp::settings::Receiver;
+use crate::dsp::settings::Settings;
 use crate::error::{Result, bail};
 use crate::numeric::math::LowPass;
 use crate::radar::Radar;
@@ -13,6 +13,10 @@ pub(crate) struct Filters {
     /// The whole factor of the first, coarse decimation, and its filter if the factor is not 1.
     pub decimation: usize,
     pub coarse: Option<Spline>,
+    /// The interpolator for the channels' delays, and the coarse samples that it needs on each side;
+    /// 0 if there are none.
+    pub equaliser: LowPass,
+    pub equaliser_reach: usize,
     /// The filter that resamples from the coarse rate to the gates.
     pub fine: LowPass,
     /// From the middle of the band to the end of the flat part, and to the start of the stop band.
@@ -23,8 +27,8 @@ pub(crate) struct Filters {
 }
 
 impl Filters {
-    pub fn new(radar: &Radar, receiver: &Receiver) -> Result<Self> {
-        let (rate, passband_hz) = (radar.sample_rate_hz, receiver.passband_hz);
+    pub fn new(radar: &Radar, settings: &Settings) -> Result<Self> {
+        let (rate, passband_hz) = (radar.sample_rate_hz, settings.receiver.passband_hz);
         // The filter must be shut by the input's Nyquist frequency, or an echo's shape would
         // depend on where it falls between two input samples.
         let nyquist = rate / 2.0 - radar.tuning_offset_hz().abs();
@@ -54,7 +58,12 @@ impl Filters {
             let frequency = 0.85 * pass_hz / coarse_rate;
             fine = fine.lifted(frequency, spline.gain(frequency).recip());
         }
-        Ok(Self { decimation, coarse, fine, pass_hz, stop_hz, tail_s })
+        let equaliser = LowPass::interpolator_for(stop_hz / coarse_rate);
+        let delays = settings.channel_errors.iter().map(|error| error.delay.abs());
+        let longest = delays.fold(0.0, f64::max) / decimation as f64;
+        let equaliser_reach =
+            if longest > 0.0 { equaliser.half_length + longest as usize } else { 0 };
+        Ok(Self { decimation, coarse, equaliser, equaliser_reach, fine, pass_hz, stop_hz, tail_s })
     }
 
     /// The correlation that the fine filter gives white noise, `lag` coarse samples apart.

@@ -1,30 +1,34 @@
-//! The mixer: tuning offset, anti-alias decimation to the occupied band, and channel correction.
+//! The mixer: tuning offset, anti-alias decimation to the occupied band, and the channels' delays.
 
 pub(crate) mod aligner;
 mod consensus;
 mod decimator;
+mod equaliser;
 pub(crate) mod filters;
+mod fir;
 pub(crate) mod image;
 pub(crate) mod levels;
 pub(crate) mod offset;
 mod resampler;
 pub(crate) mod skew;
 mod tone;
+mod tuner;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::dsp::Plan;
 use crate::dsp::mixer::decimator::{Decimator, RUN_UP};
+use crate::dsp::mixer::equaliser::Equaliser;
 use crate::dsp::mixer::resampler::Resampler;
-use crate::numeric::kernels::{Buffer, FRAME_SLACK, rotate};
-use crate::numeric::math::{C32, gain, narrow, ramp, turn};
+use crate::dsp::mixer::tuner::Tuner;
+use crate::numeric::frames::{FRAME_SLACK, rotate};
+use crate::numeric::kernels::Buffer;
+use crate::numeric::math::C32;
 use crate::samples::Samples;
 
 /// Input samples converted at a time, over all channels: few enough to stay in the first cache.
 const CHUNK_SAMPLES: usize = 2048;
-/// The tuning phasor is computed afresh at multiples of this many frames, and from a table between.
-const PHASOR_RUN: usize = 256;
 /// Larger samples would overflow single precision when squared and summed.
 const LARGEST_SAMPLE: f32 = 1e12;
 
@@ -51,6 +55,13 @@ impl Baseband {
             capacity,
         }
     }
+
+    /// A copy that takes no more memory than its gates do.
+    pub fn trimmed(&self, channels: usize) -> Self {
+        let mut samples = Buffer::new(self.len * channels);
+        samples.copy_from_slice(&self.samples[..self.len * channels]);
+        Self { samples, capacity: self.len, ..*self }
+    }
 }
 
 /// Turns input frames into gates. Each gate is computed from its absolute index alone, so the
@@ -58,48 +69,53 @@ impl Baseband {
 pub(crate) struct Mixer {
     channels: usize,
     chunk: usize,
-    /// Cycles per input frame that bring the band to 0 Hz, and the first phasors of that ramp.
-    shift: f64,
-    phasors: Vec<C32>,
-    staged: Buffer,
+    tuner: Tuner,
     decimator: Option<Decimator>,
+    equaliser: Option<Equaliser>,
     resampler: Resampler,
     arch: Arch,
-    /// Empty if there are none.
-    corrections: Vec<C32>,
     next_input: Option<u64>,
-    /// Input frames to a coarse one, if there are frames between the windows to pass over.
-    skips: Option<u64>,
-    /// The frame that the filters start on again, while they are being passed over.
+    /// Input frames to a coarse one, and the coarse ones that the stages before the resampler run up on.
+    factor: u64,
+    run_up: i64,
+    /// Whether there are frames between the windows to pass over, and the one at which that ends.
+    skips: bool,
     resume: u64,
 }
 
 impl Mixer {
     pub fn new(plan: &Plan) -> Self {
-        let (layout, channels) = (&plan.layout, plan.radar.rx);
+        let (layout, filters, channels) = (&plan.layout, &plan.layout.filters, plan.radar.rx);
         // The last chunk of a narrowed window runs on into frames that are not needed.
-        let window = layout.kept as f64 * layout.coarse_per_gate * layout.filters.decimation as f64;
+        let window = layout.kept as f64 * layout.coarse_per_gate * filters.decimation as f64;
         let most = if layout.is_narrowed() { window as usize / 2 } else { usize::MAX };
-        let chunk = (CHUNK_SAMPLES / channels).min(most).max(2 * layout.filters.fine.half_length);
-        let shift = -plan.radar.tuning_offset_hz() / plan.radar.sample_rate_hz;
-        let receiver = &plan.settings.receiver;
-        let entry = |values: &[f64], channel: usize| values.get(channel).copied().unwrap_or(0.0);
-        let correction = |n| gain(entry(&receiver.gain_db, n), entry(&receiver.phase_deg, n));
-        let corrected = receiver.gain_db.len().max(receiver.phase_deg.len());
+        // Decimated frames take less of the cache, and the later stages want enough of them.
+        let chunk = CHUNK_SAMPLES / channels * filters.decimation.min(4);
+        let chunk = chunk.min(most).max(2 * filters.fine.half_length);
+        let (errors, factor) = (&plan.settings.channel_errors, filters.decimation as f64);
+        let delays: Vec<f64> = errors.iter().map(|error| error.delay / factor).collect();
+        let coarse_chunk = chunk / filters.decimation + 2;
         Self {
             channels,
             chunk,
-            shift,
-            phasors: ramp(0.0, shift).take(PHASOR_RUN).map(narrow).collect(),
-            staged: Buffer::new(chunk * channels + FRAME_SLACK),
-            decimator: layout.filters.coarse.map(|filter| Decimator::new(filter, channels)),
-            resampler: Resampler::new(layout, channels, chunk),
+            tuner: Tuner::new(-plan.radar.tuning_offset_hz() / plan.radar.sample_rate_hz, chunk),
+            decimator: filters.coarse.map(|filter| Decimator::new(filter, channels)),
+            equaliser: (filters.equaliser_reach > 0).then(|| {
+                Equaliser::new(filters.equaliser, filters.equaliser_reach, &delays, coarse_chunk)
+            }),
+            resampler: Resampler::new(layout, channels, coarse_chunk),
             arch: Arch::new(),
-            corrections: (0..corrected).map(correction).map(narrow).collect(),
             next_input: None,
-            skips: layout.is_narrowed().then_some(layout.filters.decimation as u64),
+            factor: filters.decimation as u64,
+            run_up: filters.equaliser_reach as i64 + if factor > 1.0 { RUN_UP } else { 0 },
+            skips: layout.is_narrowed(),
             resume: 0,
         }
+    }
+
+    /// A mixer that has been given this many frames goes on as if it had had all the earlier ones.
+    pub fn memory(&self) -> usize {
+        (self.resampler.memory() + 2 * self.run_up as usize) * self.factor as usize
     }
 
     /// Mixes the frames that start at index `first` into `out`, and returns how many it took.
@@ -108,98 +124,84 @@ impl Mixer {
     /// frame, which leaves a gap. Gates whose filters would reach into a gap are not made.
     pub fn process(&mut self, first: u64, samples: Samples, out: &mut Baseband) -> usize {
         if self.next_input != Some(first) {
-            self.restart(first);
+            // Nothing was sent before time 0, so the filters may run up on silence.
+            let next = self.restart_coarse(first);
+            self.resampler.restart(next, first == 0);
         }
         (out.first, out.len) = (self.resampler.next_gate, 0);
         let taken = self.arch.dispatch(Run { mixer: self, first, samples, out });
         self.next_input = Some(first + taken as u64);
-        if !self.corrections.is_empty() {
-            for frame in out.samples.chunks_exact_mut(self.channels).take(out.len) {
-                frame.iter_mut().zip(&self.corrections).for_each(|(sample, gain)| *sample *= gain);
-            }
-        }
         taken
     }
 
-    fn restart(&mut self, first: u64) {
-        let next =
-            self.decimator.as_mut().map_or(first as i64, |decimator| decimator.restart(first));
-        // Nothing was sent before time 0, so the filters may run up on silence.
-        self.resampler.restart(next, first == 0);
+    /// Has the stages before the resampler start at frame `first`. Returns their next output's index.
+    fn restart_coarse(&mut self, first: u64) -> i64 {
         self.resume = first;
+        let next = self.decimator.as_mut().map_or(first as i64, |stage| stage.restart(first));
+        self.equaliser.as_mut().map_or(next, |stage| stage.restart(next, first == 0))
     }
 
     /// How many of the frames from `first` on no gate depends on.
     fn passes_over(&mut self, first: u64) -> u64 {
-        if let Some(factor) = self.skips.filter(|_| first >= self.resume) {
+        if self.skips && first >= self.resume {
             let (wanted, reached) = self.resampler.wanted();
-            let run_up = if self.decimator.is_some() { RUN_UP } else { 0 };
-            if wanted - run_up > reached + run_up {
-                self.resume = (wanted - run_up) as u64 * factor;
-                let restart = |decimator: &mut Decimator| decimator.restart(self.resume);
-                self.resampler.skip_to(self.decimator.as_mut().map_or(wanted, restart));
+            if wanted - self.run_up > (reached + self.run_up).max(0) {
+                let next = self.restart_coarse((wanted - self.run_up) as u64 * self.factor);
+                self.resampler.skip_to(next);
             }
         }
         self.resume.saturating_sub(first)
     }
 
-    /// Brings some frames to the coarse rate. Returns how many were usable, and how many they made.
+    /// Brings usable frames to the coarse rate, for the resampler. Returns how many that makes.
     #[inline(always)]
-    fn load<S: Simd>(&mut self, simd: S, first: u64, samples: Samples) -> (usize, usize) {
-        let coarse = self.resampler.room();
-        let direct = self.shift == 0.0 && self.channels.is_multiple_of(S::C32_LANES.max(1));
-        if let (Some(decimator), Samples::I16(pairs, scale), true) =
-            (&mut self.decimator, samples, direct)
-        {
-            let frames = pairs.len() / self.channels;
-            return (frames, decimator.process(simd, pairs.as_flattened(), frames, scale, coarse));
-        }
-        let out = if self.decimator.is_some() { &mut *self.staged } else { &mut *coarse };
-        let usable = convert(samples, out) / self.channels;
-        if self.shift != 0.0 {
-            let mut base = (u64::MAX, C32::ONE);
-            for (index, frame) in (first..).zip(out.chunks_exact_mut(self.channels).take(usable)) {
-                let within = index % PHASOR_RUN as u64;
-                if base.0 != index - within {
-                    base = (index - within, narrow(turn(self.shift * (index - within) as f64)));
-                }
-                rotate(simd, frame, base.1 * self.phasors[within as usize]);
+    fn load<S: Simd>(&mut self, simd: S, first: u64, samples: Samples) -> usize {
+        let frames = samples.len() / self.channels;
+        let phasors = self.tuner.phasors(first, frames);
+        let out = self.equaliser.as_mut().map_or(self.resampler.room(), Equaliser::room);
+        let made = match (&mut self.decimator, samples) {
+            (Some(decimator), Samples::I16(pairs, scale)) => {
+                decimator.process(simd, (pairs.as_flattened(), scale), phasors, out)
             }
-        }
-        match &mut self.decimator {
-            Some(decimator) => (
-                usable,
-                decimator.process::<S, f32>(simd, cast_slice(&self.staged), usable, 1.0, coarse),
-            ),
-            None => (usable, usable),
+            (Some(decimator), Samples::F32(values)) => {
+                decimator.process::<S, f32>(simd, (cast_slice(values), 1.0), phasors, out)
+            }
+            (None, _) => {
+                convert(samples, out);
+                rotate(out, self.channels, phasors);
+                frames
+            }
+        };
+        match &mut self.equaliser {
+            Some(equaliser) => equaliser.process(simd, made, self.resampler.room()),
+            None => made,
         }
     }
 }
 
-/// Writes `samples` to `out` as floats, and returns how many there are before any unusable one.
+/// Writes `samples` to `out` as floats.
 #[inline(always)]
-fn convert(samples: Samples, out: &mut [C32]) -> usize {
+fn convert(samples: Samples, out: &mut [C32]) {
     match samples {
         Samples::I16(pairs, scale) => {
-            for (part, &count) in
-                cast_slice_mut::<C32, f32>(out).iter_mut().zip(pairs.as_flattened())
-            {
-                *part = f32::from(count) * scale;
-            }
-            pairs.len()
+            let parts = cast_slice_mut::<C32, f32>(out).iter_mut().zip(pairs.as_flattened());
+            parts.for_each(|(part, &count)| *part = f32::from(count) * scale);
         }
-        Samples::F32(values) => {
-            out[..values.len()].copy_from_slice(values);
-            let parts: &[f32] = cast_slice(values);
-            if parts.iter().fold(true, |all, &part| all & is_usable(part)) {
-                return values.len();
-            }
-            // Filters read a little past their frames, and must find numbers there.
-            let usable = parts.iter().take_while(|&&part| is_usable(part)).count() / 2;
-            out[usable..values.len()].fill(C32::ZERO);
-            usable
-        }
+        Samples::F32(values) => out[..values.len()].copy_from_slice(values),
     }
+}
+
+/// How many samples there are before any unusable one.
+#[inline(always)]
+fn usable(samples: Samples) -> usize {
+    let Samples::F32(values) = samples else { return samples.len() };
+    let parts: &[f32] = cast_slice(values);
+    // The bits of magnitudes are in the same order as they are, with what is no number last.
+    let largest = parts.iter().fold(0, |most, part| part.abs().to_bits().max(most));
+    if is_usable(f32::from_bits(largest)) {
+        return values.len();
+    }
+    parts.iter().take_while(|&&part| is_usable(part)).count() / 2
 }
 
 /// Whether the real or imaginary part of a sample is a number that the stages can work with.
@@ -230,7 +232,8 @@ impl WithSimd for Run<'_> {
             }
             let count = mixer.chunk.min(frames - taken);
             let chunk = samples.slice(taken * channels..(taken + count) * channels);
-            let (usable, made) = mixer.load(simd, first + taken as u64, chunk);
+            let usable = usable(chunk) / channels;
+            let made = mixer.load(simd, first + taken as u64, chunk.slice(0..usable * channels));
             out.len += mixer.resampler.process(simd, made, &mut out.samples[out.len * channels..]);
             taken += usable;
             if usable < count {
@@ -246,8 +249,8 @@ mod tests {
     use std::ops::Range;
 
     use super::*;
-    use crate::dsp::Settings;
-    use crate::numeric::math::{to_db, widen};
+    use crate::dsp::{ChannelError, Settings};
+    use crate::numeric::math::{C64, narrow, to_db, turn, widen};
     use crate::radar::Radar;
     use crate::testing::{every_arch, noise};
 
@@ -267,54 +270,96 @@ mod tests {
         gates
     }
 
-    fn plan(rate_hz: f64, detune_hz: f64) -> Plan {
+    /// Channel 1 is late by so many samples.
+    fn plan(rate_hz: f64, detune_hz: f64, delay: f64) -> Plan {
         let base = Radar { rx: 3, pri_s: 100.013e-6, ..Radar::table_i() };
         let mut radar = base.with_offset(50e3, rate_hz);
         radar.tuned_hz += detune_hz;
-        let mut settings = Settings::default();
-        settings.receiver.gain_db = vec![0.0, 6.0, 0.0];
-        settings.receiver.phase_deg = vec![0.0, 90.0, 0.0];
-        Plan::new(&radar, &settings).unwrap()
+        let error = |delay| ChannelError { gain: C64::ONE, delay };
+        let channel_errors = [0.0, delay, -delay / 3.0].map(error).to_vec();
+        Plan::new(&radar, &Settings { channel_errors, ..Settings::default() }).unwrap()
     }
 
     #[test]
-    fn a_tone_in_the_band_comes_out_retuned_corrected_and_on_time() {
+    fn a_tone_in_the_band_comes_out_retuned_and_on_time() {
         for (rate_hz, detune_hz) in [(2.5e6, 0.0), (4e6, 300e3), (100e6, -7e6)] {
-            let plan = plan(rate_hz, detune_hz);
+            let plan = plan(rate_hz, detune_hz, 0.0);
             let gate_s = plan.radar.pri_s / plan.layout.gates as f64;
             let gates = mix_tone(&plan, 600e3, 777..20_000, 1000);
             assert!(gates.len() > 300);
             for (gate, sample) in gates {
-                let expected = gain(6.0, 90.0) * turn(600e3 * gate_s * gate as f64);
+                let expected = turn(600e3 * gate_s * gate as f64);
                 assert!((widen(sample) - expected).norm() < 5e-3, "{rate_hz} Hz, gate {gate}");
             }
         }
     }
 
     #[test]
+    fn a_channels_delay_is_undone_over_the_whole_band_to_within_70_db() {
+        for (rate_hz, delay) in
+            [(2.5e6, 0.5), (2.5e6, -9.3), (9e6, 1.4), (40e6, 2.0), (100e6, -55.0)]
+        {
+            let [plain, late] = [0.0, delay].map(|delay| plan(rate_hz, 0.1 * rate_hz, delay));
+            for tone_hz in [-770e3, -400e3, 0.0, 150e3, 600e3] {
+                let frames = 500..(1e-4 * rate_hz) as u64 + 1000;
+                let expected = mix_tone(&plain, tone_hz, frames.clone(), 700);
+                let gates = mix_tone(&late, tone_hz, frames, 700);
+                assert!(gates.len() > 150);
+                for (gate, sample) in gates {
+                    let plain = widen(expected[(gate - expected[0].0) as usize].1);
+                    let error = widen(sample) - plain * turn(tone_hz * delay / rate_hz);
+                    assert!(to_db(error.norm_sqr()) < -70.0, "{rate_hz} Hz, {tone_hz} Hz: {error}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn it_remembers_no_more_than_it_says() {
+        for (rate_hz, delay) in [(2.5e6, 0.0), (2.5e6, 3.3), (100e6, 0.0), (100e6, 40.5)] {
+            let plan = plan(rate_hz, 2e5, delay);
+            let (memory, after) = (Mixer::new(&plan).memory() as u64, (2e-5 * rate_hz) as u64);
+            for start in (3 * memory..4 * memory).step_by(memory as usize / 23) {
+                let last = |from: u64, end: u64| mix_tone(&plan, 1e5, from..end, 500);
+                let (whole, before) = (last(0, start + after), last(0, start).len());
+                assert!(last(start - memory, start + after).ends_with(&whole[before..]));
+            }
+        }
+    }
+
+    #[test]
     fn tones_outside_the_band_do_not_alias_into_it() {
-        let plan = plan(100e6, 0.0);
+        let plan = plan(100e6, 0.0, 0.0);
         for step in 0..60 {
             let tone_hz = 1.3e6 + 0.81e6 * f64::from(step);
             let gates = mix_tone(&plan, tone_hz, 1..3000, 3000);
             let worst = gates.iter().map(|(_, x)| x.norm_sqr()).fold(0.0, f32::max);
-            assert!(to_db(worst.into()) - 6.0 < -65.0, "{tone_hz} Hz");
+            assert!(to_db(worst.into()) < -65.0, "{tone_hz} Hz");
         }
     }
 
     #[test]
     fn any_number_of_channels_gives_each_the_same_gates_with_every_instruction_set() {
+        [2.5e6, 32e6].into_iter().for_each(assert_channels_are_alike);
+    }
+
+    fn assert_channels_are_alike(rate_hz: f64) {
+        let frames = (360e-6 * rate_hz) as usize;
         let mix = |rx: usize, arch: Arch| {
-            let plan = Plan::new(&Radar { rx, ..Radar::table_i() }, &Settings::default()).unwrap();
-            let input: Vec<C32> = noise(1, 900).into_iter().flat_map(|x| vec![x; rx]).collect();
+            let mut radar = Radar { rx, ..Radar::table_i() }.with_offset(50e3, rate_hz);
+            radar.tuned_hz += 1e5;
+            let channel_errors = vec![ChannelError { gain: C64::ONE, delay: 0.3 }; rx];
+            let plan =
+                Plan::new(&radar, &Settings { channel_errors, ..Settings::default() }).unwrap();
+            let input: Vec<C32> = noise(1, frames).into_iter().flat_map(|x| vec![x; rx]).collect();
             let (mut mixer, mut out) =
-                (Mixer { arch, ..Mixer::new(&plan) }, Baseband::new(&plan, 900));
+                (Mixer { arch, ..Mixer::new(&plan) }, Baseband::new(&plan, frames));
             mixer.process(0, Samples::F32(&input), &mut out);
             let start = (-out.first) as usize * rx;
-            out.samples[start..][..600 * rx].to_vec()
+            out.samples[start..][..500 * rx].to_vec()
         };
         let plain = mix(1, Arch::Scalar);
-        for (rx, arch) in [1, 2, 3, 4, 8]
+        for (rx, arch) in [1, 2, 3, 4, 8, 13]
             .into_iter()
             .flat_map(|rx| every_arch().into_iter().map(move |arch| (rx, arch)))
         {
@@ -327,7 +372,7 @@ mod tests {
 
     #[test]
     fn block_size_changes_nothing() {
-        for plan in [plan(2.5e6, 100e3), plan(40e6, 1e6)] {
+        for plan in [plan(2.5e6, 100e3, 0.0), plan(40e6, 1e6, 0.0), plan(40e6, 1e6, 0.7)] {
             let whole = mix_tone(&plan, 1e5, 0..9000, 9000);
             assert!(whole[0].0 <= -(plan.layout.lead as i64));
             for block in [1, 13, 4096] {

@@ -10,11 +10,13 @@ use crate::dsp::cpi::Cpi;
 use crate::dsp::mixer::consensus::Consensus;
 use crate::dsp::mixer::tone::Tone;
 use crate::dsp::plan::Plan;
-use crate::numeric::kernels::{Buffer, Rows, RowsMut, accumulate, combine, dot};
+use crate::numeric::kernels::{Buffer, Rows, RowsMut, accumulate, combine, dot, energies};
 use crate::numeric::math::{C32, C64, narrow, widen};
 
 /// A large offset hides weaker echoes from the weights, so it is measured again once it is gone.
 const MAX_ROUNDS: usize = 3;
+/// Rows that are measured together: as many as the prefetcher can follow.
+const GROUP_ROWS: usize = 8;
 
 pub(crate) struct Offset {
     tone: Tone,
@@ -27,6 +29,8 @@ pub(crate) struct Offset {
     weights: Vec<C32>,
     /// Each channel's mean over the pulses.
     means: Buffer,
+    /// For each stretch, over all pulses and channels.
+    energies: Vec<f32>,
 }
 
 impl Offset {
@@ -42,6 +46,7 @@ impl Offset {
             kept: (-1.0 / plan.settings.adapt.memory_cpis(radar)).exp(),
             weights: vec![C32::ZERO; radar.rx.max(radar.pulses)],
             means: Buffer::new(radar.rx * layout.stride()),
+            energies: vec![0.0; layout.stretches.len()],
         })
     }
 
@@ -78,6 +83,11 @@ impl Offset {
             Rows(&cpi.samples, channels * stride),
             channels * stride,
         );
+        self.energies.fill(0.0);
+        for group in cpi.samples.chunks(GROUP_ROWS * stride) {
+            let (samples, rows) = (Rows(&group[layout.history..], stride), group.len() / stride);
+            energies(samples, rows, &layout.stretches, |at, energy| self.energies[at] += energy);
+        }
         self.latest.forget(0.0);
         for (stretch, columns) in layout.stretches.iter().enumerate() {
             // Nothing was received before the first pulse, or after the end.
@@ -87,8 +97,7 @@ impl Offset {
                 continue;
             }
             let (at, len) = (layout.history + columns.start, columns.len());
-            let samples = Rows(&cpi.samples[at..], stride);
-            let power = f64::from(dot(samples, samples, rows, len).re) / (rows * len) as f64;
+            let power = f64::from(self.energies[stretch]) / (rows * len) as f64;
             for (channel, means) in self.means.chunks_exact(stride).enumerate() {
                 let mean =
                     widen(dot(Rows(&self.tone.columns[at..], 0), Rows(&means[at..], 0), 1, len))

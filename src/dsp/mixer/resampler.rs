@@ -6,16 +6,13 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::Simd;
 
 use crate::dsp::layout::Layout;
-use crate::numeric::kernels::{Buffer, FRAME_SLACK};
+use crate::dsp::mixer::fir::{BATCH, RUN, Tile, filter};
+use crate::numeric::frames::FRAME_SLACK;
+use crate::numeric::kernels::Buffer;
 use crate::numeric::math::{C32, Polyphase};
 
-/// Gates that are filtered together, sharing their loads.
-const BATCH: usize = 6;
-/// A batch's taps are stored this many for each gate in turn.
-const RUN: usize = 16;
-type Tile = [[f32; RUN]; BATCH];
 /// The taps of a whole PRI are kept if they repeat and take no more tiles than this.
-const MAX_KEPT_TILES: usize = 1 << 10;
+const MAX_KEPT_TILES: usize = 1 << 12;
 
 /// Where a batch's filters start, and where each of them ends, in frames from there.
 #[derive(Debug, Clone, Copy, Default)]
@@ -57,6 +54,7 @@ impl Resampler {
         let kept = if repeats { batches } else { 1 };
         let silence =
             ((layout.before() + BATCH) as f64 * layout.coarse_per_gate) as usize + filter.stride;
+        let silence = silence + layout.filters.equaliser_reach;
         let mut resampler = Self {
             channels,
             step: (layout.coarse_per_gate * 2f64.powi(64)) as i128,
@@ -66,7 +64,7 @@ impl Resampler {
             period: repeats.then_some(pri.round() as i64),
             reaches: vec![Reach::default(); kept],
             tiles: Buffer::new(kept * BATCH * filter.stride / 2),
-            frames: Buffer::new((2 * chunk + 2 * silence) * channels + FRAME_SLACK),
+            frames: Buffer::new((2 * chunk + 3 * silence) * channels + FRAME_SLACK),
             held: 0..0,
             chunk,
             lead: layout.before() as i64,
@@ -133,6 +131,11 @@ impl Resampler {
         }
     }
 
+    /// The frames after a gap that it takes, at the most, to make gates again.
+    pub fn memory(&self) -> usize {
+        self.filter.stride + (((BATCH + 2) as i128 * self.step) >> 64) as usize + 2
+    }
+
     /// The first frame that the next gate depends on, and the end of those that have come.
     pub fn wanted(&mut self) -> (i64, i64) {
         (self.batch(self.next_gate).2.first, self.held.end)
@@ -171,7 +174,8 @@ impl Resampler {
                 let tiles = &cast_slice(&self.tiles)[slot * self.filter.stride / RUN..];
                 let out = &mut out[(self.next_gate - first_gate) as usize * self.channels..];
                 self.next_gate += rows.len() as i64;
-                filter(simd, out, rows, tiles, frames, reach.ends[ready - 1], self.channels);
+                let frames = (cast_slice(frames), reach.ends[ready - 1]);
+                filter(simd, (cast_slice_mut(out), rows), tiles, frames, 2 * self.channels);
             }
             if self.next_gate < gates.end {
                 break reach.first.clamp(self.held.start, self.held.end);
@@ -184,87 +188,5 @@ impl Resampler {
             self.held.start = needed;
         }
         (self.next_gate - first_gate) as usize
-    }
-}
-
-/// Writes some `rows` of a batch: each is its taps times the first `len` frames.
-#[inline(always)]
-fn filter<S: Simd>(
-    simd: S,
-    out: &mut [C32],
-    rows: Range<usize>,
-    tiles: &[Tile],
-    frames: &[C32],
-    len: usize,
-    channels: usize,
-) {
-    let (out, frames): (&mut [f32], &[f32]) = (cast_slice_mut(out), cast_slice(frames));
-    let (width, lanes) = (2 * channels, S::F32_LANES);
-    match width {
-        _ if width >= lanes => {}
-        2 => return packed::<S, 2>(simd, out, rows, tiles, frames, len),
-        4 => return packed::<S, 4>(simd, out, rows, tiles, frames, len),
-        8 => return packed::<S, 8>(simd, out, rows, tiles, frames, len),
-        _ => {}
-    }
-    // Last vector first: its spare lanes spill onto the next frame's first, which is written later.
-    for start in (0..width.div_ceil(lanes)).rev().map(|vector| vector * lanes) {
-        let mut sums = [simd.splat_f32s(0.0); BATCH];
-        if width == lanes {
-            for (tile, frames) in tiles.iter().zip(S::as_simd_f32s(frames).0[..len].chunks(RUN)) {
-                for (index, &frame) in (0..RUN).zip(frames) {
-                    add(simd, &mut sums, tile, index, frame);
-                }
-            }
-        } else {
-            for index in 0..len {
-                let frame = S::as_simd_f32s(&frames[index * width + start..][..lanes]).0[0];
-                add(simd, &mut sums, &tiles[index / RUN], index % RUN, frame);
-            }
-        }
-        for (row, sum) in sums.into_iter().enumerate() {
-            if rows.contains(&row) {
-                S::as_mut_simd_f32s(&mut out[(row - rows.start) * width + start..][..lanes]).0[0] =
-                    sum;
-            }
-        }
-    }
-}
-
-/// [`filter`] for frames of `WIDTH` floats, several of which fill a vector. Each lane then has the
-/// tap of its own frame, and the frames' sums are added up at the end.
-#[inline(always)]
-fn packed<S: Simd, const WIDTH: usize>(
-    simd: S,
-    out: &mut [f32],
-    rows: Range<usize>,
-    tiles: &[Tile],
-    frames: &[f32],
-    len: usize,
-) {
-    let together = S::F32_LANES / WIDTH;
-    let vectors = &S::as_simd_f32s(frames).0[..len.div_ceil(together)];
-    let mut sums = [simd.splat_f32s(0.0); BATCH];
-    for (tile, vectors) in tiles.iter().zip(vectors.chunks(RUN / together)) {
-        for (first, &vector) in (0..RUN).step_by(together).zip(vectors) {
-            for (sum, taps) in sums.iter_mut().zip(tile) {
-                let (taps, mut spread) = (&taps[first..first + together], [simd.splat_f32s(0.0)]);
-                let lanes: &mut [f32] = cast_slice_mut(&mut spread);
-                lanes.iter_mut().enumerate().for_each(|(lane, tap)| *tap = taps[lane / WIDTH]);
-                *sum = simd.mul_add_e_f32s(spread[0], vector, *sum);
-            }
-        }
-    }
-    for (sum, out) in sums[rows].iter().zip(out.as_chunks_mut::<WIDTH>().0) {
-        let parts = cast_slice::<_, f32>(std::slice::from_ref(sum)).as_chunks::<WIDTH>().0;
-        *out =
-            parts[1..].iter().fold(parts[0], |all, part| std::array::from_fn(|i| all[i] + part[i]));
-    }
-}
-
-#[inline(always)]
-fn add<S: Simd>(simd: S, sums: &mut [S::f32s; BATCH], tile: &Tile, index: usize, frame: S::f32s) {
-    for (sum, taps) in sums.iter_mut().zip(tile) {
-        *sum = simd.mul_add_e_f32s(simd.splat_f32s(taps[index]), frame, *sum);
     }
 }

@@ -1,7 +1,4 @@
 //! A filter of its own for each channel, at the input rate.
-//!
-//! Channels must be brought into line before the mixer's aliasing: afterwards no filter could
-//! undo a delay at the band's edges, and a jammer would leak through there.
 
 use crate::numeric::kernels::{Buffer, Rows, RowsMut, combine};
 use crate::numeric::math::{C32, C64, narrow};

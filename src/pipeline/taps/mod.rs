@@ -1,5 +1,5 @@
 //! Stages that work on the input samples before the mixer, in this order: the emulator adds to
-//! them, the recorder saves them as they then are, and the aligner applies the calibration.
+//! them, the recorder saves them as they then are, and the aligner takes out the latency.
 
 mod emulator;
 mod recorder;

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use crate::dsp::layout::Layout;
-use crate::numeric::kernels::{Rows, dot};
+use crate::numeric::kernels::{Rows, dot, energies};
 use crate::numeric::math::{C32, C64, widen};
 use crate::numeric::statistics::{noise_bound, quantile};
 use crate::radar::Radar;
@@ -74,11 +74,13 @@ impl Census {
 
     /// Measures the powers.
     pub fn take(&mut self, Windows { samples, valid }: Windows) {
-        for pulse in 0..self.pulses {
-            for stretch in 0..self.medians.len() {
+        let (width, stretches, channels) =
+            (self.layout.width, &self.layout.stretches, self.channels);
+        for (pulse, window) in samples.chunks_exact(channels * width).enumerate() {
+            energies(Rows(window, width), channels, stretches, |stretch, energy| {
                 self.powers[stretch * self.pulses + pulse] =
-                    self.product(samples, stretch, [pulse; 2]).re;
-            }
+                    energy / (channels * stretches[stretch].len()) as f32;
+            });
         }
         for (stretch, powers) in self.powers.chunks_exact(self.pulses).enumerate() {
             let end = self.layout.stretches[stretch].end;

@@ -1,15 +1,14 @@
 //! Sample covariances of a CPI's snapshots, one for each segment of a tiling.
 
-use faer::linalg::matmul::triangular::{BlockStructure, matmul};
-use faer::{Accum, Par};
-
 use crate::dsp::beamformer::adaptive::space_time::Tiling;
 use crate::numeric::linalg::{Solver, matrix};
-use crate::numeric::math::{C32, C64, widen};
+use crate::numeric::math::{C32, C64};
+use crate::numeric::team::share;
+use crate::numeric::wide::{add_gram, widen_into};
 use crate::radar::MAX_ELEMENTS;
 
 /// Columns converted to double precision at a time.
-const BATCH: usize = 256;
+const BATCH: usize = 64;
 
 /// Sums of outer products, in double precision: a jammer's eigenvalue may be 10⁸ times the noise's.
 pub(crate) struct Covariances {
@@ -18,7 +17,8 @@ pub(crate) struct Covariances {
     sums: Vec<C64>,
     /// The weighted number of snapshots in each sum.
     counts: Vec<f64>,
-    snapshots: Vec<C64>,
+    /// For each thread, a row for each entry of some snapshots.
+    batches: Vec<Vec<C64>>,
 }
 
 impl Covariances {
@@ -27,7 +27,7 @@ impl Covariances {
             tiling: tiling.clone(),
             sums: vec![C64::ZERO; tiling.segments.len() * tiling.order().pow(2)],
             counts: vec![0.0; tiling.segments.len()],
-            snapshots: vec![C64::ZERO; BATCH * tiling.order()],
+            batches: vec![vec![C64::ZERO; BATCH * tiling.order()]; tiling.threads],
         }
     }
 
@@ -36,37 +36,26 @@ impl Covariances {
         self.counts.iter_mut().for_each(|count| *count *= kept);
     }
 
-    /// Adds the snapshots of a CPI that lie in its `valid` columns.
-    pub fn add(&mut self, samples: &[C32], valid: &[usize]) {
-        let Tiling { channels, width, group, starts, segments } = &self.tiling;
+    /// Adds the snapshots of a CPI that lie in its `valid` columns, with so many `threads`.
+    pub fn add(&mut self, samples: &[C32], valid: &[usize], threads: usize) {
+        let Tiling { channels, width, group, starts, segments, .. } = &self.tiling;
         let order = self.tiling.order();
         let sums = self.sums.chunks_exact_mut(order * order);
-        for ((sum, count), segment) in sums.zip(&mut self.counts).zip(segments) {
+        let segments = sums.zip(&mut self.counts).zip(segments);
+        share(&mut self.batches[..threads], segments, |batch, ((sum, count), segment)| {
             for &start in starts {
                 let end = segment.end.min(valid[start + group - 1]);
                 for first in (segment.start..end).step_by(BATCH) {
                     let len = BATCH.min(end - first);
                     let rows = samples[start * channels * width + first..].chunks(*width);
-                    for (row, samples) in rows.take(order).enumerate() {
-                        let column = self.snapshots[row..].iter_mut().step_by(order);
-                        column.zip(&samples[..len]).for_each(|(out, &x)| *out = widen(x));
+                    for (out, row) in batch.chunks_exact_mut(len).zip(rows).take(order) {
+                        widen_into(out, &row[..len]);
                     }
-                    let snapshots = matrix(&mut self.snapshots, order, len);
-                    matmul(
-                        matrix(sum, order, order),
-                        BlockStructure::TriangularLower,
-                        Accum::Add,
-                        snapshots.as_ref(),
-                        BlockStructure::Rectangular,
-                        snapshots.as_ref().adjoint(),
-                        BlockStructure::Rectangular,
-                        C64::ONE,
-                        Par::Seq,
-                    );
+                    add_gram(sum, order, order, |row| &batch[row * len..][..len]);
                     *count += len as f64;
                 }
             }
-        }
+        });
     }
 
     /// Adds the sums of some segments to `out`, and returns their number of snapshots.

@@ -82,6 +82,15 @@ impl InverseCovariance {
             [degrees.unwrap_or(0) * plan.beams.dopplers + plan.beams.nearest_doppler(cell.doppler)]
     }
 
+    /// Whether [`apply`](Self::apply) would only copy.
+    pub fn leaves_all_in(&self, plan: &Plan) -> bool {
+        let is_whole =
+            |(stretch, &degrees)| degrees == 0 && self.slow_time.kept_share(stretch) == 1.0;
+        self.space_time.is_none()
+            && plan.layout.heard.len() == plan.layout.width
+            && self.slow_time.degrees.iter().enumerate().all(is_whole)
+    }
+
     /// Weights whitened windows. `scratch` is as [`SlowTime::project`] needs it for a whole row.
     pub fn apply(&self, plan: &Plan, windows: &[C32], out: &mut [C32], scratch: &mut [C32]) {
         let (channels, width, heard) = (plan.radar.rx, plan.layout.width, &plan.layout.heard);

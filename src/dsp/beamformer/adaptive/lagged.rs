@@ -8,10 +8,10 @@ use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use crate::dsp::beamformer::adaptive::covariance::{dead_channels, loading_floor, starvation};
 use crate::dsp::beamformer::adaptive::whitener::Whitener;
 use crate::dsp::layout::Layout;
-use crate::numeric::elementwise::wide_dot;
 use crate::numeric::kernels::Rows;
 use crate::numeric::linalg::{Solver, matrix};
-use crate::numeric::math::{C32, C64, narrow, widen};
+use crate::numeric::math::{C32, C64, narrow};
+use crate::numeric::wide::{add_gram, widen_into};
 
 /// More lags must lower the noise of one channel by this many nepers, 0.2 dB, to be used.
 const WORTHWHILE: f64 = 0.05;
@@ -60,17 +60,12 @@ impl Lagged {
             return;
         }
         for (channel, row) in self.run.chunks_exact_mut(len).take(channels).enumerate() {
-            let samples = &window.0[channel * window.1..][columns.clone()];
-            row.iter_mut().zip(samples).for_each(|(out, &x)| *out = widen(x));
+            widen_into(row, &window.0[channel * window.1..][columns.clone()]);
         }
         let lagged = |entry: usize| {
             &self.run[entry % channels * len + lags - entry / channels..][..len - lags]
         };
-        for column in 0..channels {
-            for row in column..order {
-                self.sums[column * order + row] += wide_dot(lagged(column), lagged(row));
-            }
-        }
+        add_gram(&mut self.sums, order, channels, lagged);
         // One more lag moves every snapshot back a column: the run gains one and loses its last.
         let [gained, lost] = &mut self.ends;
         for entry in channels..order {
@@ -272,7 +267,7 @@ impl Designer {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::numeric::math::{ramp, to_db};
+    use crate::numeric::math::{ramp, to_db, widen};
     use crate::testing::{gated, noise, small_radar};
 
     #[test]

@@ -3,9 +3,9 @@
 //! Together they are one orthogonal projection. It takes out the clutter's basis as that looks on the
 //! pulses that remain, so a blanked pulse does not spread the clutter over Doppler.
 
-use crate::numeric::elementwise::wide_dot;
 use crate::numeric::kernels::{Rows, RowsMut, accumulate, combine, dot};
 use crate::numeric::math::{C32, C64, narrow, ramp, wrap};
+use crate::numeric::wide::wide_dot;
 use crate::radar::Radar;
 
 /// The most vectors that the clutter filter takes out. It never takes more than half of the pulses.

@@ -11,6 +11,8 @@ use crate::radar::Radar;
 const MAX_ORDER: usize = 128;
 const MAX_GROUP: usize = 16;
 const MAX_SEGMENTS: usize = 32;
+/// From this order on, a segment is worth waking a thread for.
+const SHARED_ORDER: usize = 48;
 
 /// How a CPI is divided into snapshots, and which of them share a covariance.
 #[derive(Debug, Clone)]
@@ -23,20 +25,25 @@ pub(crate) struct Tiling {
     pub starts: Vec<usize>,
     /// Columns that share a covariance. They are a pulse long, so an echo lies in two at the most.
     pub segments: Vec<Range<usize>>,
+    /// The threads among which their training is shared.
+    pub threads: usize,
 }
 
 impl Tiling {
-    pub fn new(radar: &Radar, layout: &Layout) -> Self {
+    pub fn new(radar: &Radar, layout: &Layout, cores: usize) -> Self {
         let group = (MAX_ORDER / radar.rx).clamp(2, MAX_GROUP).min(radar.pulses);
         let groups = radar.pulses.div_ceil(group);
         let start = |index: usize| index * (radar.pulses - group) / (groups - 1).max(1);
         let length = layout.pulse.max(24).max(layout.heard.len().div_ceil(MAX_SEGMENTS));
+        let segments = divide(&layout.heard, length);
+        let is_large = group * radar.rx >= SHARED_ORDER;
         Self {
+            threads: if is_large { cores.clamp(1, segments.len()) } else { 1 },
             channels: radar.rx,
             width: layout.width,
             group,
             starts: (0..groups).map(start).collect(),
-            segments: divide(&layout.heard, length),
+            segments,
         }
     }
 
@@ -70,7 +77,7 @@ impl SpaceTime {
     /// `out = R⁻¹·samples` in the segments that lie before column `end`, and zero elsewhere. Of
     /// each segment it takes the first `most` columns.
     pub fn apply(&self, samples: &[C32], end: usize, most: usize, out: &mut [C32]) {
-        let Tiling { channels, width, group, starts, segments } = &self.tiling;
+        let Tiling { channels, width, group, starts, segments, .. } = &self.tiling;
         let overlapping = starts.len() * group * channels * width > samples.len();
         let heard = || segments.iter().take_while(|segment| segment.end <= end);
         if overlapping || heard().map(Range::len).sum::<usize>() < *width {

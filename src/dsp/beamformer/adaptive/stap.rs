@@ -18,6 +18,7 @@ use crate::dsp::plan::Plan;
 use crate::numeric::kernels::{Rows, dot};
 use crate::numeric::math::{from_db, narrow};
 use crate::numeric::statistics::quantile;
+use crate::numeric::team::share;
 
 /// CPIs at the start in which the covariance forgets fast, to flush out the start-up transient and
 /// the echoes that were not yet fitted; and those after them that fill it again.
@@ -56,7 +57,9 @@ pub(crate) struct Stap {
     last_cpi: u64,
     /// For each segment, the segments beyond its guard cells, and whether it trains on itself.
     sources: Vec<(Vec<usize>, bool)>,
-    inverter: Inverter,
+    /// One for each thread, and for each segment its share of `expected`.
+    inverters: Vec<Inverter>,
+    shares: Vec<f64>,
     gains: GainTable,
     /// Enough for every CPI under way to hold its own, and the one in use.
     pool: Vec<Arc<SpaceTime>>,
@@ -81,9 +84,12 @@ impl Stap {
             first_cpi: 0,
             last_cpi: 0,
             sources: (0..tiling.segments.len()).map(|index| sources(plan, tiling, index)).collect(),
-            inverter: Inverter::new(tiling.order()),
+            inverters: (0..tiling.threads).map(|_| Inverter::new(tiling.order())).collect(),
+            shares: vec![0.0; tiling.segments.len()],
             gains: GainTable::new(plan, tiling),
-            pool: (0..=plan.depth()).map(|_| Arc::new(SpaceTime::new(tiling, cells))).collect(),
+            pool: (0..=plan.layout.depth)
+                .map(|_| Arc::new(SpaceTime::new(tiling, cells)))
+                .collect(),
             current: 0,
             refreshed: 0,
             expected: 1.0,
@@ -104,6 +110,13 @@ impl Stap {
     /// Whether CPIs may be learnt from late, and only some of them.
     pub fn is_steady(&self) -> bool {
         self.state == State::Steady
+    }
+
+    /// While it is steady the lanes are at work too, and it has only the cores that they leave.
+    fn threads(&self) -> usize {
+        let cores = self.plan.settings.cores;
+        let busy = if self.is_steady() { self.plan.layout.lanes(cores) } else { 0 };
+        cores.saturating_sub(busy).clamp(1, self.inverters.len())
     }
 
     fn memory_cpis(&self) -> f64 {
@@ -131,7 +144,7 @@ impl Stap {
             _ => 1.0,
         };
         self.running.forget((-(elapsed as f64) / self.memory_cpis()).exp().min(most));
-        self.running.add(&cpi.residual, &cpi.valid);
+        self.running.add(&cpi.residual, &cpi.valid, self.threads());
         (self.age, self.last_cpi) = (self.age + elapsed, cpi.index);
         self.state = match self.state {
             State::Settling if self.age >= FLUSHING_CPIS + FILLING_CPIS => State::Steady,
@@ -145,7 +158,7 @@ impl Stap {
         if self.age == 0 {
             self.first_cpi = cpi.index;
             self.running.forget(0.0);
-            self.running.add(&cpi.residual, &cpi.valid);
+            self.running.add(&cpi.residual, &cpi.valid, self.threads());
         }
         if !self.is_steady() || cpi.index >= self.refreshed + REFRESH_CPIS {
             self.refresh(cpi.index, false);
@@ -158,7 +171,7 @@ impl Stap {
         }
         if self.age > 0 && level > RISE * self.last_level.max(self.expected) {
             self.latest.forget(0.0);
-            self.latest.add(&cpi.residual, &cpi.valid);
+            self.latest.add(&cpi.residual, &cpi.valid, self.threads());
             if !self.is_settling() {
                 self.state = State::Reacquiring { until: cpi.index + REACQUIRING_CPIS };
             }
@@ -185,7 +198,8 @@ impl Stap {
 
     /// Inverts the covariances. With `latest`, each also takes in this CPI from beyond its guard cells.
     fn refresh(&mut self, cpi: u64, latest: bool) {
-        let (tiling, inverter) = (&self.running.tiling, &mut self.inverter);
+        let threads = self.threads();
+        let (tiling, inverter) = (&self.running.tiling, &mut self.inverters[0]);
         let (order, segments) = (tiling.order(), tiling.segments.len());
         let free =
             self.pool.iter_mut().enumerate().find_map(|(at, x)| Some((at, Arc::get_mut(x)?)));
@@ -209,28 +223,33 @@ impl Stap {
 
         // 2. Each segment's inverse.
         let ratio = from_db(self.plan.settings.adapt.loading_db);
-        self.expected = 0.0;
-        for (segment, out) in weights.inverses.chunks_exact_mut(order * order).enumerate() {
-            let (beyond, own) = &self.sources[segment];
-            let snapshots = inverter.pool(|out| {
-                let past = match beyond.is_empty() || *own && self.age > 0 {
-                    true => self.running.sum(segment..segment + 1, out),
-                    false => self.running.sum(beyond.iter().copied(), out),
-                };
-                past + self.latest.sum(beyond.iter().copied().filter(|_| latest), out)
-            });
-            let mut loading = noise * (ratio + starvation(order, snapshots));
-            if *own && self.age < FLUSHING_CPIS {
-                // An echo that is in its own training stays visible while the loading exceeds it.
-                // Lowering the loading step by step gives each a chance to be fitted and removed.
-                loading += power * 0.5_f64.powi(self.age as i32 + 1);
-            }
-            let trace = inverter.invert(tiling, loading + floor, dead);
-            self.expected += (1.0 + ratio) * (live - loading * trace) / (order * segments) as f64;
-            out.iter_mut()
-                .zip(&inverter.inverse)
-                .for_each(|(out, x)| *out = narrow(x.conj() * (1.0 + ratio)));
-        }
+        let outputs = weights.inverses.chunks_exact_mut(order * order).zip(&mut self.shares);
+        share(
+            &mut self.inverters[..threads],
+            outputs.enumerate(),
+            |inverter, (segment, (out, expected))| {
+                let (beyond, own) = &self.sources[segment];
+                let snapshots = inverter.pool(|out| {
+                    let past = match beyond.is_empty() || *own && self.age > 0 {
+                        true => self.running.sum(segment..segment + 1, out),
+                        false => self.running.sum(beyond.iter().copied(), out),
+                    };
+                    past + self.latest.sum(beyond.iter().copied().filter(|_| latest), out)
+                });
+                let mut loading = noise * (ratio + starvation(order, snapshots));
+                if *own && self.age < FLUSHING_CPIS {
+                    // An echo that is in its own training stays visible while the loading exceeds it.
+                    // Lowering the loading step by step gives each a chance to be fitted and removed.
+                    loading += power * 0.5_f64.powi(self.age as i32 + 1);
+                }
+                let trace = inverter.invert(tiling, loading + floor, dead);
+                *expected = (1.0 + ratio) * (live - loading * trace) / (order * segments) as f64;
+                out.iter_mut()
+                    .zip(&inverter.inverse)
+                    .for_each(|(out, x)| *out = narrow(x.conj() * (1.0 + ratio)));
+            },
+        );
+        self.expected = self.shares.iter().sum();
         self.gains.fill(weights);
     }
 }

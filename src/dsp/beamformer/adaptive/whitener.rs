@@ -8,6 +8,7 @@
 use crate::dsp::layout::Layout;
 use crate::numeric::kernels::{Rows, RowsMut, accumulate, combine};
 use crate::numeric::math::C32;
+use crate::numeric::team::share_among;
 
 #[derive(Debug)]
 pub(crate) struct Whitener {
@@ -58,11 +59,16 @@ impl Whitener {
         let (channels, stride, width) = (self.channels, layout.stride(), layout.width);
         let windows =
             samples.chunks_exact(channels * stride).zip(out.chunks_exact_mut(channels * width));
-        for (window, out) in windows {
+        share_among(layout.threads, windows, |(window, out)| {
             let window = &window[layout.history - self.lags..];
             if self.lags == 0 {
-                combine(RowsMut(out, width), &self.matrix, channels, Rows(window, stride), width);
-                continue;
+                return combine(
+                    RowsMut(out, width),
+                    &self.matrix,
+                    channels,
+                    Rows(window, stride),
+                    width,
+                );
             }
             let inputs = self.taps.chunks_exact(channels * (self.lags + 1)).take(channels);
             for (input, taps) in inputs.enumerate() {
@@ -75,7 +81,7 @@ impl Whitener {
                     width,
                 );
             }
-        }
+        });
     }
 
     /// The taps that a wave meets if it reaches the channels as `vector`: outputs × taps, the oldest

@@ -1,0 +1,193 @@
+//! Makes a run's stages, pools and rings, and joins them up.
+
+use std::ops::Range;
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex};
+
+use super::bell::Bell;
+use super::crew::Crew;
+use super::front::{Cutter, Dealer, Parcel, Progress};
+use super::health::Health;
+use super::ring::{Receiver, Sender, pool, ring};
+use super::stages::{
+    Cancelling, Failure, InPlace, Lanes, Link, Output, Sink, Source, Stamped, Work,
+};
+use crate::backend::Backend;
+use crate::dsp::{Canceller, ClipWatch, Controls, Cpi, Gates, Mixer, Plan, lane};
+use crate::samples::Block;
+
+const MAX_MIXERS: usize = 8;
+/// Mixers take turns only if a block is this many times as long as what each must run up on.
+const WORTH_SPLITTING: usize = 4;
+
+/// The stages of one step, with their names.
+type Stages<'a, T> = Vec<(&'static str, Work<'a, T>)>;
+
+pub(super) struct Wiring<'a> {
+    pub plan: &'a Arc<Plan>,
+    pub health: &'a Health,
+    pub stop: &'a AtomicBool,
+    pub wanted: Range<u64>,
+    /// The frames in a block of samples, and the blocks in their pool.
+    pub frames: usize,
+    pub blocks: usize,
+    pub lanes: usize,
+    pub workers: usize,
+}
+
+/// Steps that work in place, one after another. They are posted later, to keep the pipeline's order.
+struct Line<'a, T>(Vec<(Vec<&'static str>, Arc<Bell>, InPlace<'a, T>)>);
+
+impl<'a, T: Send + 'a> Line<'a, T> {
+    /// Adds these steps on a way to the `reader`, and returns its two ends.
+    fn lead_to(
+        &mut self,
+        reader: &Arc<Bell>,
+        steps: Vec<(Arc<Bell>, Stages<'a, T>)>,
+        capacity: usize,
+    ) -> (Sender<Stamped<T>>, Receiver<Stamped<T>>) {
+        let ((mut to, end), first) = (ring(capacity, reader), self.0.len());
+        for (bell, stages) in steps.into_iter().rev() {
+            let ((before, from), (names, stages)) =
+                (ring(capacity, &bell), stages.into_iter().unzip());
+            let link = Link { from, to: std::mem::replace(&mut to, before) };
+            self.0.insert(
+                first,
+                (names, bell, InPlace { link, stages, failure: Failure::default() }),
+            );
+        }
+        (to, end)
+    }
+
+    fn post(self, crew: &mut Crew<'a>) {
+        self.0.into_iter().for_each(|(names, bell, step)| crew.post(&names, &bell, step));
+    }
+}
+
+/// A stage that cannot fail.
+fn sure<'a, T>(mut process: impl FnMut(&mut T) + Send + 'a) -> Work<'a, T> {
+    Box::new(move |block| {
+        process(block);
+        Ok(())
+    })
+}
+
+impl<'a> Wiring<'a> {
+    /// Each tap comes with its name and its lag.
+    pub fn join(
+        self,
+        backend: &'a mut dyn Backend,
+        taps: Vec<(&'static str, i64, Work<'a, Block>)>,
+        controls: &'a Mutex<Controls>,
+        sink: &'a mut Sink,
+    ) -> Crew<'a> {
+        let mut crew = Crew::new(self.health, self.workers);
+        let [dealer, gates, canceller] = [false; 3].map(|waits| crew.bell(waits));
+        let blocks = self.source(&mut crew, backend, taps, &dealer);
+        let count = self.plan.layout.blocks();
+        let (learnt, empty) = pool(count, &gates, || Stamped::new(Cpi::new(self.plan)));
+        let (cut, filled) = ring(count, &canceller);
+        self.front(&mut crew, (blocks, &dealer), (Link { from: empty, to: cut }, &gates));
+        self.back(&mut crew, (Link { from: filled, to: learnt }, &canceller), controls, sink);
+        crew
+    }
+
+    /// Returns the dealer's rings. A tap may wait for a disk, so each has its own thread.
+    fn source(
+        &self,
+        crew: &mut Crew<'a>,
+        backend: &'a mut dyn Backend,
+        taps: Vec<(&'static str, i64, Work<'a, Block>)>,
+        dealer: &Arc<Bell>,
+    ) -> Link<Block> {
+        let (bell, lag) = (crew.bell(backend.may_wait()), taps.iter().map(|tap| tap.1).sum());
+        let block = || Block::new(self.plan.radar.rx, self.frames);
+        let (recycle, from) = pool(self.blocks, &bell, || Stamped::new(block()));
+        let steps = taps.into_iter().map(|(name, _, work)| (crew.bell(true), vec![(name, work)]));
+        let mut line = Line(Vec::new());
+        let (to, tapped) = line.lead_to(dealer, steps.collect(), self.blocks);
+        let source = Source {
+            backend,
+            blocks: Link { from, to },
+            held: None,
+            spare: block(),
+            next: None,
+            end: self.plan.frames_for(&self.wanted).end.saturating_add_signed(lag),
+            lag,
+            sample_rate_hz: self.plan.radar.sample_rate_hz,
+            stop: self.stop,
+            health: self.health,
+            failure: Failure::default(),
+        };
+        crew.post(&["source"], &bell, source);
+        line.post(crew);
+        Link { from: tapped, to: recycle }
+    }
+
+    /// The dealer, the mixers and the gates.
+    fn front(
+        &self,
+        crew: &mut Crew<'a>,
+        (blocks, dealer): (Link<Block>, &Arc<Bell>),
+        (cpis, gates): (Link<Cpi>, &Arc<Bell>),
+    ) {
+        let (plan, health, first) = (self.plan, self.health, Mixer::new(self.plan));
+        let splits = self.lanes > 1 && self.frames >= WORTH_SPLITTING * first.memory();
+        let (count, lead) =
+            if splits { (self.lanes.min(MAX_MIXERS), first.memory()) } else { (1, 0) };
+        let parcel = || Parcel::new(plan, self.frames, lead);
+        let (spent, parcels) = pool(count + 1, dealer, || Stamped::new(parcel()));
+        let mut line = Line(Vec::new());
+        let mixers =
+            [first].into_iter().chain((1..count).map(|_| Mixer::new(plan))).map(|mut mixer| {
+                let mix = sure(move |parcel: &mut Parcel| parcel.mix(&mut mixer));
+                line.lead_to(gates, vec![(crew.bell(false), vec![("mixer", mix)])], count + 1)
+            });
+        let (starts, ends) = mixers.unzip();
+        let (tail, clipping) = (Block::new(plan.radar.rx, lead), ClipWatch::new(&plan.radar));
+        let mixers = Lanes::new(starts);
+        crew.post(&["mixer"], dealer, Dealer { blocks, parcels, mixers, tail, clipping, health });
+        line.post(crew);
+        let cutter = Cutter {
+            gates: Gates::new(plan, self.wanted.start, parcel().run.capacity),
+            mixers: Lanes::new(ends),
+            spent,
+            cpis,
+            cpi_samples: plan.radar.cpi_samples(),
+            wanted: self.wanted.clone(),
+            health,
+            progress: Progress::default(),
+        };
+        crew.post(&["gates"], gates, cutter);
+    }
+
+    /// The canceller, the lanes and the output.
+    fn back(
+        &self,
+        crew: &mut Crew<'a>,
+        (cpis, bell): (Link<Cpi>, &Arc<Bell>),
+        controls: &'a Mutex<Controls>,
+        sink: &'a mut Sink,
+    ) {
+        let (plan, health, stop, output) = (self.plan, self.health, self.stop, crew.bell(false));
+        let (count, mut line) = (plan.layout.blocks(), Line(Vec::new()));
+        let lanes = (0..plan.layout.lanes(self.lanes)).map(|_| {
+            let stages = lane(plan).into_iter().map(|(name, process)| (name, sure(process)));
+            let steps = match self.workers {
+                0 => stages.map(|stage| (crew.bell(false), vec![stage])).collect(),
+                _ => vec![(crew.bell(false), stages.collect())],
+            };
+            line.lead_to(&output, steps, count)
+        });
+        let ((starts, ends), (done, finished)) = (lanes.unzip(), ring(count, bell));
+        let (canceller, lanes) = (Canceller::new(plan), Lanes::new(starts));
+        crew.post(
+            &["canceller"],
+            bell,
+            Cancelling { canceller, controls, cpis, lanes, finished, out: 0 },
+        );
+        line.post(crew);
+        let (lanes, failure) = (Lanes::new(ends), Failure::default());
+        crew.post(&["output"], &output, Output { lanes, done, sink, stop, health, failure });
+    }
+}
