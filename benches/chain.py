@@ -92,7 +92,7 @@ class Bench:
             return None
         with (self.folder / "found").open() as lines:
             rows = map(json.loads, lines)
-            seen = {row["cpi"] for row in rows if abs(row["range_m"] - case.range_m) < 40}
+            seen = {row["cpi"] for row in rows if case.is_target(row["range_m"], row["time_s"])}
         if len(seen) < 0.8 * self.signal_s // (case.waveform["pulses"] * case.waveform["pri_s"]):
             return None
         line = next(line for line in summary.splitlines() if line.startswith("Load"))
@@ -167,14 +167,17 @@ def sizes(bench: Bench) -> None:
 
 
 def pulses(bench: Bench) -> None:
-    header("Pulses, K", "× real time", "Time for a CPI over K log K, against the first", "Peak MB")
+    header(
+        "Pulses, K", "× real time", "Time over K log K", "Processor time over K log K", "Peak MB"
+    )
     base = None
-    for count, case in PULSES.items():
+    for name, case in PULSES.items():
         bench.make(case)
-        run = bench.replay(case)
-        cost = 1 / run.speed / math.log(count)
-        base = base or cost
-        row(count, f"{run.speed:.2g}", f"{cost / base:.2f}", f"{run.peak_mb:.0f}")
+        run, log = bench.replay(case), math.log(case.waveform["pulses"])
+        costs = [1 / run.speed / log, sum(run.loads.values()) / log]
+        base = base or costs
+        ratios = [f"{cost / first:.2f}" for cost, first in zip(costs, base, strict=True)]
+        row(name, f"{run.speed:.2g}", *ratios, f"{run.peak_mb:.0f}")
 
 
 def length(bench: Bench) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 CONFIGS = Path(__file__).resolve().parent.parent / "configs"
+FALSE_ALARM_RATE = 1e-8
 TABLE_I = {
     "carrier_hz": 10e9,
     "bandwidth_hz": 1e6,
@@ -39,6 +40,7 @@ class Case:
     # More of the receiver's config, straight after `sampling.rate_hz`.
     more: str = ""
     calibrated: bool = False
+    closing_mps: float = 0.0
 
     def config(self) -> str:
         keys = "".join(f"{key} = {value}\n" for key, value in self.waveform.items())
@@ -49,14 +51,17 @@ class Case:
         )
 
     def calibration(self) -> str:
-        """One that gives every receive channel a fractional delay."""
+        """A fractional delay for each channel, so small that the scene need not have it."""
         entry = "[[{}]]\ngain_db = 0\nphase_deg = 0\ndelay_s = {}\n"
-        delays_s = [0.1 * (index - 3.3) / self.rate_hz for index in range(self.elements)]
+        delays_s = [0.001 * (index - 3.3) / self.rate_hz for index in range(self.elements)]
         return (
             "version = 1\nlatency_s = 0\nresponse = [[1, 0]]\n[setup]\n"
             + self.elements * entry.format("tx", 0)
             + "".join(entry.format("rx", delay_s) for delay_s in delays_s)
         )
+
+    def is_target(self, range_m: float, time_s: float) -> bool:
+        return abs(range_m + self.closing_mps * time_s - self.range_m) < 40
 
     def changed(self, **waveform: float) -> "Case":
         return replace(self, waveform=self.waveform | waveform)
@@ -83,7 +88,8 @@ def crowd(count: int) -> str:
 
 JAMMED = Case(scene_of("built-in"), 12e3)
 FAST = replace(JAMMED, rate_hz=100e6, seconds=0.024, repeats=20)
-CARS = "[scene.hardware]\nleakage_db = 45\n" + target(150, -15, -7, 0) + target(60, 8, 5, 0)
+LEAKAGE = "[scene.hardware]\nleakage_db = 45\n"
+CARS = LEAKAGE + target(150, -15, -7, 0) + target(60, 8, 5, 0)
 WIND = "[scene.site]\nsnr_db = 45\nnear_m = 60\nfar_m = 4000\nwind_mps = 0.3\n"
 CAR_PARK = Case(CARS, 150, WIDEBAND, 2, 20e6, 1.0)
 AIRLINER = target(12e3, 4, 14, 0)
@@ -131,7 +137,8 @@ SIZES = {
 }
 
 # Each has the same samples, so the time for one CPI is in proportion to pulses over speed.
-WALKER = Case("[scene.hardware]\nleakage_db = 45\n" + target(900, 0, 2, -10), 900, BENCH, 2, 5e6)
-PULSES = {
-    count: replace(WALKER, seconds=8.2).changed(pulses=count) for count in (64, 256, 1024, 4096)
-}
+CAR = Case(LEAKAGE + target(900, 0, 22, -5), 900, BENCH, 2, 5e6, 32.8, closing_mps=22)
+PULSES = {str(count): CAR.changed(pulses=count) for count in (64, 256, 1024, 4096)}
+PULSES["4096, with the false alarms a CPI of the first"] = replace(
+    PULSES["4096"], more=f"[detector]\nfalse_alarm_rate = {FALSE_ALARM_RATE * 64 / 4096}"
+)

@@ -67,7 +67,7 @@ impl Memory {
         let ground = radar.platform.filter(|_| settings.adapt.enabled).map_or(0.0, |_| {
             let tiling = Tiling::new(radar, &layout, settings.cores);
             let entries = (tiling.segments.len() * tiling.order().pow(2)) as f64;
-            (5.0 + depth) * entries
+            (8.0 + depth) * entries
         });
         let always =
             plan + gates + received + cpis * (received + 2.0 * cube) + ground + lanes * lane;

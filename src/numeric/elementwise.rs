@@ -143,11 +143,12 @@ impl WithSimd for Crests<'_> {
             for (line, at) in [(line, at - 1), (line, at + 1), (above, at), (below, at)] {
                 most = simd.max_f32s(most, S::as_simd_f32s(&line[at..at + lanes]).0[0]);
             }
-            let over = [simd.sub_f32s(S::as_simd_f32s(&line[at..at + lanes]).0[0], most)];
-            if simd.reduce_max_f32s(over[0]) >= 0.0 {
-                let lanes = bytemuck::cast_slice::<_, f32>(&over).iter().enumerate();
-                let mut found =
-                    lanes.fold(0_u32, |all, (lane, &x)| all | u32::from(x >= 0.0) << lane);
+            let powers = S::as_simd_f32s(&line[at..at + lanes]).0[0];
+            let is_over = simd.less_than_or_equal_f32s(most, powers);
+            let over = [simd.select_u32s(is_over, simd.splat_u32s(1), simd.splat_u32s(0))];
+            let over = bytemuck::cast_slice::<_, u32>(&over);
+            if over.iter().fold(0, |any, lane| any | lane) != 0 {
+                let mut found = over.iter().enumerate().fold(0, |all, (lane, x)| all | x << lane);
                 found &= u32::MAX << (first - at);
                 while found != 0 {
                     out.push(at + found.trailing_zeros() as usize);

@@ -6,6 +6,7 @@ use std::slice::{from_raw_parts, from_raw_parts_mut};
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::numeric::math::C32;
+use crate::numeric::memory::{HUGE_PAGE_BYTES, prefer_huge_pages};
 use crate::numeric::vectors::{holds, lanes_mul_add, splat, strided, times_j};
 
 /// Zeroed samples that start on a cache line. Pages that are never written take no memory.
@@ -20,8 +21,11 @@ impl Buffer {
     pub const EMPTY: Self = Self { storage: Vec::new(), start: 0, len: 0 };
 
     pub fn new(len: usize) -> Self {
-        let storage: Vec<C32> = bytemuck::zeroed_vec(len + 8);
-        let start = storage.as_ptr().align_offset(64).min(8);
+        let align = if size_of::<C32>() * len < 2 * HUGE_PAGE_BYTES { 64 } else { HUGE_PAGE_BYTES };
+        let spare = align / size_of::<C32>();
+        let mut storage: Vec<C32> = bytemuck::zeroed_vec(len + spare);
+        let start = storage.as_ptr().align_offset(align).min(spare);
+        prefer_huge_pages(&mut storage[start..]);
         Self { storage, start, len }
     }
 

@@ -5,6 +5,7 @@ pub(crate) mod frames;
 pub(crate) mod kernels;
 pub(crate) mod linalg;
 pub(crate) mod math;
+pub(crate) mod memory;
 pub(crate) mod row_fft;
 pub(crate) mod statistics;
 pub(crate) mod team;

@@ -8,6 +8,7 @@ use pulp::{Arch, Simd, WithSimd};
 
 use crate::numeric::kernels::{Buffer, Rows, RowsMut};
 use crate::numeric::math::{C32, narrow, turn};
+use crate::numeric::memory::prefetch;
 use crate::numeric::vectors::{holds, lanes_mul_add, splat, times_j};
 
 /// Columns are taken so many at a time that all their rows stay in the first-level cache.
@@ -120,6 +121,9 @@ impl Run<'_> {
                             None => zeros.as_ptr(),
                         };
                         to[r] = rows.add((r * part + row) * len);
+                        // The rows are too many for the processor to foresee the next tile by itself.
+                        prefetch(from[r].wrapping_add(len));
+                        prefetch(from[r].wrapping_add(len + 8));
                     }
                     butterflies(simd, from, to, len, None);
                 }

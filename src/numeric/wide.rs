@@ -100,9 +100,12 @@ fn dots<S: Simd, const N: usize>(simd: S, a: [&[C64]; N], b: [&[C64]; N]) -> [[C
     let mut out = [[C64::ZERO; N]; N];
     for j in 0..N {
         for i in 0..N {
-            let (re, im) =
-                (simd.reduce_sum_c64s(straight[j][i]), simd.reduce_sum_c64s(crossed[j][i]));
-            out[j][i] = C64::new(re.re + re.im, im.im - im.re);
+            // Joined first, the two need only one sum across the lanes.
+            let (re, im) = (straight[j][i], crossed[j][i]);
+            let re = simd.add_c64s(re, simd.swap_re_im_c64s(re));
+            let im = simd.sub_c64s(im, simd.swap_re_im_c64s(im));
+            let re = lanes_mul_add(simd, re, simd.splat_c64s(C64::ONE), zero);
+            out[j][i] = simd.reduce_sum_c64s(lanes_mul_add(simd, im, simd.splat_c64s(C64::I), re));
             for index in whole * S::C64_LANES..len {
                 out[j][i] += a[j][index].conj() * b[i][index];
             }

@@ -9,6 +9,7 @@ use pulp::Arch;
 use crate::numeric::kernels::{Buffer, Rows, RowsMut};
 use crate::numeric::linalg::{Solver, matrix};
 use crate::numeric::math::{C32, sinc, turn};
+use crate::numeric::memory::prefetch;
 use crate::numeric::row_fft::{RowFft, tile};
 
 /// The keystone reads between the bins from this many of them, at so many places. That leaves an
@@ -18,6 +19,8 @@ const PLACES: usize = 32;
 /// Columns are read together, at one Doppler, if theirs differ by no more than this share of a bin.
 const TOGETHER: usize = 8;
 const ALIKE: f64 = 0.25;
+/// Twice as many are, if they differ by less than the places do.
+const SAME: f64 = 1.0 / PLACES as f64;
 
 /// Hamming's window over a CPI's pulses.
 pub(crate) fn pulse_taper(pulse: usize, pulses: usize) -> f32 {
@@ -34,7 +37,8 @@ struct Keystone {
     /// One tile's bins, and the first few of them again.
     spectrum: Buffer,
     weights: [[f32; TAPS]; PLACES],
-    is_gradual: bool,
+    /// The bins by which the highest Doppler moves from one column to the next.
+    drift: f64,
 }
 
 /// The least-squares weights for a place between the two middle taps. The pulses fill two thirds of
@@ -55,7 +59,7 @@ impl Doppler {
         let keystone = keystone.map(|growth| Keystone {
             spectrum: Buffer::new((bins + TAPS - 1) * tile(bins)),
             weights: std::array::from_fn(weights),
-            is_gradual: growth * (TOGETHER * bins / 2) as f64 <= ALIKE,
+            drift: growth * (bins / 2) as f64,
         });
         Self { bins, fft: RowFft::new(pulses, bins), keystone }
     }
@@ -76,9 +80,14 @@ impl Doppler {
             let scale = |column: f32| scale(first as f32 + column);
             Arch::new().dispatch(
                 #[inline(always)]
-                || match keystone.is_gradual {
-                    true => keystone.read::<{ 2 * TOGETHER }>(out, bins, len, scale),
-                    false => keystone.read::<2>(out, bins, len, scale),
+                || match keystone.drift * TOGETHER as f64 {
+                    apart if 2.0 * apart <= SAME && len.is_multiple_of(2 * TOGETHER) => {
+                        keystone.read::<{ 4 * TOGETHER }>(out, bins, len, scale)
+                    }
+                    apart if apart <= ALIKE => {
+                        keystone.read::<{ 2 * TOGETHER }>(out, bins, len, scale)
+                    }
+                    _ => keystone.read::<2>(out, bins, len, scale),
                 },
             );
         }
@@ -115,6 +124,7 @@ impl Keystone {
                     sum.iter_mut().zip(parts).for_each(|(sum, part)| *sum += weight * part);
                 }
                 let out = &mut out.0[bin * out.1 + group * N / 2..][..N / 2];
+                (0..N / 16).for_each(|line| prefetch(out.as_ptr().wrapping_add(len + 8 * line)));
                 bytemuck::cast_slice_mut::<C32, f32>(out).copy_from_slice(&sum);
             }
         }

@@ -21,6 +21,11 @@ use crate::numeric::vectors::{LINE, Line};
 /// A cell is blind, and reads zero, if blanking and the clutter filter leave less than this of an echo.
 pub(crate) const BLIND: f32 = 0.1;
 
+/// From one of a beam's rows to the next. A power of two would put a column in a single set of the cache.
+fn stride(beam: &Beam) -> usize {
+    beam.inverse.len() + 8
+}
+
 /// Weights whitened windows and transforms them, ready for the [`Beamformer`].
 pub(crate) struct Transform {
     plan: Arc<Plan>,
@@ -90,7 +95,7 @@ impl Beamformer {
     pub fn new(plan: &Arc<Plan>) -> Self {
         let (radar, grid, layout) = (&plan.radar, &plan.beams, &plan.layout);
         let most = |size: fn(&Beam) -> usize| grid.beams.iter().map(size).max().unwrap_or(0);
-        let length = most(|beam| beam.inverse.len());
+        let length = most(stride);
         let scratch =
             most(|beam| beam.inverse.get_inplace_scratch_len()).max(plan.bank.scratch().len());
         let growth = layout.gates as f64 / radar.pri_s / radar.carrier_hz / layout.width as f64;
@@ -108,7 +113,7 @@ impl Beamformer {
             steering: Buffer::new(radar.rx * layout.width),
             response: Buffer::new(layout.width),
             received: Buffer::new(layout.width),
-            matched: Buffer::new(radar.pulses * length + 8),
+            matched: Buffer::new(radar.pulses * length),
             lines: Buffer::new(
                 grid.dopplers * if plan.needs_keystone() { length } else { tile(grid.dopplers) },
             ),
@@ -154,17 +159,18 @@ impl Beamformer {
     /// takes fewer transforms, and its complex map never has to be whole.
     fn range_then_doppler(&mut self, beam: &Beam, out: &mut [f32]) {
         let (length, dopplers) = (beam.inverse.len(), self.plan.beams.dopplers);
-        let matched = &mut self.matched[..self.plan.radar.pulses * length];
-        beam.inverse.process_with_scratch(matched, &mut self.scratch);
+        for row in self.matched.chunks_exact_mut(stride(beam)).take(self.plan.radar.pulses) {
+            beam.inverse.process_with_scratch(&mut row[..length], &mut self.scratch);
+        }
         let tile = tile(dopplers);
         for first in (0..beam.points).step_by(tile) {
             let (input, len) = (
-                Rows(&self.matched[beam.first_point + first..], length),
+                Rows(&self.matched[beam.first_point + first..], stride(beam)),
                 tile.min(beam.points - first),
             );
-            let stride = len.next_multiple_of(8);
-            self.doppler.process(input, RowsMut(&mut self.lines, stride), stride, |_| 1.0);
-            power(&mut out[first..], beam.points, Rows(&self.lines, stride), dopplers, len);
+            let width = len.next_multiple_of(8);
+            self.doppler.process(input, RowsMut(&mut self.lines, width), width, |_| 1.0);
+            power(&mut out[first..], beam.points, Rows(&self.lines, width), dopplers, len);
         }
     }
 
@@ -181,9 +187,10 @@ impl Beamformer {
                 if length < width { ((beam.centre - lowest) / period).round() } else { 0.0 };
             (1.0 + (lowest + alias * period) * per_carrier).clamp(0.0, 2.0) as f32
         };
-        let lines = &mut self.lines[..plan.beams.dopplers * length];
-        self.doppler.process(Rows(&self.matched, length), RowsMut(lines, length), columns, scale);
-        for (line, out) in lines.chunks_exact_mut(length).zip(out.chunks_exact_mut(beam.points)) {
+        let (lines, stride) = (&mut self.lines, stride(beam));
+        self.doppler.process(Rows(&self.matched, stride), RowsMut(lines, stride), columns, scale);
+        for (line, out) in lines.chunks_exact_mut(stride).zip(out.chunks_exact_mut(beam.points)) {
+            let line = &mut line[..length];
             line[columns..].fill(C32::ZERO);
             beam.inverse.process_with_scratch(line, &mut self.scratch);
             power(out, 0, Rows(&line[beam.first_point..], 0), 1, beam.points);
@@ -205,7 +212,7 @@ impl Beamformer {
         let rows = request
             .spectra
             .chunks_exact(radar.rx * width)
-            .zip(self.matched.chunks_exact_mut(beam.inverse.len()));
+            .zip(self.matched.chunks_exact_mut(stride(beam)));
         for (pulse, (channels, out)) in rows.enumerate() {
             out[columns..].fill(C32::ZERO);
             if pulse == 0 || step != 0.0 {

@@ -176,8 +176,10 @@ impl Products {
                 [shape.origin, sheet.first].map(|first| (run.start as isize - first) as usize);
             // A template's channels follow each other, so where nothing is cut off they are one row.
             let joined = block == 1 && run.len() == shape.len && stride == shape.len;
+            // Whole vectors are quicker. What runs over is written again by the next run, or never read.
+            let whole = run.len().next_multiple_of(8).min(shape.len - to).min(stride - from);
             let (apart, len) =
-                if joined { (1, channels * run.len()) } else { (channels / block, run.len()) };
+                if joined { (1, channels * run.len()) } else { (channels / block, whole) };
             for channel in 0..apart {
                 let out = RowsMut(
                     &mut self.summed[channel * shape.len + to..],

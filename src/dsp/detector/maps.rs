@@ -7,6 +7,7 @@ use crate::dsp::cell::Cell;
 use crate::dsp::detector::cfar::{Flat, Local, PATCH_CELLS, Surroundings};
 use crate::dsp::plan::Plan;
 use crate::numeric::math::wrap;
+use crate::numeric::memory::prefer_huge_pages;
 use crate::numeric::statistics::quantile;
 
 /// The lower quartile of noise of 1.
@@ -40,12 +41,14 @@ impl Maps {
         let (grid, pulses) = (&plan.beams, plan.radar.pulses as f64);
         let along =
             |beam: &Beam| training(plan, beam.points, (beam.resolution / beam.step).max(1.0));
+        let mut powers = vec![0.0; plan.beams.cells];
+        prefer_huge_pages(&mut powers);
         Self {
             plan: plan.clone(),
             neighbours: (0..grid.beams.len()).map(|index| grid.neighbours(index)).collect(),
             range_training: grid.beams.iter().map(along).collect(),
             doppler_training: training(plan, grid.dopplers, grid.dopplers as f64 / pulses),
-            powers: vec![0.0; plan.beams.cells],
+            powers,
             flats: vec![Flat::default(); plan.beams.beams.len()],
         }
     }
@@ -88,8 +91,7 @@ impl Maps {
         let beside = |at: usize| (at != bin).then(|| self.line(index, at)[point]);
         let (before, after) =
             (wrapped(bin + grid.dopplers - 1, grid.dopplers), wrapped(bin + 1, grid.dopplers));
-        let doppler = refine(tops([beside(before), beside(after)])?);
-        let range = refine(range);
+        let (range, doppler) = (refine(range), refine(tops([beside(before), beside(after)])?));
         if power * range.1 * doppler.1 * MOST_GAIN <= least {
             return None;
         }
@@ -97,6 +99,7 @@ impl Maps {
         let level = |beam: usize| self.flats[beam].level;
         let across = |other: usize| self.at(other, bin, delay) * level(index) / level(other);
         let angle = refine(tops([left.map(across), right.map(across)])?);
+        let top = Some(power * range.1 * doppler.1 * angle.1).filter(|&top| top > least)?;
         let turns = wrap((bin as f64 + doppler.0) / grid.dopplers as f64);
         let cell = Cell {
             delay: beam.delay(point as f64 + range.0),
@@ -105,7 +108,7 @@ impl Maps {
             walk: self.plan.walk(turns),
             ..Cell::default()
         };
-        Some((cell, power * range.1 * doppler.1 * angle.1)).filter(|summit| summit.1 > least)
+        Some((cell, top))
     }
 
     /// The training cells along range. `cells` is scratch.

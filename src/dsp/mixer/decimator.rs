@@ -7,6 +7,7 @@ use bytemuck::Pod;
 use pulp::Simd;
 
 use crate::numeric::math::{C32, turn};
+use crate::numeric::memory::prefetch;
 use crate::numeric::vectors::{LINE, Line, add_scaled, strided, turned};
 use crate::radar::MAX_ELEMENTS;
 
@@ -137,11 +138,7 @@ impl Decimator {
                 let phasors = if RETUNES { &phasors[frame..][..run] } else { &[] };
                 for (at, stored) in (0..run).zip(strided::<T, [T; LINE]>(parts, width, run)) {
                     prefetch(
-                        parts
-                            .as_ptr()
-                            .wrapping_add(at * width)
-                            .wrapping_byte_add(PREFETCH_BYTES)
-                            .cast(),
+                        parts.as_ptr().wrapping_add(at * width).wrapping_byte_add(PREFETCH_BYTES),
                     );
                     let mut line: Line = std::array::from_fn(|lane| stored[lane].into());
                     if RETUNES {
@@ -170,16 +167,5 @@ impl Decimator {
         let discarded = finished.min(self.partial);
         (self.phase, self.partial) = ((self.phase + frames) % factor, self.partial - discarded);
         finished - discarded
-    }
-}
-
-#[inline(always)]
-fn prefetch(_address: *const i8) {
-    #[cfg(target_arch = "x86_64")]
-    #[allow(unsafe_code)]
-    // SAFETY: a prefetch is only a hint, which never faults whatever the address, and every x86-64
-    // processor has the instruction.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address);
     }
 }

@@ -7,67 +7,114 @@ use crate::numeric::team::share;
 use crate::numeric::wide::{add_gram, widen_into};
 use crate::radar::MAX_ELEMENTS;
 
-/// Columns converted to double precision at a time.
-const BATCH: usize = 64;
+/// Snapshots that wait to be added together. Products of short rows cost mostly their overhead.
+const BATCH: usize = 96;
+/// Forgetting is put off until this little is kept.
+const LEAST_KEPT: f64 = 1e-3;
 
 /// Sums of outer products, in double precision: a jammer's eigenvalue may be 10⁸ times the noise's.
 pub(crate) struct Covariances {
     pub tiling: Tiling,
-    /// Lower triangles, stored column by column.
-    sums: Vec<C64>,
-    /// The weighted number of snapshots in each sum.
-    counts: Vec<f64>,
-    /// For each thread, a row for each entry of some snapshots.
+    segments: Vec<Segment>,
+    /// What they are all still to be multiplied by.
+    kept: f64,
+    /// For each thread, a batch in double precision.
     batches: Vec<Vec<C64>>,
+}
+
+#[derive(Clone)]
+struct Segment {
+    /// The lower triangle, stored column by column, and its weighted number of snapshots.
+    sum: Vec<C64>,
+    count: f64,
+    /// A row for each entry of the snapshots that wait, and how many those are.
+    waiting: Vec<C32>,
+    len: usize,
+}
+
+impl Segment {
+    fn take_in(&mut self, order: usize, batch: &mut [C64]) {
+        let len = std::mem::take(&mut self.len);
+        if len > 0 {
+            for (out, row) in batch.chunks_exact_mut(len).zip(self.waiting.chunks_exact(BATCH)) {
+                widen_into(out, &row[..len]);
+            }
+            add_gram(&mut self.sum, order, order, |row| &batch[row * len..][..len]);
+        }
+    }
 }
 
 impl Covariances {
     pub fn new(tiling: &Tiling) -> Self {
+        let order = tiling.order();
+        let (sum, waiting) = (vec![C64::ZERO; order * order], vec![C32::ZERO; order * BATCH]);
         Self {
             tiling: tiling.clone(),
-            sums: vec![C64::ZERO; tiling.segments.len() * tiling.order().pow(2)],
-            counts: vec![0.0; tiling.segments.len()],
-            batches: vec![vec![C64::ZERO; BATCH * tiling.order()]; tiling.threads],
+            segments: vec![Segment { sum, count: 0.0, waiting, len: 0 }; tiling.segments.len()],
+            kept: 1.0,
+            batches: vec![vec![C64::ZERO; BATCH * order]; tiling.threads],
         }
     }
 
     pub fn forget(&mut self, kept: f64) {
-        self.sums.iter_mut().for_each(|entry| *entry *= kept);
-        self.counts.iter_mut().for_each(|count| *count *= kept);
+        self.kept *= kept;
+        if self.kept < LEAST_KEPT {
+            let kept = std::mem::replace(&mut self.kept, 1.0);
+            for segment in &mut self.segments {
+                segment.len = if kept > 0.0 { segment.len } else { 0 };
+                segment.take_in(self.tiling.order(), &mut self.batches[0]);
+                segment.sum.iter_mut().for_each(|entry| *entry *= kept);
+                segment.count *= kept;
+            }
+        }
     }
 
     /// Adds the snapshots of a CPI that lie in its `valid` columns, with so many `threads`.
     pub fn add(&mut self, samples: &[C32], valid: &[usize], threads: usize) {
         let Tiling { channels, width, group, starts, segments, .. } = &self.tiling;
-        let order = self.tiling.order();
-        let sums = self.sums.chunks_exact_mut(order * order);
-        let segments = sums.zip(&mut self.counts).zip(segments);
-        share(&mut self.batches[..threads], segments, |batch, ((sum, count), segment)| {
+        let (order, gain) = (self.tiling.order(), self.kept.sqrt().recip() as f32);
+        let segments = self.segments.iter_mut().zip(segments);
+        share(&mut self.batches[..threads], segments, |batch, (segment, columns)| {
             for &start in starts {
-                let end = segment.end.min(valid[start + group - 1]);
-                for first in (segment.start..end).step_by(BATCH) {
-                    let len = BATCH.min(end - first);
+                let (mut first, end) = (columns.start, columns.end.min(valid[start + group - 1]));
+                while first < end {
+                    let len = (BATCH - segment.len).min(end - first);
                     let rows = samples[start * channels * width + first..].chunks(*width);
-                    for (out, row) in batch.chunks_exact_mut(len).zip(rows).take(order) {
-                        widen_into(out, &row[..len]);
+                    for (out, row) in segment.waiting.chunks_exact_mut(BATCH).zip(rows) {
+                        let pairs = out[segment.len..].iter_mut().zip(&row[..len]);
+                        pairs.for_each(|(out, x)| *out = x * gain);
                     }
-                    add_gram(sum, order, order, |row| &batch[row * len..][..len]);
-                    *count += len as f64;
+                    segment.count += len as f64 * f64::from(gain).powi(2);
+                    (segment.len, first) = (segment.len + len, first + len);
+                    if segment.len == BATCH {
+                        segment.take_in(order, batch);
+                    }
                 }
             }
         });
     }
 
-    /// Adds the sums of some segments to `out`, and returns their number of snapshots.
+    /// Takes in the snapshots that wait, as [`sum`](Self::sum) needs.
+    pub fn settle(&mut self, threads: usize) {
+        let order = self.tiling.order();
+        let waiting = self.segments.iter_mut().filter(|segment| segment.len > 0);
+        share(&mut self.batches[..threads], waiting, |batch, segment| {
+            segment.take_in(order, batch)
+        });
+    }
+
+    /// Adds the sums of some segments to the lower triangle of `out`, and returns their number of snapshots.
     pub fn sum(&self, segments: impl Iterator<Item = usize>, out: &mut [C64]) -> f64 {
-        let size = self.tiling.order().pow(2);
-        let add = |segment: usize| {
-            out.iter_mut()
-                .zip(&self.sums[segment * size..][..size])
-                .for_each(|(out, entry)| *out += entry);
-            self.counts[segment]
+        let order = self.tiling.order();
+        let add = |segment: &Segment| {
+            let columns = out.chunks_exact_mut(order).zip(segment.sum.chunks_exact(order));
+            for (first, (out, sum)) in columns.enumerate() {
+                let pairs = out[first..].iter_mut().zip(&sum[first..]);
+                pairs.for_each(|(out, entry)| *out += entry * self.kept);
+            }
+            segment.count * self.kept
         };
-        segments.map(add).sum()
+        segments.map(|index| &self.segments[index]).map(add).sum()
     }
 }
 
@@ -135,4 +182,35 @@ pub(crate) fn dead_channels(channels: usize, power: impl Fn(usize) -> f64) -> u6
     let median = *sorted[..channels].select_nth_unstable_by(channels / 2, f64::total_cmp).1;
     let dead = (0..channels).filter(|&channel| power(channel) < 0.01 * median);
     dead.fold(0, |mask, channel| mask | 1 << channel)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numeric::math::widen;
+    use crate::testing::noise;
+
+    #[test]
+    fn putting_the_work_off_gives_the_plain_running_sums() {
+        let (segments, starts) = (vec![0..40, 40..110], vec![0, 1]);
+        let tiling = Tiling { channels: 2, width: 110, group: 2, starts, segments, threads: 2 };
+        let (mut sums, mut plain) = (Covariances::new(&tiling), [C64::ZERO; 16]);
+        for (seed, kept) in (1..).zip([0.0, 0.9, 0.5, 1e-5, 0.7, 0.0, 0.99, 0.8]) {
+            let samples = noise(seed, 6 * 110);
+            sums.forget(kept);
+            sums.add(&samples, &[110, 110, 100], 2);
+            for (index, sum) in plain.iter_mut().enumerate() {
+                let at = |first: usize, row: usize| widen(samples[first + 110 * row]);
+                let product = |first| at(first, index % 4) * at(first, index / 4).conj();
+                *sum = kept * *sum + (40..110).chain(260..320).map(product).sum::<C64>();
+            }
+            if seed % 2 == 1 {
+                let mut got = [C64::ZERO; 16];
+                sums.settle(1);
+                sums.sum(1..2, &mut got);
+                let mut lower = (0..16).filter(|index| index % 4 >= index / 4);
+                assert!(lower.all(|index| (got[index] - plain[index]).norm() < 1e-4), "{seed}");
+            }
+        }
+    }
 }

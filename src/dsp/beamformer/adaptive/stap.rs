@@ -199,6 +199,10 @@ impl Stap {
     /// Inverts the covariances. With `latest`, each also takes in this CPI from beyond its guard cells.
     fn refresh(&mut self, cpi: u64, latest: bool) {
         let threads = self.threads();
+        self.running.settle(threads);
+        if latest {
+            self.latest.settle(threads);
+        }
         let (tiling, inverter) = (&self.running.tiling, &mut self.inverters[0]);
         let (order, segments) = (tiling.order(), tiling.segments.len());
         let free =
