@@ -7,12 +7,12 @@ use toml::Value;
 
 use crate::backend::settings::{BackendKind, BackendTable, Soapy, Timing};
 use crate::calibration::CalibrationTable;
-use crate::capture::{Capture, Datatype, Hints};
+use crate::capture::{Capture, Datatype, Expected, Hints};
 use crate::dsp::Settings;
 use crate::dsp::settings::{Adapt, Detect, Receiver};
 use crate::error::{Context, Result, bail, within, within_if_set};
 use crate::numeric::math::C64;
-use crate::radar::{Array, Look, Platform, Position, Pulses, Radar, occupied_band_hz};
+use crate::radar::{Array, LIGHT_MPS, Look, Platform, Position, Pulses, Radar, occupied_band_hz};
 use crate::scene::Scene;
 use crate::tables::{check_version, deserialize, parse_toml};
 use crate::text;
@@ -84,6 +84,8 @@ pub(crate) struct Replica {
     pub file: Option<PathBuf>,
     /// Of a headerless file; by default `cf32_le`.
     pub format: Option<Datatype>,
+    /// Of a file that holds several arrays.
+    pub variable: Option<String>,
     /// The pulse itself, as [I, Q] pairs. A recording carries it this way.
     pub samples: Vec<[f64; 2]>,
 }
@@ -92,12 +94,13 @@ impl Replica {
     /// Reads `file`, if there is one, into `samples`. Returns the files that were read.
     pub fn load(&mut self) -> Result<Vec<PathBuf>> {
         let Some(file) = self.file.take() else { return Ok(Vec::new()) };
-        let describes_itself =
-            file.extension().is_some_and(|name| name.as_encoded_bytes().starts_with(b"sigmf"));
-        let format = self.format.take().or((!describes_itself).then_some(Datatype::CF32));
+        let (format, variable) = (self.format.take(), self.variable.take());
+        let hints = Hints { format, variable, channels: Some(1), ..Hints::default() };
         let capture =
-            Capture::open(&[file], &Hints { format, channels: Some(1), ..Hints::default() }, None)?;
-        if let Some(warning) = capture.warnings.first() {
+            Capture::open(&[file], &hints, &Expected { is_replica: true, ..Expected::default() })?;
+        if let Some(warning) =
+            capture.warnings.iter().find(|warning| !warning.ends_with("is set aside"))
+        {
             bail!("{warning}");
         }
         self.samples = capture
@@ -178,12 +181,45 @@ impl Tables {
         let timing = Timing {
             window_start: self.timing.window_start,
             window_samples: self.timing.window_samples,
+            rows_restart: self.timing.rows_restart,
             ..Timing::default()
         };
         let kept = Self { version: VERSION, scene: None, timing, ..self.clone() };
         let mut table = toml::Table::try_from(kept).context("the config cannot be stored")?;
         table.retain(|name, _| CARRIED.contains(&name));
         serde_json::to_value(table).context("the config cannot be stored")
+    }
+
+    /// Each key in which its waveform or its array differs from the `other`'s, with both values.
+    pub fn contradictions(&self, other: &Self) -> Vec<String> {
+        let keys = |tables: &Self| {
+            let Pulses { carrier_hz, bandwidth_hz, offset_hz, pulse_s, pri_s, chirp, .. } =
+                tables.radar;
+            [
+                ("radar.carrier_hz", carrier_hz.to_string()),
+                ("radar.bandwidth_hz", bandwidth_hz.to_string()),
+                ("radar.offset_hz", offset_hz.to_string()),
+                ("radar.pulse_s", pulse_s.to_string()),
+                ("radar.pri_s", pri_s.to_string()),
+                ("radar.chirp", format!("{chirp:?}").to_lowercase()),
+                (
+                    "radar.propagation_mps",
+                    tables.radar.propagation_mps.unwrap_or(LIGHT_MPS).to_string(),
+                ),
+                ("array.tx", tables.array.tx.to_string()),
+                ("array.spacing_m", tables.array.spacing_m.to_string()),
+                ("look.angle_deg", (tables.look.angle_deg + 0.0).to_string()),
+                (
+                    "replica",
+                    tables
+                        .replica
+                        .as_ref()
+                        .map_or("none".to_owned(), |x| format!("{} samples", x.samples.len())),
+                ),
+            ]
+        };
+        let pairs = keys(self).into_iter().zip(keys(other)).filter(|(ours, theirs)| ours != theirs);
+        pairs.map(|((key, ours), (_, theirs))| format!("{key} is {ours}, not {theirs}")).collect()
     }
 
     fn from_value(value: Value) -> Result<Self> {
@@ -294,6 +330,7 @@ mod tests {
                 "rx = 8.5",
                 "array.rx: invalid type: floating point `8.5`, expected a whole number",
             ),
+            ("[array]", "[scene.targets]\n[array]", "write each entry under [[scene.targets]]"),
             ("rx = 8", "", "array.rx is missing"),
             ("rx = 8", "rx = 8,0", "`rx = 8,0`: "),
             (

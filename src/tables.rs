@@ -50,6 +50,11 @@ pub(crate) fn deserialize<T: DeserializeOwned>(mut value: Value) -> Result<T> {
             ["unknown", "variant"] => format!("{key} = \"{given}\" is not a known value; {hint}"),
             ["missing", "field"] if key == "." => format!("`{given}` is missing"),
             ["missing", "field"] => format!("{key}.{given} is missing"),
+            _ if message.starts_with("invalid type: map, expected a sequence") => {
+                format!(
+                    "{key} is a list, so write each entry under [[{key}]], with double brackets"
+                )
+            }
             _ => {
                 let plain = [
                     ("f64", "a number"),

@@ -88,6 +88,7 @@ fn every_form_of_a_scene_gives_the_same_detections() {
     );
     desk.write("rows.npy", npy("<c8", "False", "4, 40000", &floats(&sequential)));
     desk.write("columns.npy", npy("<c8", "True", "4, 40000", &floats(&data)));
+    desk.write("cube.NPY", npy("<c8", "True", "4, 250, 160", &floats(&data)));
     desk.write("pulses.npy", npy("<i2", "False", "160, 250, 4, 2", &data));
     desk.write("sub/replay.toml", format!("{RADAR}[backend]\nkind = 'replay'\nfiles = ['../gnuradio.cfile']\n[capture]\nformat = 'cf32_le'"));
 
@@ -103,6 +104,10 @@ fn every_form_of_a_scene_gives_the_same_detections() {
         "rows.npy",
         "columns.npy",
         "pulses.npy",
+        "cube.NPY",
+        "cube.NPY --axes channels,samples,pulses",
+        "gnuradio.cfile",
+        "TAKE",
         "usrp.00.dat usrp.01.dat usrp.02.dat usrp.03.dat --format sc16",
         "gnuradio.cfile --format cf32_le",
         "sequential.dat --format ci16_le --arrangement sequential",
@@ -308,14 +313,14 @@ fn what_is_wrong_is_named_and_what_is_whole_is_processed() {
     );
     assert_target(&rows(&replay("double --format cf32_le").0), 0..20);
 
-    for (descr, shape) in [("<c8", "160, 250, 4"), ("<f4", "40000, 4, 2")] {
-        desk.write("fortran.npy", npy(descr, "True", shape, &floats(&data)));
-        desk.refused("replay fortran.npy --config radar.toml", &["Fortran order"]);
-    }
+    desk.write("fortran.npy", npy("<c8", "True", "4, 200, 200", &floats(&data)));
+    desk.refused("replay fortran.npy --config radar.toml", &["either of two axes", "--axes"]);
 
     desk.write("down.toml", RADAR.replace("pulses = 8", "pulses = 8\nchirp = 'down'"));
     assert!(
-        desk.ok("replay take --config down.toml").1.contains("opposite sign")
+        ["opposite sign", "radar.chirp is down, not up"]
+            .iter()
+            .all(|part| desk.ok("replay take --config down.toml").1.contains(part))
             && !replay("take").1.contains("WARN")
     );
 

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use crate::numeric::math::C32;
-use crate::samples::Block;
 
 /// One unbroken run of interleaved frames.
 pub(super) struct Backlog {
@@ -58,7 +57,8 @@ impl Backlog {
     }
 
     /// Copies as many of these frames as fit into `block`, which is left empty if there are none.
-    pub fn copy(&self, frames: Range<u64>, block: &mut Block) {
+    #[cfg(any(feature = "soapy", test))]
+    pub fn copy(&self, frames: Range<u64>, block: &mut crate::samples::Block) {
         let count = frames.end.saturating_sub(frames.start).min(block.capacity() as u64);
         let out = block.write_f32(frames.start, count as usize);
         if count > 0 {
@@ -70,6 +70,7 @@ impl Backlog {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::samples::Block;
 
     #[test]
     fn frames_keep_their_indices_in_bounded_memory() {

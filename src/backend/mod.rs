@@ -1,8 +1,9 @@
 //! Sources of samples behind one trait.
 
-#[cfg(any(feature = "soapy", test))]
 mod backlog;
 mod faults;
+mod follower;
+mod gating;
 #[cfg(any(feature = "soapy", test))]
 pub(crate) mod guard;
 mod playback;
@@ -14,6 +15,7 @@ pub(crate) mod soapy;
 mod survey;
 
 pub(crate) use faults::{Faults, OriginEvent};
+pub(crate) use follower::Follower;
 pub(crate) use playback::{Paced, Playback};
 pub(crate) use replay::Replay;
 pub(crate) use simulator::Simulator;

@@ -5,69 +5,16 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::gating::Gating;
 use super::{Backend, Playback};
 use crate::capture::{Capture, Reader};
 use crate::error::{Result, bail};
 use crate::machine::readers;
-use crate::numeric::math::C32;
 use crate::radar::Radar;
 use crate::samples::Block;
 
 /// One thread copies so many samples a second from the page cache in about a twentieth of real time.
 const SAMPLES_A_READER: f64 = 2e8;
-
-/// Puts the rows of a gated capture back in their PRIs, with zeros between.
-struct Gating {
-    window: Range<u64>,
-    pri: u64,
-    /// Rows as they are read, and the frame of the stream that comes next.
-    read: Block,
-    next: Option<u64>,
-}
-
-impl Gating {
-    fn length(&self) -> u64 {
-        self.window.end - self.window.start
-    }
-
-    fn to_stream(&self, frame: u64) -> u64 {
-        (frame / self.length())
-            .saturating_mul(self.pri)
-            .saturating_add(self.window.start + frame % self.length())
-    }
-
-    fn fill(&mut self, reader: &mut Reader, block: &mut Block) -> Result<bool> {
-        let within = self.next.map_or(self.window.start, |next| next % self.pri);
-        let mut silence = if within >= self.window.end { self.pri - within } else { 0 };
-        if silence == 0 {
-            if self.read.frames() == 0 && !reader.read(&mut self.read, u64::MAX)? {
-                return Ok(false);
-            }
-            let (row_first, first) = (self.read.first, self.to_stream(self.read.first));
-            let starts_row = row_first.is_multiple_of(self.length());
-            let earliest = if starts_row { first - self.window.start } else { first };
-            let next =
-                self.next.filter(|next| (earliest..=first).contains(next)).unwrap_or(earliest);
-            (self.next, silence) = (Some(next), first - next);
-            if silence == 0 {
-                let frames = (self.length() - row_first % self.length())
-                    .min(self.read.frames().min(block.capacity()) as u64);
-                let out = block.write_f32(first, frames as usize);
-                out.iter_mut()
-                    .zip(self.read.samples().iter())
-                    .for_each(|(out, sample)| *out = sample);
-                self.read.skip(frames as usize);
-            }
-        }
-        if silence > 0 {
-            block
-                .write_f32(self.next.unwrap_or(0), silence.min(block.capacity() as u64) as usize)
-                .fill(C32::ZERO);
-        }
-        self.next = Some(block.end());
-        Ok(true)
-    }
-}
 
 pub(crate) struct Replay {
     name: PathBuf,
@@ -90,24 +37,14 @@ impl Replay {
         window: Option<Range<u64>>,
         playback: &Arc<Playback>,
     ) -> Result<Self> {
-        if window.is_some() && radar.pri_samples().fract() != 0.0 {
-            bail!(
-                "radar.pri_s = {:?} is {} samples, but a gated capture needs a whole number",
-                radar.pri_s,
-                radar.pri_samples()
-            );
-        }
-        let gating = window.map(|window| Gating {
-            window,
-            pri: radar.pri_samples() as u64,
-            read: Block::new(radar.rx, 1024),
-            next: None,
+        let gating = window.map(|window| {
+            // An array's rows may have a sample more than fits a PRI that is not whole.
+            let len = window.end - window.start;
+            let stored = capture.row_frames.filter(|&frames| frames == len + 1).unwrap_or(len);
+            Gating::new(radar, window, stored)
         });
-        let to_stream = |frame: u64| {
-            gating
-                .as_ref()
-                .map_or(frame, |gating| (frame / gating.length()).saturating_mul(gating.pri))
-        };
+        let to_stream =
+            |frame: u64| gating.as_ref().map_or(frame, |gating| gating.to_stream(frame));
         let origin = capture
             .global
             .get("cfda:first_sample")
@@ -159,11 +96,10 @@ impl Backend for Replay {
 
     fn seek(&mut self, frame: u64) {
         let frame = frame.saturating_sub(self.origin);
-        self.reader.seek(self.gating.as_mut().map_or(frame, |gating| {
-            gating.read.truncate(0);
-            gating.next = None;
-            frame / gating.pri * gating.length()
-        }));
+        match &mut self.gating {
+            Some(gating) => gating.seek(&mut self.reader, frame),
+            None => self.reader.seek(frame),
+        }
     }
 
     fn may_wait(&self) -> bool {

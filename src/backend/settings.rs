@@ -43,6 +43,8 @@ pub(crate) struct Timing {
     /// A gated capture holds this many samples of each PRI, from this one on.
     pub window_samples: Option<u64>,
     pub window_start: u64,
+    /// Whether each of its rows starts at the same phase, or the oscillators ran on between them.
+    pub rows_restart: Option<bool>,
 }
 
 impl Timing {

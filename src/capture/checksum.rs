@@ -47,7 +47,10 @@ impl Checksum {
 }
 
 /// The sum, in hexadecimal, of `file` from where it stands, read up to each of `lengths` in turn.
-pub(super) fn hash(mut file: File, lengths: impl IntoIterator<Item = u64>) -> io::Result<String> {
+pub(super) fn hash(
+    mut file: impl Read,
+    lengths: impl IntoIterator<Item = u64>,
+) -> io::Result<String> {
     let (mut hash, mut buffer, mut done) = (Sha512::new(), vec![0; 1 << 16], 0);
     for length in lengths {
         while done < length {

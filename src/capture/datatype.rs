@@ -40,9 +40,30 @@ impl Datatype {
         if self.number == Number::Float { 1.0 } else { (1_u64 << (8 * self.part_bytes - 1)) as f64 }
     }
 
-    /// I or Q from its bytes. Unsigned counts have their zero midway, at 127.5 for 8 bits.
+    /// A real, little-endian one.
+    pub const fn real(number: Number, part_bytes: usize) -> Self {
+        Self { complex: false, number, part_bytes, big_endian: false }
+    }
+
+    pub fn ordered(self, big_endian: bool) -> Self {
+        Self { big_endian: big_endian && self.part_bytes > 1, ..self }
+    }
+
+    /// Unsigned counts have their zero midway, at 127.5 for 8 bits.
+    #[inline(always)]
+    pub fn zero(self) -> f64 {
+        if self.number == Number::Unsigned { self.full_scale() - 0.5 } else { 0.0 }
+    }
+
+    /// I or Q from its bytes.
     #[inline(always)]
     pub fn part(self, bytes: &[u8]) -> f64 {
+        self.value(bytes) - self.zero()
+    }
+
+    /// The number that the bytes hold.
+    #[inline(always)]
+    pub fn value(self, bytes: &[u8]) -> f64 {
         let push = |bits: u64, &byte: &u8| bits << 8 | u64::from(byte);
         let bits =
             if self.big_endian { bytes.iter().fold(0, push) } else { bytes.iter().rfold(0, push) };
@@ -51,7 +72,7 @@ impl Datatype {
             Number::Float if bytes.len() == 4 => f32::from_bits(bits as u32).into(),
             Number::Float => f64::from_bits(bits),
             Number::Signed => ((bits << unused) as i64 >> unused) as f64,
-            Number::Unsigned => bits as f64 - (self.full_scale() - 0.5),
+            Number::Unsigned => bits as f64,
         }
     }
 
@@ -81,6 +102,7 @@ impl Datatype {
         let decode = match self.part_bytes {
             1 => sized::<1>,
             2 => sized::<2>,
+            3 => sized::<3>,
             4 => sized::<4>,
             _ => sized::<8>,
         };
@@ -99,6 +121,9 @@ impl FromStr for Datatype {
             "sc16" | "cs16" => "ci16",
             "fc32" | "complex64" => "cf32",
             "fc64" | "complex128" => "cf64",
+            "sc12" | "cs12" => bail!(
+                "\"{text}\" packs two 12-bit values in three bytes, which is not read; record sc16, or widen it to ci16_le"
+            ),
             other => other,
         };
         let (name, order) = name.split_once('_').unwrap_or((name, "le"));
@@ -108,12 +133,13 @@ impl FromStr for Datatype {
             (Some("f64"), "le" | "be") => (Number::Float, 8),
             (Some("i8"), "le" | "be") => (Number::Signed, 1),
             (Some("i16"), "le" | "be") => (Number::Signed, 2),
+            (Some("i24"), "le" | "be") => (Number::Signed, 3),
             (Some("i32"), "le" | "be") => (Number::Signed, 4),
             (Some("u8"), "le" | "be") => (Number::Unsigned, 1),
             (Some("u16"), "le" | "be") => (Number::Unsigned, 2),
             (Some("u32"), "le" | "be") => (Number::Unsigned, 4),
             _ => bail!(
-                "\"{text}\" is not a sample format: use c or r, then f32, f64, i8, i16, i32, u8, u16 \
+                "\"{text}\" is not a sample format: use c or r, then f32, f64, i8, i16, i24, i32, u8, u16 \
                  or u32, then _le or _be, as in ci16_le"
             ),
         };

@@ -1,43 +1,71 @@
-//! The bytes of one stream, from a file or a pipe.
+//! Reads a [`Blob`] at any place.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, Read};
-use std::path::Path;
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::sync::Mutex;
 
-use crate::error::lock;
+use super::blob::Blob;
+use crate::error::{Context, Result, bail, lock};
 use crate::numeric::team::share_among;
 
-pub(super) enum Input {
+enum Bytes {
     File(File),
-    /// What is left of it, and the place of that.
-    Pipe(Box<dyn Read + Send>, u64),
+    /// What is left of a pipe or a decoder, and the place of that.
+    Flow(Box<dyn Read + Send>, u64),
+}
+
+pub(super) struct Input {
+    blob: Blob,
+    bytes: Bytes,
+    /// Where [`Read`] goes on.
+    cursor: u64,
 }
 
 impl Input {
-    pub fn open(path: &Path, is_piped: bool) -> io::Result<Self> {
-        Ok(match path {
-            path if path == Path::new("-") => Self::Pipe(Box::new(io::stdin()), 0),
-            path if is_piped => Self::Pipe(Box::new(File::open(path)?), 0),
-            path => Self::File(File::open(path)?),
-        })
+    pub fn open(blob: &Blob) -> io::Result<Self> {
+        let bytes = match blob.is_piped || blob.is_packed() {
+            true => Bytes::Flow(blob.flow()?, 0),
+            false => Bytes::File(File::open(&blob.path)?),
+        };
+        Ok(Self { blob: blob.clone(), bytes, cursor: 0 })
     }
 
-    pub fn is_piped(&self) -> bool {
-        matches!(self, Self::Pipe(..))
+    /// Up to `len` bytes from `byte` on.
+    pub fn up_to(&mut self, byte: u64, len: usize) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; len];
+        let filled = self.read_at(byte, &mut bytes, 1).context("cannot be read")?;
+        bytes.truncate(filled);
+        Ok(bytes)
+    }
+
+    /// A part of a header.
+    pub fn exactly(&mut self, byte: u64, len: usize) -> Result<Vec<u8>> {
+        match self.up_to(byte, len)? {
+            bytes if bytes.len() == len => Ok(bytes),
+            _ => bail!("is cut off in its header"),
+        }
     }
 
     /// Reads from `byte` on until `out` is full or the input ends, and returns how much. A pipe can
-    /// only skip forward. A file is read in as many parts as there are `threads`.
+    /// only skip forward, and a decoder starts again to go back. A file is read in as many parts as
+    /// there are `threads`.
     pub fn read_at(&mut self, byte: u64, out: &mut [u8], threads: usize) -> io::Result<usize> {
-        match self {
-            Self::Pipe(pipe, place) => {
-                io::copy(&mut pipe.take(byte.saturating_sub(*place)), &mut io::sink())?;
-                let filled = fill(out, |rest, _| pipe.read(rest))?;
+        let len = self.blob.len().saturating_sub(byte).min(out.len() as u64) as usize;
+        let (byte, out) = (self.blob.bytes.start.saturating_add(byte), &mut out[..len]);
+        match &mut self.bytes {
+            _ if len == 0 => Ok(0),
+            Bytes::Flow(flow, place) => {
+                if byte < *place && !self.blob.is_piped {
+                    (*flow, *place) = (self.blob.flow()?, 0);
+                }
+                let skipped = byte.saturating_sub(*place);
+                *place = u64::MAX;
+                io::copy(&mut flow.take(skipped), &mut io::sink())?;
+                let filled = fill(out, |rest, _| flow.read(rest))?;
                 *place = byte + filled as u64;
                 Ok(filled)
             }
-            Self::File(file) => {
+            Bytes::File(file) => {
                 let (len, end) = (out.len().div_ceil(threads).max(1), Mutex::new(Ok(out.len())));
                 share_among(
                     threads,
@@ -61,11 +89,29 @@ impl Input {
 
     /// Puts the `bytes` that a pipe has just given back into it.
     pub fn unread(&mut self, bytes: &[u8]) {
-        if let Self::Pipe(pipe, place) = self {
+        if let Bytes::Flow(pipe, place) = &mut self.bytes {
             let rest = std::mem::replace(pipe, Box::new(io::empty()));
             *pipe = Box::new(io::Cursor::new(bytes.to_vec()).chain(rest));
             *place -= bytes.len() as u64;
         }
+    }
+}
+
+impl Read for Input {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        self.read_at(self.cursor, out, 1).inspect(|&count| self.cursor += count as u64)
+    }
+}
+
+impl Seek for Input {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let place = match to {
+            SeekFrom::Start(place) => Some(place),
+            SeekFrom::End(by) => self.blob.len().checked_add_signed(by),
+            SeekFrom::Current(by) => self.cursor.checked_add_signed(by),
+        };
+        self.cursor = place.ok_or(ErrorKind::InvalidInput)?;
+        Ok(self.cursor)
     }
 }
 

@@ -1,19 +1,25 @@
-//! SigMF, NumPy and headerless captures: what they hold, reading them, and writing SigMF.
+//! Captures in many formats: what they hold, reading them, and writing SigMF.
 //!
 //! Opening a capture only describes it, as [`Stream`]s of channels whose [`Extent`]s say which
-//! bytes hold which frames. One [`Reader`] then serves every form, in constant memory.
+//! bytes hold which frames. One [`Reader`] then serves every form, in bounded memory.
 
+mod arrays;
+mod blob;
 mod checksum;
+mod content;
 mod datatype;
 mod folder;
-mod headerless;
+mod formats;
+mod hints;
 mod input;
 mod levels;
-mod metadata;
-pub(crate) mod npy;
+mod names;
+mod open;
 mod plausible;
+mod preamble;
 mod reader;
-mod sigmf;
+mod stack;
+mod stamps;
 #[cfg(test)]
 mod tests;
 mod writer;
@@ -21,44 +27,23 @@ mod writer;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use arrays::Gather;
+use blob::Blob;
 pub(crate) use datatype::Datatype;
-pub(crate) use headerless::Arrangement;
+pub(crate) use hints::{Arrangement, Axis, Expected, Hints};
 pub(crate) use levels::Level;
+pub(crate) use names::extension;
 pub(crate) use reader::Reader;
-use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
+pub(crate) use stack::Stack;
+use stamps::Stamp;
 pub(crate) use writer::{Annotation, CHANGE_KEY, Header, ORIGIN_KEY, Writer};
 
-use crate::error::{Result, bail, within, within_if_set};
+use crate::error::{Result, bail, within};
 
 pub(crate) const MAX_CHANNELS: usize = 1024;
 /// Frames are counted exactly in double precision up to here.
 const MAX_FRAMES: u64 = 1 << 52;
-
-/// `[capture]`: what a capture does not say of itself, or says wrongly.
-#[derive(Debug, Clone, Default, PartialEq, Deserialize, Serialize)]
-#[serde(deny_unknown_fields, default)]
-pub(crate) struct Hints {
-    pub format: Option<Datatype>,
-    /// In all the files together.
-    pub channels: Option<usize>,
-    pub arrangement: Arrangement,
-    /// Bytes before the samples of each headerless file.
-    pub header_bytes: u64,
-    /// The count that stands for full scale, where that is not the integer type's own limit.
-    pub full_scale: Option<f64>,
-    pub swap_iq: bool,
-    /// Read the samples even if they do not look like their format.
-    pub trust_format: bool,
-}
-
-impl Hints {
-    pub fn check(&self) -> Result<()> {
-        within_if_set("capture.channels", self.channels, 1..=MAX_CHANNELS)?;
-        within("capture.header_bytes", self.header_bytes, 0..=MAX_FRAMES)?;
-        within_if_set("capture.full_scale", self.full_scale, 1e-12..=1e12)
-    }
-}
 
 /// Consecutive frames that lie together in a file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -78,23 +63,48 @@ impl Extent {
 /// Some interleaved channels in one file.
 #[derive(Debug, Clone)]
 pub(crate) struct Stream {
-    /// `-` for standard input.
-    pub path: PathBuf,
+    blob: Blob,
     pub datatype: Datatype,
     pub channels: usize,
-    pub extents: Vec<Extent>,
-    /// The SHA-512 that the metadata gives, and the bytes that it covers.
-    pub checksum: Option<(String, Range<u64>)>,
+    extents: Vec<Extent>,
+    /// Some if the samples lie in an order in which they cannot simply be read on.
+    gather: Option<Gather>,
+    /// Whether the datatype comes from a header that the writer of the samples made itself.
+    is_sure: bool,
+    /// The SHA-512 that the metadata gives.
+    checksum: Option<String>,
 }
 
 impl Stream {
-    pub fn frame_bytes(&self) -> u64 {
-        (self.datatype.bytes() * self.channels) as u64
+    /// One whose datatype is sure.
+    fn new(blob: &Blob, datatype: Datatype, channels: usize, extents: &[Extent]) -> Self {
+        let extents = extents.iter().copied().filter(|extent| extent.frames > 0).collect();
+        let blob = blob.clone();
+        Self { blob, datatype, channels, extents, gather: None, is_sure: true, checksum: None }
     }
 
-    pub fn is_piped(&self) -> bool {
-        self.path == Path::new("-")
-            || std::fs::metadata(&self.path).is_ok_and(|file| !file.is_file())
+    /// Those of a file in which `channels` of the same length start at `extent`.
+    fn arranged(
+        blob: &Blob,
+        datatype: Datatype,
+        (arrangement, channels): (Arrangement, usize),
+        extent: Extent,
+    ) -> Vec<Self> {
+        let stream =
+            |channels, byte| Self::new(blob, datatype, channels, &[Extent { byte, ..extent }]);
+        match arrangement {
+            Arrangement::Interleaved => vec![stream(channels, extent.byte)],
+            Arrangement::Sequential => {
+                let length = extent.frames * datatype.bytes() as u64;
+                (0..channels as u64)
+                    .map(|channel| stream(1, extent.byte + channel * length))
+                    .collect()
+            }
+        }
+    }
+
+    pub fn frame_bytes(&self) -> u64 {
+        (self.datatype.bytes() * self.channels) as u64
     }
 
     fn frames(&self) -> u64 {
@@ -119,6 +129,8 @@ pub(crate) struct Capture {
     pub retuned: Option<(u64, f64)>,
     /// Samples in each row of an array that holds one row for each pulse.
     pub row_frames: Option<u64>,
+    /// The times that its segments are said to start at.
+    stamps: Vec<Stamp>,
     /// SigMF's `global` object, and the annotations that this program wrote.
     pub global: Map<String, Value>,
     pub annotations: Vec<Annotation>,
@@ -133,22 +145,14 @@ pub(crate) struct Capture {
 
 impl Capture {
     /// Opens one recording by any of its names, or several files whose channels follow one another.
-    /// `default_channels` is the count to assume of headerless files if the hints give none.
-    pub fn open(paths: &[PathBuf], hints: &Hints, default_channels: Option<usize>) -> Result<Self> {
+    pub fn open(paths: &[PathBuf], hints: &Hints, expected: &Expected) -> Result<Self> {
         within("the number of capture files", paths.len(), 1..=MAX_CHANNELS)?;
-        let channels = hints.channels.or(default_channels).unwrap_or(paths.len());
-        let part = |path: &PathBuf| match sigmf::open(path, hints)? {
-            Some(capture) => Ok(capture),
-            None if npy::is_npy(path) => {
-                npy::open(path, hints.channels.or(default_channels).map(|n| n / paths.len()))
-            }
-            None if !channels.is_multiple_of(paths.len()) => {
-                bail!("{channels} channels cannot be shared evenly among {} files", paths.len())
-            }
-            None => headerless::open(path, hints, channels / paths.len()),
-        };
+        let channels = hints.channels.or(expected.channels);
+        let expected = Expected { channels, files: paths.len(), ..*expected };
+        let part = |path: &PathBuf| open::open(path, hints, &expected);
         let mut capture = Self::join(paths.iter().map(part).collect::<Result<_>>()?)?;
-        capture.hints = hints.clone();
+        capture.hints =
+            Hints { full_scale: hints.full_scale.or(capture.hints.full_scale), ..hints.clone() };
         if let Some(channels) = hints.channels.filter(|&channels| channels != capture.channels()) {
             bail!(
                 "{}: holds {} channels, not the {channels} given",
@@ -200,6 +204,10 @@ impl Capture {
             within("the number of channels", whole.channels(), 1..=MAX_CHANNELS)?;
         }
         Ok(whole)
+    }
+
+    pub fn is_real(&self) -> bool {
+        self.streams.iter().all(|stream| !stream.datatype.complex)
     }
 
     pub fn channels(&self) -> usize {

@@ -6,8 +6,8 @@ use super::datatype::Number;
 /// Fewer values than this prove nothing.
 const FEWEST: usize = 256;
 
-/// Why `bytes`, which start on a sample, are probably not `datatype`.
-pub(super) fn doubt(datatype: Datatype, bytes: &[u8]) -> Option<String> {
+/// Why `bytes`, which start on a frame of so many `channels`, are probably not `datatype`.
+pub(super) fn doubt(datatype: Datatype, channels: usize, bytes: &[u8]) -> Option<String> {
     if bytes.len() < FEWEST * datatype.part_bytes {
         return None;
     }
@@ -42,7 +42,7 @@ pub(super) fn doubt(datatype: Datatype, bytes: &[u8]) -> Option<String> {
     }
     if datatype.part_bytes > 1 && datatype.number == Number::Signed {
         let half = Datatype { part_bytes: datatype.part_bytes / 2, ..datatype };
-        let (first, second) = alternate_levels(half, bytes);
+        let (first, second) = alternate_levels(half, channels, bytes);
         let (low, high) = if datatype.big_endian { (second, first) } else { (first, second) };
         // The low half of a large count is spread evenly, with a level of 0.58, or is padding.
         if low > 0.0 && low < 0.4 && (f64::MIN_POSITIVE..0.75).contains(&high) && low < 1.5 * high {
@@ -53,7 +53,7 @@ pub(super) fn doubt(datatype: Datatype, bytes: &[u8]) -> Option<String> {
             ));
         }
     }
-    let (i, q) = alternate_levels(datatype, bytes);
+    let (i, q) = alternate_levels(datatype, channels, bytes);
     if datatype.complex && datatype.part_bytes < 4 && q > 0.0 && i > 4.0 * q {
         let wider = Datatype { part_bytes: 2 * datatype.part_bytes, ..datatype };
         return Some(format!("I is {:.0} times the size of Q, as when they are {wider}", i / q));
@@ -61,7 +61,7 @@ pub(super) fn doubt(datatype: Datatype, bytes: &[u8]) -> Option<String> {
     None
 }
 
-fn parts(datatype: Datatype, bytes: &[u8]) -> impl Iterator<Item = f64> {
+pub(super) fn parts(datatype: Datatype, bytes: &[u8]) -> impl Iterator<Item = f64> {
     bytes.chunks_exact(datatype.part_bytes).map(move |part| datatype.part(part))
 }
 
@@ -71,9 +71,23 @@ fn rms(values: impl Iterator<Item = f64>) -> f64 {
     (sum / count).sqrt()
 }
 
-/// The levels of the even and the odd parts, as shares of full scale.
-fn alternate_levels(datatype: Datatype, bytes: &[u8]) -> (f64, f64) {
-    let level = |skip| rms(parts(datatype, bytes).skip(skip).step_by(2)) / datatype.full_scale();
+/// How much the even and the odd parts vary, as shares of full scale. A DC offset does not count.
+fn alternate_levels(datatype: Datatype, channels: usize, bytes: &[u8]) -> (f64, f64) {
+    // Each channel's I and Q have their own, and each may be read here as two parts.
+    let period = 4 * channels;
+    let varying = |skip: usize| {
+        let values = move || {
+            bytes
+                .chunks_exact(datatype.part_bytes)
+                .skip(skip)
+                .step_by(period)
+                .map(move |part| datatype.part(part))
+        };
+        let mean = values().sum::<f64>() / values().count() as f64;
+        values().map(move |value| value - mean)
+    };
+    let level =
+        |skip: usize| rms((skip..period).step_by(2).flat_map(varying)) / datatype.full_scale();
     (level(0), level(1))
 }
 

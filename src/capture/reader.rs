@@ -1,12 +1,14 @@
-//! Streams the frames of any capture in constant memory.
+//! Streams the frames of any capture in bounded memory.
 
-use std::fs::File;
-use std::io::{self, Seek, SeekFrom};
+use std::io::{self, ErrorKind};
 
 use bytemuck::cast_slice_mut;
 
+use super::arrays::Gatherer;
+use super::content::{START_BYTES, recognise};
 use super::input::Input;
-use super::{Capture, Datatype, Extent, Stream, plausible};
+use super::preamble::{self, Facts};
+use super::{Capture, Datatype, Extent, Hints, Stream, plausible};
 use crate::error::{Context, Result, bail, within};
 use crate::numeric::math::C32;
 use crate::samples::Block;
@@ -17,41 +19,64 @@ const SAMPLE_BYTES: u64 = 1 << 15;
 struct Source {
     stream: Stream,
     input: Input,
+    gatherer: Option<Gatherer>,
     /// What one stored unit is worth.
     scale: f64,
 }
 
 impl Source {
     fn open(stream: &Stream, full_scale: Option<f64>) -> io::Result<Self> {
-        let input = Input::open(&stream.path, stream.is_piped())?;
-        let scale = full_scale.unwrap_or(stream.datatype.full_scale()).recip();
-        Ok(Self { stream: stream.clone(), input, scale })
+        Ok(Self {
+            stream: stream.clone(),
+            input: Input::open(&stream.blob)?,
+            gatherer: stream.gather.as_ref().map(Gatherer::new).transpose()?,
+            scale: full_scale.unwrap_or(stream.datatype.full_scale()).recip(),
+        })
     }
 
-    /// Why the samples at the start or, if those prove nothing, in the middle look wrong.
-    fn doubt(&mut self) -> io::Result<Option<String>> {
-        let Some(&extent) = self.stream.extents.iter().max_by_key(|extent| extent.frames) else {
-            return Ok(None);
+    /// Refuses samples that look wrong at the start or, if those prove nothing, in the middle. Only
+    /// now can a pipe be looked at, so it is also checked for a header.
+    fn examine(&mut self, hints: &Hints, warnings: &mut Vec<String>) -> Result<()> {
+        let Stream { blob, datatype, extents, .. } = &self.stream;
+        let Some(&extent) = extents.iter().max_by_key(|extent| extent.frames) else {
+            return Ok(());
         };
-        let frame_bytes = self.stream.frame_bytes();
-        let mut bytes = Vec::new();
+        let (frame_bytes, mut bytes) = (self.stream.frame_bytes(), Vec::new());
         for skipped in [0, extent.frames / 2] {
-            bytes.resize(
-                SAMPLE_BYTES.min((extent.frames - skipped).saturating_mul(frame_bytes)) as usize,
-                0,
-            );
-            let byte = extent.byte + skipped * frame_bytes;
-            let filled = self.input.read_at(byte, &mut bytes, 1)?;
-            bytes.truncate(filled);
-            if self.input.is_piped() {
-                self.input.unread(&bytes);
-                break;
-            }
-            if bytes.iter().any(|&byte| byte != 0) {
+            let len = SAMPLE_BYTES.min((extent.frames - skipped).saturating_mul(frame_bytes));
+            bytes = self.input.up_to(extent.byte + skipped * frame_bytes, len as usize)?;
+            if blob.is_piped || bytes.iter().any(|&byte| byte != 0) {
                 break;
             }
         }
-        Ok(plausible::doubt(self.stream.datatype, &bytes))
+        if blob.is_piped {
+            self.input.unread(&bytes);
+            let start = &bytes[..bytes.len().min(START_BYTES)];
+            if let (0, Some(kind)) = (hints.header_bytes, recognise(start)?) {
+                bail!(
+                    "is a {}, which cannot be read from a pipe; name the file itself",
+                    kind.name()
+                );
+            }
+            warnings.extend(preamble::warning(&blob.path, *datatype, start, Facts::default()));
+        }
+        match plausible::doubt(*datatype, self.stream.channels, &bytes) {
+            Some(doubt) => bail!(
+                "the samples are implausible as {datatype}: {doubt}. Give the right --format, or --trust-format if this one is"
+            ),
+            None => Ok(()),
+        }
+    }
+
+    /// Turns an early end into the error that it is for a file, whose length was known.
+    fn check<T>(&self, frame: u64, outcome: io::Result<T>) -> Result<T> {
+        match outcome {
+            Err(error) if error.kind() == ErrorKind::UnexpectedEof => bail!(
+                "{}: has been shortened since it was opened, and ends soon after sample {frame}",
+                self.stream.blob.path.display()
+            ),
+            outcome => outcome.in_file(&self.stream.blob.path),
+        }
     }
 
     /// What is left of the extent that holds `frame`, or the next one after it.
@@ -71,17 +96,18 @@ impl Source {
         warnings: &mut Vec<String>,
     ) -> Result<usize> {
         let byte = self.extent_from(frame).map_or(0, |extent| extent.byte);
-        let filled = self.input.read_at(byte, out, threads).in_file(&self.stream.path)?;
-        let (frames, rest) = (
-            filled / self.stream.frame_bytes() as usize,
-            filled % self.stream.frame_bytes() as usize,
-        );
-        if rest > 0 || filled < out.len() && !self.input.is_piped() {
-            let end = frame + frames as u64;
-            warnings.push(format!(
-                "{} is cut off: it ended in or before sample {end}",
-                self.stream.path.display()
-            ));
+        let filled = self.input.read_at(byte, out, threads).and_then(|filled| match filled {
+            _ if filled < out.len() && !self.stream.blob.is_piped => {
+                Err(ErrorKind::UnexpectedEof.into())
+            }
+            _ => Ok(filled),
+        });
+        let (filled, frame_bytes) =
+            (self.check(frame, filled)?, self.stream.frame_bytes() as usize);
+        let frames = filled / frame_bytes;
+        if filled % frame_bytes > 0 {
+            let (name, end) = (self.stream.blob.path.display(), frame + frames as u64);
+            warnings.push(format!("{name} is cut off: it ended in sample {end}"));
         }
         Ok(frames)
     }
@@ -106,17 +132,11 @@ impl Reader {
         if let Some(missing) = &capture.missing {
             bail!("{}: {missing}", capture.name.display());
         }
+        let (hints, mut warnings) = (&capture.hints, Vec::new());
         let open = |stream: &Stream| {
-            let mut source =
-                Source::open(stream, capture.hints.full_scale).in_file(&stream.path)?;
-            if !capture.hints.trust_format
-                && let Some(doubt) = source.doubt().in_file(&stream.path)?
-            {
-                bail!(
-                    "{}: the samples are implausible as {}: {doubt}. Give the right --format, or --trust-format if this one is",
-                    stream.path.display(),
-                    stream.datatype
-                );
+            let mut source = Source::open(stream, hints.full_scale).in_file(&stream.blob.path)?;
+            if !hints.trust_format && !stream.is_sure {
+                source.examine(hints, &mut warnings).in_file(&stream.blob.path)?;
             }
             Ok(source)
         };
@@ -128,7 +148,7 @@ impl Reader {
             ended: false,
             bytes: Vec::new(),
             threads: 1,
-            warnings: Vec::new(),
+            warnings,
         })
     }
 
@@ -158,7 +178,8 @@ impl Reader {
             return Ok(false);
         };
         let wanted = held.min(most).min(block.capacity() as u64) as usize;
-        let native = cfg!(target_endian = "little") && !self.swap_iq;
+        let native =
+            cfg!(target_endian = "little") && !self.swap_iq && self.sources[0].gatherer.is_none();
         let frames = match &mut self.sources[..] {
             [only] if native && only.stream.datatype == Datatype::CI16 => {
                 let out = block.write_i16(first, wanted, only.scale as f32);
@@ -180,21 +201,21 @@ impl Reader {
     fn decode(&mut self, first: u64, out: &mut [C32]) -> Result<usize> {
         let (mut frames, mut channel) = (out.len() / self.channels, 0);
         for source in &mut self.sources {
+            let Stream { datatype, channels, .. } = source.stream;
+            channel += channels;
+            let out = &mut out[channel - channels..];
+            if let Some(gatherer) = &mut source.gatherer {
+                let outcome = gatherer.read(first, frames, source.scale, (out, self.channels));
+                source.check(first, outcome)?;
+                continue;
+            }
             self.bytes.resize(frames * source.stream.frame_bytes() as usize, 0);
             frames =
                 source.read_frames(first, (&mut self.bytes, self.threads), &mut self.warnings)?;
             if frames == 0 {
                 break;
             }
-            let Stream { datatype, channels, .. } = source.stream;
-            datatype.decode(
-                &self.bytes,
-                channels,
-                source.scale,
-                &mut out[channel..],
-                self.channels,
-            );
-            channel += channels;
+            datatype.decode(&self.bytes, channels, source.scale, out, self.channels);
         }
         if self.swap_iq {
             out.iter_mut().for_each(|sample| *sample = C32::new(sample.im, sample.re));
@@ -221,12 +242,9 @@ impl Capture {
 impl Stream {
     /// Whether the data has the SHA-512 that its metadata gives, if it gives one.
     pub fn checksum_holds(&self) -> Result<Option<bool>> {
-        let Some((expected, bytes)) = &self.checksum else { return Ok(None) };
-        let mut file = File::open(&self.path).in_file(&self.path)?;
-        file.seek(SeekFrom::Start(bytes.start)).in_file(&self.path)?;
-        // A file that was cut short fails by its sum.
-        let end = bytes.end.min(file.metadata().in_file(&self.path)?.len());
-        let sum = super::checksum::hash(file, [end.saturating_sub(bytes.start)]);
-        Ok(Some(sum.in_file(&self.path)? == *expected))
+        let Some(expected) = &self.checksum else { return Ok(None) };
+        let sum = Input::open(&self.blob)
+            .and_then(|input| super::checksum::hash(input, [self.blob.len()]));
+        Ok(Some(sum.in_file(&self.blob.path)? == *expected))
     }
 }

@@ -12,7 +12,7 @@ use serde_json::{Map, Value, json};
 
 use super::Datatype;
 use super::checksum::Checksum;
-use super::sigmf::{named, stem};
+use super::names::{named, stem};
 use crate::error::{Context, Result, bail};
 use crate::samples::{Block, Samples};
 

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::values::hertz;
-use crate::capture::{Arrangement, Datatype};
+use crate::capture::{Arrangement, Axis, Datatype};
 use crate::dsp::settings::Taper;
 use crate::runner::{CaptureOptions, PulseOptions};
 
@@ -11,7 +11,7 @@ use crate::runner::{CaptureOptions, PulseOptions};
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Reading the capture")]
 pub(super) struct CaptureFiles {
-    /// Any name of a SigMF recording, a .npy array, a headerless file, one file a channel, or - for standard input
+    /// Any name of a SigMF recording, a WAV, NumPy, MATLAB or other file, one file a channel, or - for standard input
     #[arg(value_name = "CAPTURE", required = true, help_heading = None::<&str>)]
     pub files: Vec<PathBuf>,
     /// The sample format, such as ci16_le, cf32_le or cu8
@@ -32,6 +32,12 @@ pub(super) struct CaptureFiles {
     /// Bytes to skip at the start of a headerless file
     #[arg(long, value_name = "N")]
     pub header_bytes: Option<u64>,
+    /// The array that holds the samples, in a .mat or .npz file with several
+    #[arg(long, value_name = "NAME")]
+    pub variable: Option<String>,
+    /// An array's axes in the order of its shape, such as samples,channels,pulses
+    #[arg(long, value_delimiter = ',')]
+    pub axes: Vec<Axis>,
     /// The count that stands for full scale, such as 2048 for a bladeRF
     #[arg(long, value_name = "COUNT")]
     pub full_scale: Option<f64>,
@@ -53,6 +59,8 @@ impl CaptureFiles {
             channels: self.channels,
             arrangement: self.arrangement,
             header_bytes: self.header_bytes,
+            variable: self.variable.clone(),
+            axes: self.axes.clone(),
             full_scale: self.full_scale,
             swap_iq: self.swap_iq,
             trust_format: self.trust_format,
@@ -70,6 +78,9 @@ pub(super) struct PulseFlags {
     /// The sample format of a headerless replica [default: cf32_le]
     #[arg(long, value_name = "FORMAT", requires = "replica")]
     pub replica_format: Option<Datatype>,
+    /// The array that holds the replica, in a file with several
+    #[arg(long, value_name = "NAME", requires = "replica")]
+    pub replica_variable: Option<String>,
     /// Weight the filter for lower range sidelobes
     #[arg(long)]
     pub taper: Option<Taper>,
@@ -86,6 +97,7 @@ impl PulseFlags {
         PulseOptions {
             replica: self.replica.clone(),
             replica_format: self.replica_format,
+            replica_variable: self.replica_variable.clone(),
             taper: self.taper,
             start_sample: self.start_sample,
             direct_path: self.direct_path,

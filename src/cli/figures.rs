@@ -47,6 +47,6 @@ pub(super) fn run(Arguments { out, only }: &Arguments) -> Result<Ending> {
         count => format!("{count} figures and their data"),
     };
     let seconds = started.elapsed().as_secs_f64();
-    terminal::say(false, &format!("Wrote {what} to {} in {seconds:.1} s\n", out.display()));
+    terminal::say(false, &format!("Wrote {what} to {} in {seconds:.1} s\n", out.display()))?;
     Ok(Ending::Complete)
 }

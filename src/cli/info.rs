@@ -90,7 +90,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
     } else {
         info.to_string()
     };
-    terminal::say(false, &text);
+    terminal::say(false, &text)?;
     examined?;
     if info.checksum_ok == Some(false) {
         bail!(

@@ -2,6 +2,7 @@
 
 mod args;
 mod captures;
+mod digits;
 mod ending;
 mod figures;
 mod findings;
@@ -35,7 +36,7 @@ pub fn main() -> ExitCode {
         Ok(Ending::Complete) => ExitCode::SUCCESS,
         Ok(Ending::Interrupted) => ExitCode::from(130),
         Err(error) => {
-            terminal::say(true, &format!("error: {error}\n"));
+            _ = terminal::say(true, &format!("error: {error}\n"));
             ExitCode::FAILURE
         }
     }

@@ -16,6 +16,7 @@ pub(super) struct Notices {
 
 impl Notices {
     pub fn new(radar: &Radar, first_cpi: u64) -> Self {
+        radar.doubts().iter().for_each(|doubt| tracing::warn!("{doubt}"));
         if radar.beam_drifts() {
             let turns = radar.offset_hz * radar.pri_s;
             tracing::warn!(

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
+use crate::capture::extension;
 use crate::error::{Context, Result, bail};
 
 /// Lines are written when this many bytes are waiting, or the last write is this old.
@@ -15,6 +16,21 @@ const BATCH_TIME: Duration = Duration::from_millis(20);
 
 pub(super) fn is_stdout(path: &Path) -> bool {
     path == Path::new("-")
+}
+
+/// Refuses a name that promises a format which is not one of those that its `flag` writes.
+pub(super) fn check_name(flag: &str, path: &Path, written: &[&str]) -> Result<()> {
+    const FORMATS: &str = "npy npz mat h5 hdf5 nc parquet feather pkl pickle xls xlsx csv tsv json jsonl xml \
+        png jpg jpeg svg pdf tif tiff gif bmp webp html wav sigmf gz zip xz zst bz2";
+    let ending = extension(path);
+    if FORMATS.split(' ').any(|format| format == ending) && !written.contains(&&*ending) {
+        bail!(
+            "{}: {flag} does not write .{ending}; name the file .{}",
+            path.display(),
+            written.join(" or .")
+        );
+    }
+    Ok(())
 }
 
 /// Refuses outputs that are inputs or each other, under any name, before any of them is opened.
@@ -105,7 +121,7 @@ impl Lines {
         let outcome = match &mut self.file {
             _ if self.closed => Ok(()),
             Some(file) => file.write_all(&self.waiting),
-            None => io::stdout().write_all(&self.waiting),
+            None => io::stdout().write_all(&self.waiting).and_then(|()| io::stdout().flush()),
         };
         match &outcome {
             Ok(()) => self.written += self.waiting.len() as u64,
@@ -115,6 +131,10 @@ impl Lines {
         }
         self.waiting.clear();
         self.last_write = Instant::now();
-        if self.closed { Ok(()) } else { outcome.in_file(&self.path) }
+        match &self.file {
+            _ if self.closed => Ok(()),
+            Some(_) => outcome.in_file(&self.path),
+            None => outcome.context("standard output"),
+        }
     }
 }

@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 use std::path::PathBuf;
 
 use super::ending::Ending;
-use super::outputs::{Lines, check_distinct, is_stdout};
+use super::outputs::{Lines, check_distinct, check_name, is_stdout};
 use super::summary::with_prefix;
 use super::terminal;
 use crate::error::{Context, Result, bail};
@@ -35,6 +35,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
         if is_stdout(path) {
             bail!("--pattern needs a file, because standard output carries the plan");
         }
+        check_name("--pattern", path, &["png"])?;
         check_distinct(&[path], std::slice::from_ref(&arguments.config))?;
         transmit_pattern(&radar_to_plan(&config.tables)?.0).save(path)?;
         tracing::info!("wrote {}", path.display());
@@ -44,7 +45,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
         lines.json(&forecast)?;
         lines.flush()?;
     } else {
-        terminal::say(false, &Text(&forecast).to_string());
+        terminal::say(false, &Text(&forecast).to_string())?;
     }
     Ok(Ending::Complete)
 }

@@ -3,9 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use super::captures::{CaptureFiles, PulseFlags};
+use super::digits::to_suit;
 use super::ending::Ending;
 use super::notices::warn_of_sweep;
-use super::outputs::{Lines, check_distinct, is_stdout};
+use super::outputs::{Lines, check_distinct, check_name, is_stdout};
 use super::terminal;
 use crate::error::{Result, within};
 use crate::figures::plot::{Figure, LinePlot, Series};
@@ -38,6 +39,8 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
+    check_name("--csv", &arguments.csv, &["csv"])?;
+    arguments.png.iter().try_for_each(|path| check_name("--png", path, &["png"]))?;
     let config = arguments.config.as_ref().map(Configured::load).transpose()?;
     let capture = arguments.capture.options().open(config.as_ref())?;
     let (pulse, mut inputs) = (arguments.pulse.options(), capture.files.clone());
@@ -54,6 +57,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
     profile.speed_mps = arguments.speed.unwrap_or(profile.speed_mps);
     within("--speed", profile.speed_mps, 1.0..=3e8)?;
     let rows = profile.rows(sample_rate(&capture)?);
+    let lag_m = profile.speed_mps / 2.0 / sample_rate(&capture)?;
 
     let outputs: Vec<&Path> =
         arguments.png.iter().chain([&arguments.csv]).map(PathBuf::as_path).collect();
@@ -61,7 +65,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
     let mut lines = Lines::create(&arguments.csv)?;
     lines.text(format_args!("lag,range_m,power_db"));
     for Row { lag, range_m, power_db } in &rows {
-        lines.text(format_args!("{lag},{range_m:.3},{power_db:.3}"));
+        lines.text(format_args!("{lag},{},{power_db:.3}", to_suit(*range_m, lag_m.min(0.1))));
         lines.keep_up()?;
     }
     lines.flush()?;
@@ -75,8 +79,11 @@ pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
     }
     terminal::say(
         is_stdout(&arguments.csv),
-        &format!("The strongest return is at lag {lag}, {peak_m:.1} m, {peak_db:.1} dB\n"),
-    );
+        &format!(
+            "The strongest return is at lag {lag}, {} m, {peak_db:.1} dB\n",
+            to_suit(peak_m, lag_m.min(10.0))
+        ),
+    )?;
     Ok(Ending::Complete)
 }
 

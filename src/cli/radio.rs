@@ -47,7 +47,7 @@ pub(super) fn calibrate(arguments: &Calibrate) -> Result<Ending> {
             );
         }
     }
-    terminal::say(false, &format!("{table}Wrote {}\n", path.display()));
+    terminal::say(false, &format!("{table}Wrote {}\n", path.display()))?;
     Ok(Ending::Complete)
 }
 
@@ -55,6 +55,6 @@ pub(super) fn devices(arguments: &Devices) -> Result<Ending> {
     let filter = arguments.filter.as_deref().unwrap_or("");
     let found = terminal::while_busy("Looking for radios", || radio::devices(filter))?;
     let none = "SoapySDR finds no devices. Each radio needs its driver module, such as soapysdr-module-uhd.\n";
-    terminal::say(false, &if found.is_empty() { none.to_owned() } else { found.join("\n") });
+    terminal::say(false, &if found.is_empty() { none.to_owned() } else { found.join("\n") })?;
     Ok(Ending::Complete)
 }

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::args::Results as Arguments;
-use super::outputs::{Lines, is_stdout};
-use crate::capture::npy::Stack;
+use super::outputs::{Lines, check_name, is_stdout};
+use crate::capture::{Stack, extension};
 use crate::dsp::{Cpi, Detection, Plan};
 use crate::error::{Context, Result, bail};
 use crate::numeric::math::C32;
@@ -43,7 +43,9 @@ impl Export {
         }
         let stack =
             Stack::create(path, complex, &axes.iter().map(|axis| axis.count).collect::<Vec<_>>())?;
-        Ok(Self { stack, notes: notes_path(path), axes, cpis: Vec::new() })
+        // The axes are written now too, so that a run does not end in finding that they cannot be.
+        let export = Self { stack, notes: notes_path(path), axes, cpis: Vec::new() };
+        export.finish().map(|()| export)
     }
 
     fn push(&mut self, cpi: u64, entry: &[f32]) -> Result<()> {
@@ -70,6 +72,7 @@ pub(super) struct Results {
     detections: Option<Lines>,
     csv: bool,
     probe: Option<Lines>,
+    probe_csv: bool,
     exports: Option<Exports>,
     /// Whether someone may be waiting for each CPI's lines.
     prompt: bool,
@@ -84,6 +87,19 @@ impl Arguments {
             .chain(&self.gate_cube)
             .flat_map(|path| [path.clone(), notes_path(path)]);
         self.detections.iter().chain(&self.probe_out).cloned().chain(arrays).collect()
+    }
+
+    pub fn check_names(&self) -> Result<()> {
+        const LINES: &[&str] = &["jsonl", "csv", "json"];
+        for (flag, path, written) in [
+            ("--detections", &self.detections, LINES),
+            ("--probe-out", &self.probe_out, LINES),
+            ("--range-doppler", &self.range_doppler, &["npy"]),
+            ("--gate-cube", &self.gate_cube, &["npy"]),
+        ] {
+            path.iter().try_for_each(|path| check_name(flag, path, written))?;
+        }
+        Ok(())
     }
 
     pub fn exports(&self) -> bool {
@@ -109,18 +125,20 @@ impl Results {
             );
             Ok(Exports { views, range_doppler, gate_cube })
         };
-        let named_csv = |path: &PathBuf| {
-            path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv"))
-        };
+        let named_csv = |path: &PathBuf| extension(path) == "csv";
         let mut results = Self {
             exports: arguments.exports().then(exports).transpose()?,
             detections: arguments.detections.as_deref().map(Lines::create).transpose()?,
             csv: arguments.csv || arguments.detections.as_ref().is_some_and(named_csv),
             probe: arguments.probe_out.as_deref().map(Lines::create).transpose()?,
+            probe_csv: arguments.probe_out.as_ref().is_some_and(named_csv),
             prompt,
         };
         if let Some(lines) = results.detections.as_mut().filter(|_| results.csv) {
             lines.text(format_args!("{CSV_HEADER}"));
+        }
+        if let Some(lines) = results.probe.as_mut().filter(|_| results.probe_csv) {
+            lines.text(format_args!("cpi,re,im"));
         }
         Ok(results)
     }
@@ -144,11 +162,11 @@ impl Results {
             None => {}
         }
         if let (Some(lines), Some(reading)) = (&mut self.probe, report.probe) {
-            lines.json(&ProbeRow {
-                cpi: report.cpi,
-                re: reading.adapted.re,
-                im: reading.adapted.im,
-            })?;
+            let (cpi, re, im) = (report.cpi, reading.adapted.re, reading.adapted.im);
+            match self.probe_csv {
+                true => lines.text(format_args!("{cpi},{re},{im}")),
+                false => lines.json(&ProbeRow { cpi, re, im })?,
+            }
         }
         if let Some(Exports { views, range_doppler, gate_cube }) = &mut self.exports {
             if let Some((export, map)) = range_doppler {

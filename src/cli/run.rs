@@ -74,6 +74,7 @@ fn stream(
     let (plan, mut truth) = (run.plan.clone(), run.truth.clone());
     let Run { probe, can_loop, open_ended, .. } = run;
 
+    arguments.results.check_names()?;
     let mut paths = arguments.results.paths();
     paths.extend(arguments.record.iter().flat_map(|stem| Writer::paths(stem)));
     check_distinct(
@@ -126,6 +127,7 @@ fn stream(
     drop((progress, display));
     let recorded = while_busy("Closing the recording", || recorder.finish());
 
+    let mut said = Ok(());
     if findings.cpis > 0 {
         if scene.is_some_and(|scene| scene.has_changed()) {
             truth.clear();
@@ -141,9 +143,9 @@ fn stream(
             leftover,
             live,
         };
-        terminal::say(uses_stdout, &summary.to_string());
+        said = terminal::say(uses_stdout, &summary.to_string());
     }
-    outcome.and(finished).and(recorded)?;
+    outcome.and(finished).and(recorded).and(said)?;
     if findings.cpis == 0 && !stopped {
         bail!(
             "the stream held no whole CPI of {} samples from CPI {} on",

@@ -10,7 +10,7 @@ use super::ending::Ending;
 use super::outputs::check_distinct;
 use super::terminal::{self, Progress};
 use crate::backend::{Backend, Simulator};
-use crate::capture::{Annotation, Capture, Header, Hints, Writer};
+use crate::capture::{Annotation, Capture, Expected, Header, Hints, Writer};
 use crate::error::{Context, Error, Result};
 use crate::radar::Radar;
 use crate::runner::{Configured, SIMULATED_S};
@@ -36,7 +36,8 @@ pub(super) fn simulate(arguments: &Simulate) -> Result<Ending> {
     let [meta, data] = Writer::paths(&arguments.out);
     check_distinct(&[&meta, &data], &config.tables.files)?;
     // A simulation can be made again; a recording cannot.
-    let earlier = Capture::open(std::slice::from_ref(&meta), &Hints::default(), None);
+    let earlier =
+        Capture::open(std::slice::from_ref(&meta), &Hints::default(), &Expected::default());
     let replaces = earlier.is_ok_and(|earlier| earlier.global.contains_key(SIMULATED_KEY));
     if replaces {
         tracing::info!("replacing the earlier simulation {}", meta.display());
@@ -81,7 +82,7 @@ pub(super) fn simulate(arguments: &Simulate) -> Result<Ending> {
     terminal::say(
         false,
         &format!("Wrote {}: {} channels of {written} samples\n", meta.display(), radar.rx),
-    );
+    )?;
     Ok(if interrupted.load(Relaxed) { Ending::Interrupted } else { Ending::Complete })
 }
 

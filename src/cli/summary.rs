@@ -3,6 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use super::digits::to_suit;
 use super::findings::Findings;
 use crate::analysis::clean_bound_db;
 use crate::dsp::{ArrayState, Cause, Plan};
@@ -108,10 +109,12 @@ impl Summary<'_> {
         for track in &listed {
             let Position { range_m, angle_deg, velocity_mps } = track.position;
             let share = 100 * track.count / cpis;
-            let (angle, velocity) = (tenth(angle_deg), tenth(velocity_mps));
+            let (cell, angle) = (self.plan.radar.resolution(), tenth(angle_deg));
+            let (range, velocity) =
+                (to_suit(range_m, cell.range_m), to_suit(velocity_mps, cell.velocity_mps));
             write!(
                 f,
-                "        {range_m:8.0} {angle:8.1} {velocity:13.1} {share:6} % {:8.1}",
+                "        {range:>8} {angle:8.1} {velocity:>13} {share:6} % {:8.1}",
                 track.sinr_db()
             )?;
             let then = |echo: &PointEcho| Position {

@@ -39,13 +39,17 @@ pub(super) fn start_logging(verbose: bool, quiet: bool) {
     format.with_ansi(false).with_max_level(level).with_writer(|| AboveBar).init();
 }
 
-/// Writes to standard output, or to standard error. Nobody is left to tell if that fails.
-pub(super) fn say(on_stderr: bool, text: &str) {
-    let _ = if on_stderr {
-        AboveBar.write_all(text.as_bytes())
-    } else {
-        io::stdout().write_all(text.as_bytes())
-    };
+/// Writes to standard output, or to standard error. A reader that has gone is no error, and nobody
+/// is left to tell if standard error fails.
+pub(super) fn say(on_stderr: bool, text: &str) -> Result<()> {
+    if on_stderr {
+        _ = AboveBar.write_all(text.as_bytes());
+        return Ok(());
+    }
+    match io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()) {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        outcome => outcome.context("standard output"),
+    }
 }
 
 /// Shows progress toward `total` until it is dropped.

@@ -101,17 +101,3 @@ pub(super) fn suggestions(radar: &Radar) -> Vec<Suggestion> {
     };
     choices.into_iter().map(suggestion).collect()
 }
-
-/// A warning if the array cannot tell the look direction from another real angle.
-pub(super) fn grating_lobes(radar: &Radar) -> Option<String> {
-    let look = radar.look_spatial();
-    let sine = (look - 1f64.copysign(look)) / radar.spatial(90.0);
-    (radar.tx.max(radar.rx) > 1 && sine.abs() <= 1.0).then(|| {
-        format!(
-            "array.spacing_m = {} is {:.2} wavelengths, so {:.1}° cannot be told from the look angle",
-            radar.spacing_m,
-            radar.spatial(90.0),
-            sine.asin().to_degrees()
-        )
-    })
-}

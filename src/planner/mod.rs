@@ -177,11 +177,7 @@ impl Forecast {
             good_for,
             bad_for,
             suggestions: advice::suggestions(&radar),
-            warnings: refusal
-                .into_iter()
-                .chain(too_large)
-                .chain(advice::grating_lobes(&radar))
-                .collect(),
+            warnings: refusal.into_iter().chain(too_large).chain(radar.doubts()).collect(),
         })
     }
 }

@@ -1,6 +1,7 @@
 //! Maps, profiles and cubes from a finished CPI, for exports and the live page.
 
 pub(crate) mod channels;
+pub(crate) mod direct_path;
 pub(crate) mod maps;
 pub(crate) mod profile;
 mod sight;

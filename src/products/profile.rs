@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::direct_path::DirectPath;
 use super::sounding::{self, Excerpt};
 use crate::dsp::settings::Taper;
 use crate::numeric::math::{C64, to_db, turn};
@@ -23,6 +24,8 @@ pub(crate) struct Profile {
     zero_lag: f64,
     /// The lags after which ranges repeat.
     period: Option<f64>,
+    /// The lags in a resolution cell.
+    cell: f64,
     pub speed_mps: f64,
     /// By how much the opposite sweep compresses the strongest echo better, if it clearly does.
     pub opposite_sweep_db: Option<f64>,
@@ -59,6 +62,7 @@ impl Profile {
             power,
             zero_lag,
             period: None,
+            cell: 1.0,
             speed_mps: LIGHT_MPS,
             opposite_sweep_db: (better > 2.0).then(|| to_db(better)),
         }
@@ -78,7 +82,7 @@ impl Profile {
         let zero_lag = match origin {
             Origin::Sample(start) => start,
             Origin::DirectPath => {
-                sounding::direct_path(radar, excerpt).map_or(0.0, |found| found.0)
+                DirectPath::find(radar, excerpt, None).map_or(0.0, |found| found.start)
             }
         };
         let mut power = sounding::compress(excerpt, radar.rx, &filters(radar, taper));
@@ -92,6 +96,7 @@ impl Profile {
             power,
             zero_lag,
             period: Some(pri).filter(|_| radar.pulses > 1),
+            cell: radar.sample_rate_hz / radar.bandwidth_hz,
             speed_mps: radar.propagation_mps,
             opposite_sweep_db: sounding::opposite_sweep_db(radar, excerpt),
         }
@@ -101,8 +106,10 @@ impl Profile {
         let metres_per_lag = self.speed_mps / 2.0 / sample_rate_hz;
         let range_m = |lag: usize| {
             let delay = lag as f64 - self.zero_lag;
+            // A return just before the pulse is no echo from the far end of the PRI.
+            let early = self.cell.max(1.0) / 2.0;
             metres_per_lag
-                * self.period.map_or(delay, |period| (delay + 0.5).rem_euclid(period) - 0.5)
+                * self.period.map_or(delay, |period| (delay + early).rem_euclid(period) - early)
         };
         (self.first_lag..)
             .zip(&self.power)

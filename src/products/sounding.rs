@@ -2,15 +2,15 @@
 
 use rustfft::FftPlanner;
 
-use crate::numeric::math::{C32, C64, narrow, ramp, widen};
+use crate::numeric::math::{C32, C64, narrow, ramp, to_db, turn, widen};
 use crate::radar::basis::{inner, orthonormal};
 use crate::radar::transmitter::Transmitter;
 use crate::radar::{Chirp, Radar};
 
 /// Samples, over all channels, that are worth examining at start-up.
 const BUDGET: usize = 1 << 14;
-/// A return must stand this many times over the usual level to be the direct path.
-const STANDS_OUT: f64 = 4.0;
+/// The share of a return's energy that one beam must hold for it to be a plane wave.
+const PLANE: f64 = 0.6;
 
 /// Interleaved frames from the stream's frame `first` on.
 #[derive(Clone, Copy)]
@@ -25,7 +25,17 @@ impl Excerpt<'_> {
         self.samples.len() / self.channels
     }
 
-    fn channel(&self, channel: usize) -> impl Iterator<Item = C32> {
+    pub fn end(&self) -> u64 {
+        self.first + self.frames() as u64
+    }
+
+    /// Empty if it does not have that one.
+    pub fn frame(&self, index: i64) -> &[C32] {
+        let at = usize::try_from(index - self.first as i64).ok();
+        at.and_then(|at| self.samples.chunks_exact(self.channels).nth(at)).unwrap_or_default()
+    }
+
+    pub(super) fn channel(&self, channel: usize) -> impl Iterator<Item = C32> {
         // A bad sample is reported by the mixer, where it costs only its own CPI.
         self.samples
             .iter()
@@ -82,11 +92,11 @@ pub(crate) fn fold(power: &[f64], first: u64, pri: f64) -> Vec<f64> {
 }
 
 /// The strongest return in some powers, and how the rest lie.
-struct Strongest {
-    lag: usize,
+pub(super) struct Strongest {
+    pub lag: usize,
     /// Over the median.
-    excess: f64,
-    median: f64,
+    pub excess: f64,
+    pub median: f64,
     spread: f64,
 }
 
@@ -107,71 +117,81 @@ impl Strongest {
 
     /// By the energy along all the element pulses, which holds an echo whole whatever its angle
     /// and the elements' phases.
-    fn echo(radar: &Radar, excerpt: Excerpt) -> Self {
+    pub fn echo(radar: &Radar, excerpt: Excerpt) -> Self {
         let pulses =
             (0..radar.tx).map(|m| radar.chirp_at(radar.element_hz(m) + radar.tuning_offset_hz()));
         let channels = (BUDGET / excerpt.frames()).clamp(1, excerpt.channels);
         let power = compress(excerpt, channels, &orthonormal(pulses, 1e-3));
-        Self::of(&fold(&power, excerpt.first, radar.pri_samples()))
+        let mut strongest = Self::of(&fold(&power, excerpt.first, radar.pri_samples()));
+        strongest.scale(1.0 / channels as f64);
+        strongest
+    }
+
+    /// By the pulse that goes out to each angle and the phases that come back from it, at the best
+    /// angle. The powers are those of one channel, as in [`echo`](Self::echo).
+    fn plane_wave(radar: &Radar, excerpt: Excerpt) -> Option<Self> {
+        let (mut transmitter, beams) = (Transmitter::new(radar), 3 * radar.tx.max(radar.rx));
+        let beam = |index: usize| {
+            let spatial = index as f64 / beams as f64;
+            let weights: Vec<C32> =
+                ramp(0.0, -spatial).take(excerpt.channels).map(narrow).collect();
+            let sum =
+                |frame: &[C32]| frame.iter().zip(&weights).map(|(x, weight)| x * weight).sum();
+            let samples: Vec<C32> =
+                excerpt.samples.chunks_exact(excerpt.channels).map(sum).collect();
+            let (first, field) = transmitter.field(0, 0.0, |m| turn(spatial * m as f64));
+            let pulse = field[-first as usize..][..radar.pulse_samples()].to_vec();
+            let scale = 1.0 / (inner(&pulse, &pulse).re * excerpt.channels.pow(2) as f64);
+            let power =
+                compress(Excerpt { samples: &samples, channels: 1, ..excerpt }, 1, &[pulse]);
+            let mut strongest = Self::of(&fold(&power, excerpt.first, radar.pri_samples()));
+            strongest.scale(scale);
+            strongest
+        };
+        // A noise jammer's beam has large peaks too, but not over its own level.
+        let clear = (0..beams).map(beam).filter(|beam| beam.excess > 10.0 * beam.spread);
+        clear.max_by(|a, b| a.excess.total_cmp(&b.excess))
+    }
+
+    fn scale(&mut self, by: f64) {
+        (self.excess, self.median, self.spread) =
+            (by * self.excess, by * self.median, by * self.spread);
     }
 }
 
-/// By how many dB the strongest echo compresses better with the opposite sweep, if it clearly does.
+/// By how many dB the strongest echo compresses better with the opposite sweep, or with I and Q
+/// exchanged, if it clearly does.
 pub(crate) fn opposite_sweep_db(radar: &Radar, excerpt: Excerpt) -> Option<f64> {
     if excerpt.samples.is_empty() || radar.pri_samples() > (1 << 22) as f64 {
         return None;
     }
     let chirp = if radar.chirp == Chirp::Up { Chirp::Down } else { Chirp::Up };
     let replica = radar.replica.as_ref().map(|pulse| pulse.iter().map(C64::conj).collect());
-    let (ours, theirs) = (
-        Strongest::echo(radar, excerpt),
-        Strongest::echo(&Radar { chirp, replica, ..radar.clone() }, excerpt),
-    );
-    let clear =
-        theirs.excess > 1.1 * ours.excess + 4.0 * theirs.spread && theirs.excess > theirs.median;
-    clear.then(|| crate::numeric::math::to_db(theirs.excess / ours.excess))
-}
+    let opposite = Radar { chirp, replica, ..radar.clone() };
+    let conjugate: Vec<C32> = excerpt.samples.iter().map(C32::conj).collect();
+    let swapped = Excerpt { samples: &conjugate, ..excerpt };
+    let rivals = [(&opposite, excerpt), (radar, swapped)];
 
-/// Where the strongest return starts, as a frame within the first PRI, and the number of its pulse
-/// modulo the ambiguities, taking it to come from broadside. None if nothing stands out.
-pub(crate) fn direct_path(radar: &Radar, excerpt: Excerpt) -> Option<(f64, u32)> {
-    let strongest = (!excerpt.samples.is_empty()).then(|| Strongest::echo(radar, excerpt))?;
-    if strongest.excess <= STANDS_OUT * strongest.median {
+    // 1. Whatever the channels' phases. Exchanging I and Q also mirrors a band that is off centre.
+    let ours = Strongest::echo(radar, excerpt);
+    let off_centre = usize::from(radar.tuning_offset_hz() != 0.0);
+    let theirs = rivals[..=off_centre].iter().map(|rival| Strongest::echo(rival.0, rival.1));
+    let theirs = theirs.max_by(|a, b| a.excess.total_cmp(&b.excess))?;
+    if theirs.excess > 1.1 * ours.excess + 4.0 * theirs.spread && theirs.excess > theirs.median {
+        return Some(to_db(theirs.excess / ours.excess));
+    }
+
+    // 2. Off the look direction only a flash of the pulse is lit, too short to show its sweep. But
+    // when that flash comes, and at what frequency, must agree with the angle that it returns from.
+    let is_flash = radar.tx > 1 && radar.offset_hz != 0.0 && radar.pulse_step() == 0.0;
+    if !is_flash || excerpt.samples.len() > 4 * BUDGET {
         return None;
     }
-    let (pri, mut transmitter) = (radar.pri_samples(), Transmitter::new(radar));
-    let pris = ((excerpt.first as f64 - strongest.lag as f64) / pri).ceil().max(0.0);
-    let rough = pris * pri + strongest.lag as f64 - excerpt.first as f64;
-    let received: Vec<Vec<C64>> = (0..excerpt.channels)
-        .map(|channel| excerpt.channel(channel).map(widen).collect())
-        .collect();
-    let energy = |first: i64, waveform: &[C64]| {
-        let skipped = (-first).max(0) as usize;
-        let along = |row: &Vec<C64>| {
-            inner(&waveform[skipped..], row.get(first.max(0) as usize..).unwrap_or_default())
-                .norm_sqr()
-        };
-        received.iter().map(along).sum::<f64>()
-    };
-    let mut captured = |start: f64| {
-        let first = transmitter.field(0, start, |_| C64::ZERO).0;
-        let pulses = (0..radar.tx).map(|m| {
-            transmitter.field(0, start, |other| C64::from(f64::from(other == m))).1.to_vec()
-        });
-        orthonormal(pulses, 1e-3).iter().map(|waveform| energy(first, waveform)).sum::<f64>()
-    };
-    let (mut start, mut step) = (rough, (radar.sample_rate_hz / radar.band_hz() / 2.0).max(1.0));
-    while step > 0.004 {
-        let tries = [start - step, start, start + step].map(|start| (captured(start), start));
-        (start, step) = (tries.into_iter().max_by(|a, b| a.0.total_cmp(&b.0))?.1, step * 0.6);
-    }
-    let mut matched = |pulse: u32| {
-        let phases: Vec<C64> =
-            ramp(0.0, radar.pulse_step() * (f64::from(pulse) + pris)).take(radar.tx).collect();
-        let (first, field) = transmitter.field(0, start, |m| phases[m]);
-        (energy(first, field) / inner(field, field).re, pulse)
-    };
-    let pulse =
-        (0..radar.ambiguities() as u32).map(&mut matched).max_by(|a, b| a.0.total_cmp(&b.0))?.1;
-    Some((strongest.lag as f64 + start - rough, pulse))
+    let best = rivals.iter().filter_map(|rival| Strongest::plane_wave(rival.0, rival.1));
+    let best = best.max_by(|a, b| a.excess.total_cmp(&b.excess))?;
+    let own = Strongest::plane_wave(radar, excerpt).map_or(10.0 * best.spread, |own| own.excess);
+    // Amplitudes are compared, since noise moves them by the same amount at any level.
+    let is_better = best.excess.sqrt() > 1.05 * own.sqrt() + 3.0 * best.spread.sqrt();
+    (is_better && best.excess > PLANE * ours.excess.max(theirs.excess))
+        .then(|| to_db(best.excess / own))
 }

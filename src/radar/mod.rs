@@ -1,6 +1,7 @@
 //! The radar's validated parameters, its geometry and its waveforms.
 
 pub(crate) mod basis;
+mod doubts;
 mod settings;
 pub(crate) mod transmitter;
 
@@ -59,6 +60,8 @@ pub(crate) struct Radar {
     pub sample_rate_hz: f64,
     /// The frequency that sits at 0 Hz in the samples.
     pub tuned_hz: f64,
+    /// Whether the elements start every pulse at the same phases, whatever Δf·T.
+    pub rows_restart: bool,
 }
 
 impl Radar {
@@ -91,6 +94,7 @@ impl Radar {
             platform,
             sample_rate_hz,
             tuned_hz: 0.0,
+            rows_restart: false,
         };
         radar.tuned_hz = tuned_hz.unwrap_or(radar.band_centre_hz());
         radar.check_sampling()?;
@@ -199,7 +203,11 @@ impl Radar {
 
     /// ε, the fractional part of Δf·T: the turns that each element gains on the last in a PRI.
     pub fn pulse_step(&self) -> f64 {
-        if self.tx == 1 { 0.0 } else { wrap(snap(self.offset_hz * self.pri_s)) }
+        if self.tx == 1 || self.rows_restart {
+            0.0
+        } else {
+            wrap(snap(self.offset_hz * self.pri_s))
+        }
     }
 
     /// How many successive PRIs of delay have echoes that can be told apart: those whose
@@ -330,6 +338,7 @@ impl Radar {
             platform: None,
             sample_rate_hz: 2.5e6,
             tuned_hz: 10e9 + 175e3,
+            rows_restart: false,
         }
     }
 

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::configured::Configured;
-use crate::capture::{Arrangement, Capture, Datatype, Hints};
+use crate::capture::{Arrangement, Axis, Capture, Datatype, Expected, Hints};
 use crate::error::{Context, Result, bail};
 
 /// A capture's files, and values that win over its metadata and the config's `[capture]`.
@@ -16,6 +16,8 @@ pub(crate) struct CaptureOptions {
     pub channels: Option<usize>,
     pub arrangement: Option<Arrangement>,
     pub header_bytes: Option<u64>,
+    pub variable: Option<String>,
+    pub axes: Vec<Axis>,
     pub full_scale: Option<f64>,
     pub swap_iq: bool,
     pub trust_format: bool,
@@ -32,15 +34,24 @@ impl CaptureOptions {
             channels: self.channels.or(configured.channels),
             arrangement: self.arrangement.unwrap_or(configured.arrangement),
             header_bytes: self.header_bytes.unwrap_or(configured.header_bytes),
+            variable: self.variable.clone().or(configured.variable),
+            axes: if self.axes.is_empty() { configured.axes } else { self.axes.clone() },
             full_scale: self.full_scale.or(configured.full_scale),
             swap_iq: self.swap_iq || configured.swap_iq,
             trust_format: self.trust_format || configured.trust_format,
         };
         hints.check()?;
-        let mut capture = Capture::open(&self.files, &hints, tables.map(|tables| tables.array.rx))?;
-        capture.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        let expected = Expected {
+            channels: tables.map(|tables| tables.array.rx),
+            pri_s: tables.map(|tables| tables.radar.pri_s),
+            window_samples: tables.and_then(|tables| tables.timing.window_samples),
+            given_rate_hz: self.rate_hz,
+            configured_rate_hz: tables.and_then(|tables| tables.sampling.rate_hz),
+            ..Expected::default()
+        };
+        let mut capture = Capture::open(&self.files, &hints, &expected)?;
         capture.hints.full_scale =
-            hints.full_scale.or_else(|| capture.global.get("cfda:full_scale")?.as_f64());
+            capture.hints.full_scale.or_else(|| capture.global.get("cfda:full_scale")?.as_f64());
         capture.hints.check().in_file(&capture.name)?;
         let sampling = tables.map(|tables| tables.sampling.clone()).unwrap_or_default();
         for (key, given, own, configured) in [
@@ -54,6 +65,8 @@ impl CaptureOptions {
             }
             *own = given.or(*own).or(configured);
         }
+        capture.warnings.extend(capture.unmarked_gaps());
+        capture.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         Ok(capture)
     }
 }

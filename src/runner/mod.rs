@@ -12,6 +12,7 @@ pub(crate) mod profile;
 pub(crate) mod radio;
 #[cfg(feature = "soapy")]
 mod radio_start;
+mod real;
 mod recording;
 mod replay;
 mod run;

@@ -52,6 +52,7 @@ pub(crate) struct RunOptions {
 pub(crate) struct PulseOptions {
     pub replica: Option<PathBuf>,
     pub replica_format: Option<Datatype>,
+    pub replica_variable: Option<String>,
     pub taper: Option<Taper>,
     pub start_sample: Option<f64>,
     pub direct_path: bool,
@@ -63,6 +64,7 @@ impl PulseOptions {
         let mut replica = Replica {
             file: self.replica.clone(),
             format: self.replica_format,
+            variable: self.replica_variable.clone(),
             samples: Vec::new(),
         };
         let files = replica.load()?;

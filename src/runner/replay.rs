@@ -4,10 +4,11 @@ use super::captures::{CaptureOptions, sample_rate};
 use super::configured::Configured;
 use super::job::Job;
 use super::options::SourceOptions;
+use super::real;
 use super::recording::{self, FILLED_KEY};
 use super::switches::Switches;
 use crate::backend::Replay;
-use crate::backend::settings::BackendKind;
+use crate::backend::settings::{BackendKind, Timing};
 use crate::calibration::{Calibration, Setup};
 use crate::capture::Capture;
 use crate::config::EmulationMode;
@@ -20,6 +21,7 @@ pub(super) fn source(
     config: &mut Configured,
     switches: &Switches,
 ) -> Result<(Radar, Replay)> {
+    question(config, capture);
     let (name, tables) = (capture.name.display(), &mut config.tables);
     if capture.channels() != tables.array.rx {
         bail!(
@@ -30,10 +32,13 @@ pub(super) fn source(
         );
     }
     let place = format!("{} with {name}", config.origin);
-    let radar = tables.radar(sample_rate(capture)?, capture.tuned_hz).context(&place)?;
-    // An array with one row for each pulse says itself that it is gated.
-    let rows = capture.row_frames.filter(|&frames| (frames as f64) < radar.pri_samples());
-    tables.timing.window_samples = tables.timing.window_samples.or(rows);
+    let rate_hz = sample_rate(capture)?;
+    let radar = match capture.is_real() {
+        true => real::radar(tables, rate_hz, capture.tuned_hz),
+        false => tables.radar(rate_hz, capture.tuned_hz),
+    };
+    let mut radar = radar.context(&place)?;
+    settle_gating(capture, &mut tables.timing, &mut radar);
     let window = tables.timing.window();
     if window
         .as_ref()
@@ -52,6 +57,36 @@ pub(super) fn source(
     let replay = Replay::new(capture, &radar, stored, &switches.playback)?;
     tables.files.extend(capture.files.iter().cloned());
     Ok((radar, replay))
+}
+
+/// Fills in whether a capture is gated, and whether its rows start at the same phase.
+fn settle_gating(capture: &Capture, timing: &mut Timing, radar: &mut Radar) {
+    let (pri, is_filled) = (radar.pri_samples(), capture.global.contains_key(FILLED_KEY));
+    // An array with one row for each pulse says so itself. Rows of a whole PRI are simply a stream.
+    let is_row = |&frames: &u64| {
+        (frames as f64) < pri + 1.0 && (frames as f64 != pri || timing.rows_restart == Some(true))
+    };
+    let rows = capture.row_frames.filter(is_row).map(|frames| frames.min(pri as u64));
+    timing.window_samples = timing.window_samples.or(rows);
+    // The elements of a C-FDA have oscillators that run on, so its rows are cuts from one stream if they can be.
+    let is_cut = radar.tx > 1 && radar.offset_hz != 0.0 && pri.fract() == 0.0;
+    if timing.window_samples.is_some() {
+        radar.rows_restart = *timing.rows_restart.get_or_insert(!is_cut && !is_filled);
+    }
+}
+
+/// Warns if a config that was given is not of the radar that a recording says made it.
+fn question(config: &Configured, capture: &Capture) {
+    let carried = Configured::carried(capture).ok().flatten();
+    let keys = carried.map_or(Vec::new(), |carried| config.tables.contradictions(&carried.tables));
+    if !keys.is_empty() {
+        tracing::warn!(
+            "{} contradicts the radar that recorded {}, so expect false or missing targets: {}",
+            config.origin,
+            capture.name.display(),
+            keys.join("; ")
+        );
+    }
 }
 
 pub(super) fn job(

@@ -1,7 +1,7 @@
 //! Gathers detections into a short list of tracks, in constant memory.
 
 use crate::dsp::Detection;
-use crate::numeric::math::{from_db, to_db};
+use crate::numeric::math::{from_db, to_db, wrap};
 use crate::radar::{Position, Radar};
 
 const MAX_TRACKS: usize = 128;
@@ -49,8 +49,17 @@ impl Tracker {
             (track.last_cpi, track.sinr_sum) = (detection.cpi, track.sinr_sum + sinr);
             let pull =
                 |mean: &mut f64, new: f64| *mean += (new - *mean) / track.count.min(64) as f64;
-            pull(&mut track.position.range_m, position.range_m);
-            pull(&mut track.position.angle_deg, position.angle_deg);
+            // Each mean is taken the short way round what the radar cannot tell apart.
+            let (radar, mean) = (&self.radar, &mut track.position);
+            let period_m = radar.unambiguous_range_m() * radar.ambiguities() as f64;
+            let range_m =
+                mean.range_m + period_m * wrap((position.range_m - mean.range_m) / period_m);
+            pull(&mut mean.range_m, range_m);
+            mean.range_m = mean.range_m.max(0.0) % period_m;
+            let mut spatial = radar.spatial(mean.angle_deg);
+            let unwrapped = spatial + wrap(radar.spatial(position.angle_deg) - spatial);
+            pull(&mut spatial, unwrapped);
+            mean.angle_deg = radar.angle_deg(spatial);
             let turned = self.radar.velocity_mps(
                 self.radar.doppler(position.velocity_mps - track.position.velocity_mps),
             );
@@ -72,5 +81,36 @@ impl Tracker {
         {
             *least = track;
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn nothing_is_averaged_across_a_wrap() {
+        let radar = Radar::table_i();
+        let mut tracker = Tracker::new(&radar);
+        for cpi in 0..64 {
+            let (range_m, angle_deg) = if cpi % 8 == 7 { (14_980.0, -86.0) } else { (8.0, 84.0) };
+            let (ambiguity, beyond_max_range) = (None, false);
+            let (time_s, velocity_mps, sinr_db) = (0.0, 0.0, 20.0);
+            tracker.follow(&Detection {
+                cpi,
+                time_s,
+                range_m,
+                angle_deg,
+                velocity_mps,
+                sinr_db,
+                ambiguity,
+                beyond_max_range,
+            });
+        }
+        let [track] = &tracker.tracks[..] else { panic!("{:?}", tracker.tracks) };
+        assert!(
+            (0.0..8.0).contains(&track.position.range_m) && track.position.angle_deg > 84.0,
+            "{track:?}"
+        );
     }
 }

@@ -136,11 +136,13 @@ impl Detector {
     }
 }
 
-/// A return just before range zero is the radar's own pulse, not the far end of the last PRI. Before
+/// A return up to half a resolution cell before range zero is the radar's own pulse, not the far end of the last PRI. Before
 /// the first pulse there is no last PRI at all.
 fn fold(plan: &Plan, cpi: &Cpi, cell: Cell) -> Cell {
     let only_pulse = cpi.index == 0 && plan.radar.pulses == 1 && cell.delay < 0.0;
-    let doubt = if only_pulse { -cell.delay } else { plan.resolution() / 8.0 };
+    let cell_gates = plan.layout.gates as f64 / plan.radar.pri_s / plan.radar.bandwidth_hz;
+    let doubt =
+        if only_pulse { -cell.delay } else { (cell_gates / 2.0).max(plan.resolution() / 8.0) };
     cell.folded(plan.layout.gates, plan.beams.ambiguities, doubt)
 }
 

@@ -6,6 +6,7 @@
 use crate::numeric::math::C64;
 
 const GROUPS: usize = 16;
+const SURPRISE: f64 = 11.5;
 
 pub(super) struct Consensus {
     groups: usize,
@@ -59,6 +60,16 @@ impl Consensus {
             let (mean, variance) = self.estimate(channel);
             (mean - value).norm_sqr() / variance
         };
-        values.iter().enumerate().map(surprise).sum::<f64>() > 11.5 * values.len() as f64
+        values.iter().enumerate().map(surprise).sum::<f64>() > SURPRISE * values.len() as f64
+    }
+
+    /// The same against another's means, which have their own doubt.
+    pub fn contradicts_all(&self, other: &Self) -> bool {
+        let surprise = |channel: usize| {
+            let (ours, theirs) = (self.estimate(channel), other.estimate(channel));
+            (ours.0 - theirs.0).norm_sqr() / (ours.1 + theirs.1)
+        };
+        let channels = self.sums.len() / self.groups;
+        (0..channels).map(surprise).sum::<f64>() > SURPRISE * channels as f64
     }
 }

@@ -3,7 +3,7 @@
 //! An imbalance turns x into `x + α·conj(x)`. Noise and jammers are circular, so the mean of the
 //! square gives `α = E[x²] / 2E[|x|²]` (Anttila, Valkama and Renfors, "Circularity-based I/Q
 //! imbalance compensation in wideband direct-conversion receivers"). Echoes are not circular, so
-//! loud stretches of range count for little.
+//! loud stretches of range count for little. Nor is a transient, which shows in that α does not last.
 
 use crate::dsp::cpi::Cpi;
 use crate::dsp::mixer::consensus::Consensus;
@@ -35,12 +35,15 @@ pub(crate) struct Image {
     turned: Buffer,
     /// One channel's images for an α of 1, a row for each pulse.
     images: Buffer,
+    /// Over the CPIs that agree, and of the last alone.
     consensus: Consensus,
+    latest: Consensus,
     /// One channel's power in each stretch, and the same sorted.
     powers: Vec<f32>,
     sorted: Vec<f32>,
     samples: f64,
     alphas: Vec<C64>,
+    zeros: Vec<C64>,
     /// The mean square error of `alphas`.
     pub doubt: f64,
     has_real_pulse: bool,
@@ -61,10 +64,12 @@ impl Image {
             turned: Buffer::new(layout.stride()),
             images: Buffer::new(radar.pulses * layout.stride()),
             consensus: Consensus::new(radar.rx, layout.stretches.len()),
+            latest: Consensus::new(radar.rx, layout.stretches.len()),
             powers: Vec::with_capacity(layout.stretches.len()),
             sorted: Vec::with_capacity(layout.stretches.len()),
             samples: 0.0,
             alphas: vec![C64::ZERO; radar.rx],
+            zeros: vec![C64::ZERO; radar.rx],
             doubt: 0.0,
             has_real_pulse: lies_on_a_line(&pulses[..layout.span]),
         })
@@ -85,7 +90,7 @@ impl Image {
         let due = self.samples < ENOUGH || cpi.index.is_multiple_of(INTERVAL);
         let changed = due && !cpi.is_cut_short(&plan.layout) && {
             self.measure(plan, cpi);
-            self.revise()
+            self.revise((plan.radar.pulses * plan.layout.heard.len()) as f64)
         };
         for (index, row) in cpi.samples.chunks_exact_mut(plan.layout.stride()).enumerate() {
             let (pulse, alpha) = (index / plan.radar.rx, self.alphas[index % plan.radar.rx]);
@@ -110,10 +115,8 @@ impl Image {
 
     fn measure(&mut self, plan: &Plan, cpi: &Cpi) {
         let (layout, channels, pulses) = (&plan.layout, plan.radar.rx, plan.radar.pulses);
-        let (stride, added) = (layout.stride(), (pulses * layout.heard.len()) as f64);
-        let kept = (MEMORY * ENOUGH / (self.samples + added)).min(1.0);
-        self.samples = kept * (self.samples + added);
-        self.consensus.forget(kept);
+        let stride = layout.stride();
+        self.latest.forget(0.0);
         for channel in 0..channels {
             for (pulse, row) in
                 cpi.samples.chunks_exact(stride).skip(channel).step_by(channels).enumerate()
@@ -140,23 +143,34 @@ impl Image {
                 // From n samples of circular noise, α has a variance of 1/2n.
                 let weight =
                     (2 * pulses * columns.len()) as f64 * f64::from(usual / power).min(1.0);
-                self.consensus.add(channel, stretch, alpha, weight);
+                self.latest.add(channel, stretch, alpha, weight);
             }
         }
     }
 
-    fn revise(&mut self) -> bool {
+    /// Takes in the latest measurement, of so many samples.
+    fn revise(&mut self, added: f64) -> bool {
         let channels = self.alphas.len();
+        let has_jumped = self.samples > 0.0 && self.latest.contradicts_all(&self.consensus);
+        let kept =
+            if has_jumped { 0.0 } else { (MEMORY * ENOUGH / (self.samples + added)).min(1.0) };
+        self.samples = (kept * (self.samples + added)).max(added);
+        self.consensus.forget(kept);
+        self.consensus.merge(&self.latest);
         let estimates = || (0..channels).map(|channel| self.consensus.estimate(channel));
         if estimates().any(|(alpha, _)| alpha.norm() > LARGEST) {
             return false;
         }
-        let changed = self.consensus.contradicts(&self.alphas);
+        // What has just jumped is not believed until it lasts, unless it says that there is no image.
+        let is_none = !self.consensus.contradicts(&self.zeros);
+        let changed = self.consensus.contradicts(&self.alphas) && (is_none || !has_jumped);
         self.doubt = 0.0;
         for (alpha, (mean, variance)) in
             self.alphas.iter_mut().zip(estimates()).filter(|x| x.1.1.is_finite())
         {
-            *alpha = if changed { mean } else { *alpha };
+            if changed {
+                *alpha = if is_none { C64::ZERO } else { mean };
+            }
             self.doubt += ((mean - *alpha).norm_sqr() + variance) / channels as f64;
         }
         changed
@@ -187,6 +201,29 @@ mod tests {
             assert!((error_db(&before, &clean) + 25.0).abs() < 0.5);
             // Half of 250,000 samples are independent, which gives −54 dB; it may be 11 dB out before it is revised.
             assert!(error_db(&after, &clean) < -43.0, "{}", error_db(&after, &clean));
+        }
+    }
+
+    #[test]
+    fn an_offset_that_dies_away_leaves_no_correction_behind() {
+        for (level, samples) in [(1000.0, 500.0), (300.0, 6000.0), (30.0, 200.0)] {
+            let (plan, mut cpis) = gated(&small_radar(), 16);
+            let (mut image, stride) = (Image::new(&plan).unwrap(), plan.layout.stride());
+            let noise = cpis[0].samples.iter().map(|x| x.norm()).sum::<f32>()
+                / cpis[0].samples.len() as f32;
+            for cpi in &mut cpis {
+                for (index, x) in cpi.samples.iter_mut().enumerate() {
+                    let pulse =
+                        cpi.index as usize * plan.radar.pulses + index / stride / plan.radar.rx;
+                    let time = (pulse * plan.layout.gates + index % stride) as f32;
+                    *x += image.tone.at(cpi.index, pulse % plan.radar.pulses)
+                        * noise
+                        * level
+                        * (-time / samples).exp();
+                }
+                image.process(&plan, cpi);
+            }
+            assert_eq!(image.alphas, [C64::ZERO; 2], "{level}, {samples}");
         }
     }
 

@@ -1,5 +1,7 @@
 //! Seeded property tests of the readers and of the round trip through the writer.
 
+mod containers;
+
 use std::path::{Path, PathBuf};
 
 use proptest::prelude::*;
@@ -7,7 +9,8 @@ use proptest::test_runner::{Config, RngSeed};
 use serde_json::json;
 
 use super::datatype::Number;
-use super::{Arrangement, Capture, Datatype, Header, Hints, Reader, Writer, plausible};
+use super::preamble::{self, Facts};
+use super::{Arrangement, Capture, Datatype, Expected, Header, Hints, Reader, Writer, plausible};
 use crate::error::Result;
 use crate::numeric::math::C32;
 use crate::samples::Block;
@@ -18,7 +21,7 @@ fn seeded(cases: u32) -> Config {
 }
 
 fn datatypes() -> impl Strategy<Value = Datatype> {
-    "[cr](f32|f64|i8|i16|i32|u8|u16|u32)_[lb]e".prop_map(|name| name.parse().unwrap())
+    "[cr](f32|f64|i8|i16|i24|i32|u8|u16|u32)_[lb]e".prop_map(|name| name.parse().unwrap())
 }
 
 /// Stores a multiple of 1/128 of full scale with the standard library's own conversions.
@@ -37,7 +40,7 @@ fn encode(datatype: Datatype, step: i8) -> Vec<u8> {
 
 /// Each sample with the index of its frame.
 fn read_all(paths: &[PathBuf], hints: &Hints, block_frames: usize) -> Result<Vec<(u64, C32)>> {
-    let capture = Capture::open(paths, hints, None)?;
+    let capture = Capture::open(paths, hints, &Expected::default())?;
     let (mut reader, mut block) =
         (Reader::new(&capture)?, Block::new(capture.channels(), block_frames));
     reader.threads = 1 + block_frames % 3;
@@ -90,7 +93,7 @@ proptest! {
                 let [re, im] = steps[index].map(|step| f32::from(step) / 128.0 + half);
                 prop_assert_eq!(frame as usize, index / channels);
                 let expected = C32::new(re, if datatype.complex { im } else { 0.0 });
- prop_assert!((sample - expected).norm() < 1e-6);
+                prop_assert!((sample - expected).norm() < 1e-6);
             }
         }
     }
@@ -153,7 +156,7 @@ proptest! {
         length in 0..3000_usize,
     ) {
         let folder = tempfile::tempdir().unwrap();
-        let mut stack = super::npy::Stack::create(&folder.path().join("a.npy"), true, &[50]).unwrap();
+        let mut stack = super::Stack::create(&folder.path().join("a.npy"), true, &[50]).unwrap();
         (0..2).for_each(|_| stack.push(&[0.5; 100]).unwrap());
         let mut archive = tar::Builder::new(Vec::new());
         for (name, bytes) in [("a.sigmf-meta", &br#"{"global": {"core:datatype": "ci8"}}"#[..]), ("a.sigmf-data", &[1; 200])] {
@@ -181,6 +184,10 @@ fn samples_are_doubted_only_under_the_wrong_format() {
     let single = |level| parts(level).flat_map(f32::to_le_bytes).collect::<Vec<u8>>();
     let short =
         |level| parts(level).flat_map(|x| (x.round() as i16).to_le_bytes()).collect::<Vec<u8>>();
+    let offset = |dc: [f32; 2]| {
+        let counts = parts(8.0).zip(dc.into_iter().cycle()).map(|(x, dc)| (x + dc).round() as i16);
+        counts.flat_map(i16::to_le_bytes).collect::<Vec<u8>>()
+    };
     let byte =
         |zero: f32| parts(20.0).map(|x| (x + zero).round() as i16 as u8).collect::<Vec<u8>>();
     for (bytes, right, wrong) in [
@@ -199,10 +206,76 @@ fn samples_are_doubted_only_under_the_wrong_format() {
         (byte(0.0), "ci8", &["cu8", "ci16_le"]),
         (byte(127.5), "cu8", &["ci8"]),
         (vec![0; 9000], "cf32_le", &[]),
+        (offset([900.0, 0.0]), "ci16_le", &["cf32_le"]),
+        (offset([8000.0, -7950.0]), "ci16_le", &[]),
+        (offset([256.0, 20_000.0]), "ci16_le", &[]),
     ] {
-        assert_eq!(plausible::doubt(right.parse().unwrap(), &bytes), None, "{right}");
+        assert_eq!(plausible::doubt(right.parse().unwrap(), 1, &bytes), None, "{right}");
         for name in wrong {
-            assert!(plausible::doubt(name.parse().unwrap(), &bytes).is_some(), "{right} as {name}");
+            assert!(
+                plausible::doubt(name.parse().unwrap(), 1, &bytes).is_some(),
+                "{right} as {name}"
+            );
         }
+    }
+}
+
+#[test]
+fn a_header_is_noticed_and_a_loud_pulse_at_the_start_is_not() {
+    let facts = Facts { bytes: Some(4e6), frames: Some(1e6), rate_hz: Some(2.5e6) };
+    let sparse = [[7, 0, 0, 0], [1, 0, 0, 0], [2, 1, 0, 0]].concat().repeat(5);
+    for seed in 0..40 {
+        for (name, quiet, loud) in [
+            ("ci16_le", 2.0, 9000.0),
+            ("ci16_le", 300.0, 300.0),
+            ("cf32_le", 1e-3, 1.0),
+            ("cu8", 9.0, 40.0),
+        ] {
+            let datatype: Datatype = name.parse().unwrap();
+            let parts = noise(seed, 2048).into_iter().enumerate().flat_map(|(at, x)| {
+                [x.re, x.im].map(|part| part * if at < 40 { loud } else { quiet })
+            });
+            let bytes: Vec<u8> = match name {
+                "cf32_le" => parts.flat_map(f32::to_le_bytes).collect(),
+                "cu8" => parts.map(|x| (x + 128.0) as u8).collect(),
+                _ => parts.flat_map(|x| (x.round() as i16).to_le_bytes()).collect(),
+            };
+            let sign = |head: &[u8]| {
+                preamble::warning(Path::new("a"), datatype, &[head, &bytes].concat()[..4096], facts)
+            };
+            assert_eq!(sign(&[]), None, "{name}, seed {seed}");
+            assert!(
+                sign(b"Recorder v2, rate=2.5e6, gain=30, by the bench rig\r\n").is_some(),
+                "{name}"
+            );
+            assert!(
+                sign(&2.5e6_f64.to_le_bytes()).is_some()
+                    && sign(&1_000_000_u32.to_be_bytes()).is_some(),
+                "{name}"
+            );
+            assert!(quiet == 2.0 || sign(&sparse).is_some(), "{name}");
+        }
+    }
+}
+
+#[test]
+fn times_that_run_ahead_of_the_samples_are_a_gap_unless_it_is_marked() {
+    let folder = tempfile::tempdir().unwrap();
+    write(&folder.path().join("a.sigmf-data"), [1; 4000]);
+    for (time, index, expected) in [
+        ("00.001000Z", None, None),
+        ("00.001250Z", None, Some("about 250 samples before sample 1000")),
+        ("00.001250+00:00", Some(1250), None),
+        ("01Z", None, None),
+    ] {
+        let second = json!({"core:sample_start": 1000, "core:global_index": index, "core:datetime": format!("2024-02-29T23:59:{time}")});
+        let captures = json!([{"core:datetime": "2024-02-29T23:59:00.000000Z"}, second]);
+        let meta = json!({"global": {"core:datatype": "ci8", "core:sample_rate": 1e6}, "captures": captures});
+        let path = write(&folder.path().join("A.SIGMF-META"), meta.to_string());
+        let warning = Capture::open(&[path], &Hints::default(), &Expected::default())
+            .unwrap()
+            .unmarked_gaps();
+        assert_eq!(warning.is_some(), expected.is_some(), "{time}");
+        assert!(warning.zip(expected).is_none_or(|(warning, part)| warning.contains(part)));
     }
 }

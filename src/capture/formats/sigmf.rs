@@ -1,91 +1,44 @@
-//! Opens SigMF recordings, collections and archives.
+//! Opens SigMF recordings and collections.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use serde_json::Value;
 
-use super::folder::Folder;
-use super::metadata::{Document, Object, count, extents, number};
-use super::{Capture, Datatype, Hints, MAX_CHANNELS, Stream, whole_frames};
+use super::sigmf_metadata::{Document, Object, Segment, count, extents, number};
+use crate::capture::blob::Blob;
+use crate::capture::folder::Folder;
+use crate::capture::names::{COLLECTION, DATA, META, existing, extension, named, stem};
+use crate::capture::stamps::Stamp;
+use crate::capture::{Capture, Datatype, Extent, Hints, MAX_CHANNELS, Stream, whole_frames};
 use crate::error::{Context, Result, bail, within, within_if_set};
 
-const META: &str = "sigmf-meta";
-const DATA: &str = "sigmf-data";
-const COLLECTION: &str = "sigmf-collection";
-
-/// `stem.extension`, keeping any dots in the stem.
-pub(super) fn named(stem: &Path, extension: &str) -> PathBuf {
-    let mut name = stem.as_os_str().to_owned();
-    name.push(format!(".{extension}"));
-    name.into()
-}
-
-/// A recording's name without SigMF's extensions.
-pub(super) fn stem(path: &Path) -> PathBuf {
-    let sigmf = path
-        .extension()
-        .is_some_and(|e| [META, DATA, COLLECTION, "sigmf", "sigmf-", ""].iter().any(|x| e == *x));
-    if sigmf { path.with_extension("") } else { path.to_owned() }
-}
-
-/// Opens `path` if it is one of the names of a SigMF recording.
-pub(super) fn open(path: &Path, hints: &Hints) -> Result<Option<Capture>> {
-    let (stem, extension) = (stem(path), path.extension().and_then(|e| e.to_str()));
-    let described = [META, COLLECTION].map(|extension| named(&stem, extension));
-    match extension {
-        Some(META | COLLECTION) => return document(&Folder::Disk, path, hints, true).map(Some),
-        Some("sigmf" | "tar") if path.is_file() => return archive(path, hints).map(Some),
-        Some("gz" | "xz" | "zip") if path.is_file() => return archive(path, hints).map(Some),
-        Some(DATA) if !described[0].is_file() && hints.format.is_none() && path.exists() => bail!(
-            "{}: has no {} beside it; give --format to read it without metadata",
-            path.display(),
-            described[0].display()
-        ),
-        _ => {}
+/// Opens `path` if it is one of the names of a recording that has its metadata on disk.
+pub(in crate::capture) fn described(path: &Path, hints: &Hints) -> Result<Option<Capture>> {
+    let ending = extension(path);
+    if [META, COLLECTION].contains(&&*ending) {
+        return document(&Folder::Disk, path, hints).map(Some);
     }
-    if extension == Some(DATA) || !path.is_file() {
-        if let Some(name) = described.iter().find(|name| name.is_file()) {
-            return document(&Folder::Disk, name, hints, true).map(Some);
-        }
-        let packed = named(&stem, "sigmf");
-        return packed.is_file().then(|| archive(&packed, hints)).transpose();
+    if ending == DATA || !path.is_file() {
+        let name =
+            [META, COLLECTION].iter().find_map(|ending| existing(&named(&stem(path), ending)));
+        return name.map(|name| document(&Folder::Disk, &name, hints)).transpose();
     }
     // A foreign data file, if the metadata beside it says so.
     let beside =
-        [named(path, META), path.with_extension(META)].into_iter().find(|name| name.is_file());
-    let capture = beside.and_then(|name| document(&Folder::Disk, &name, hints, false).ok());
+        [named(path, META), path.with_extension(META)].iter().find_map(|name| existing(name));
+    let capture = beside.and_then(|name| member(&Folder::Disk, &name, hints, false).ok());
     Ok(capture.filter(|capture| {
-        capture.streams.iter().any(|stream| stream.path.file_name() == path.file_name())
+        capture.streams.iter().any(|stream| stream.blob.path.file_name() == path.file_name())
     }))
 }
 
-fn archive(path: &Path, hints: &Hints) -> Result<Capture> {
-    let mut warnings = Vec::new();
-    let folder = Folder::archive(path, &mut warnings)?;
-    let (collections, recordings) = (folder.members(COLLECTION), folder.members(META));
-    let name = match (&collections[..], &recordings[..]) {
-        ([name], _) | ([], [name]) => name,
-        (_, []) => bail!(
-            "{}: holds no .{META} file{}",
-            path.display(),
-            warnings.iter().map(|w| format!("; {w}")).collect::<String>()
-        ),
-        _ => bail!(
-            "{}: holds {} recordings and {} collections, so the order of its channels is unknown; unpack it and name the recordings in order",
-            path.display(),
-            recordings.len(),
-            collections.len()
-        ),
-    };
-    let mut capture = document(&folder, name, hints, true)?;
-    capture.kind = "SigMF archive";
-    capture.warnings.extend(warnings);
-    Ok(capture)
+/// Opens a metadata file by what it holds, whatever it is called.
+pub(in crate::capture) fn document(folder: &Folder, name: &Path, hints: &Hints) -> Result<Capture> {
+    member(folder, name, hints, true)
 }
 
-/// Opens a metadata file by what it holds, whatever it is called.
-fn document(folder: &Folder, name: &Path, hints: &Hints, may_collect: bool) -> Result<Capture> {
-    let (text, located) = folder.read_text(name)?;
+fn member(folder: &Folder, name: &Path, hints: &Hints, may_collect: bool) -> Result<Capture> {
+    let (text, file) = folder.read_text(name)?;
     let shown = folder.show(name);
     let document = Document::parse(&text).in_file(&shown)?;
     let mut capture = match (&document.global, &document.collection) {
@@ -99,7 +52,7 @@ fn document(folder: &Folder, name: &Path, hints: &Hints, may_collect: bool) -> R
         }
     }
     .in_file(&shown)?;
-    capture.files.push(located.file);
+    capture.files.push(file);
     capture.name = shown;
     Ok(capture)
 }
@@ -122,12 +75,12 @@ fn collection(folder: &Folder, name: &Path, object: &Object, hints: &Hints) -> R
             &named(&self::stem(Path::new(member)), META).to_string_lossy(),
         )?;
         // An archive may keep each recording in a folder of its own name.
-        if let (None, Some(last)) = (folder.locate(&meta), stem.file_name())
+        if let (None, Some(last)) = (folder.spelling(&meta), stem.file_name())
             && matches!(folder, Folder::Archive { .. })
         {
             meta = named(&stem.join(last), META);
         }
-        document(folder, &meta, hints, false)
+        self::member(folder, &meta, hints, false)
     };
     let mut capture =
         Capture::join(streams.iter().enumerate().map(member).collect::<Result<_>>()?)?;
@@ -167,21 +120,21 @@ fn recording(
         None => name.with_extension(DATA),
     };
     let shown = folder.show(&data);
-    let mut stream = Stream {
-        path: shown.clone(),
-        datatype,
-        channels: channels as usize,
-        extents: Vec::new(),
-        checksum: None,
-    };
-    if let Some(located) = folder.locate(&data) {
-        let trailing = count(global, "core:trailing_bytes")?.unwrap_or(0);
-        let end = located.bytes.end.saturating_sub(trailing).max(located.bytes.start);
-        let (extents, rest) = extents(&segments, located.bytes.start..end, stream.frame_bytes())?;
-        let retuned = |(segment, extent): (&super::metadata::Segment, &super::Extent)| {
+    let located = folder.locate(&data)?;
+    let blob = located.clone().unwrap_or_else(Blob::default);
+    let mut stream =
+        Stream { is_sure: false, ..Stream::new(&blob, datatype, channels as usize, &[]) };
+    if located.is_some() {
+        let end = blob.len().saturating_sub(count(global, "core:trailing_bytes")?.unwrap_or(0));
+        let (extents, rest) = extents(&segments, 0..end, stream.frame_bytes())?;
+        let retuned = |(segment, extent): (&Segment, &Extent)| {
             Some((extent.first, segment.frequency_hz.filter(|&hz| Some(hz) != capture.tuned_hz)?))
         };
         capture.retuned = segments.iter().zip(&extents).find_map(retuned);
+        let stamp = |(segment, extent): (&Segment, &Extent)| {
+            Some(Stamp { frame: extent.first, ..segment.stamp? })
+        };
+        capture.stamps = segments.iter().zip(&extents).filter_map(stamp).collect();
         let unreached = segments.get(extents.len()).map(|segment| segment.start);
         stream.extents = extents.into_iter().filter(|extent| extent.frames > 0).collect();
         whole_frames(
@@ -198,9 +151,8 @@ fn recording(
             )
         }));
         let checksum = global.get("core:sha512").and_then(Value::as_str);
-        stream.checksum = checksum.map(|sum| (sum.to_ascii_lowercase(), located.bytes));
-        stream.path = located.file.clone();
-        capture.files.push(located.file);
+        stream.checksum = checksum.map(str::to_ascii_lowercase);
+        capture.files.push(blob.path);
     } else {
         capture.missing = Some(format!("its data file {} is missing", shown.display()));
     }

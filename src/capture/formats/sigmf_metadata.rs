@@ -3,8 +3,8 @@
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use super::writer::{Annotation, CHANGE_KEY, ORIGIN_KEY};
-use super::{Extent, MAX_FRAMES};
+use crate::capture::stamps::Stamp;
+use crate::capture::{Annotation, CHANGE_KEY, Extent, MAX_FRAMES, ORIGIN_KEY};
 use crate::error::{Context, Result, bail};
 
 pub(super) type Object = Map<String, Value>;
@@ -37,6 +37,7 @@ pub(super) struct Segment {
     global_index: Option<u64>,
     header_bytes: u64,
     pub frequency_hz: Option<f64>,
+    pub stamp: Option<Stamp>,
 }
 
 impl Document {
@@ -63,6 +64,10 @@ impl Document {
                     global_index: count(object, "core:global_index")?,
                     header_bytes: count(object, "core:header_bytes")?.unwrap_or(0),
                     frequency_hz: number(object, "core:frequency")?,
+                    stamp: object
+                        .get("core:datetime")
+                        .and_then(Value::as_str)
+                        .and_then(Stamp::parse),
                 })
             };
             segments.push(read().context(format_args!("captures[{index}]"))?);

@@ -1,0 +1,88 @@
+//! Chooses the samples among a file's named arrays, and takes the rate and the tuning from the rest.
+
+use super::Array;
+use crate::capture::Capture;
+use crate::capture::formats::{Found, hertz};
+use crate::error::{Context, Result, bail};
+
+/// An array of no more values than this is taken for a setting, if there is a larger one.
+const FEW_VALUES: u64 = 64;
+/// Names in lower case and without underscores. `XDelta` and `InputCenter` are an analyser's.
+const RATES: [&str; 8] = [
+    "fs",
+    "samplerate",
+    "samprate",
+    "samplingrate",
+    "samplingfrequency",
+    "rate",
+    "ratehz",
+    "sampleratehz",
+];
+const INTERVALS: [&str; 1] = ["xdelta"];
+const TUNINGS: [&str; 8] = [
+    "centerfrequency",
+    "centrefrequency",
+    "centerfreq",
+    "tunedhz",
+    "rxfreq",
+    "inputcenter",
+    "frequency",
+    "fc",
+];
+
+pub(super) struct Variable {
+    pub name: String,
+    /// As far as its header tells, or why it is no array of numbers.
+    pub array: Result<Array>,
+}
+
+/// `whole` describes one of them fully.
+pub(super) fn open(
+    found: &Found,
+    all: &[Variable],
+    whole: impl Fn(usize) -> Result<Array>,
+) -> Result<Capture> {
+    let index = choose(all, found.hints.variable.as_deref())?;
+    let value = |names: &[&str]| {
+        let named =
+            |name: &&str| all.iter().find(|x| x.name.to_lowercase().replace('_', "") == *name);
+        names.iter().filter_map(named).find_map(|x| x.array.as_ref().ok()?.scalar())
+    };
+    let rate_hz = value(&RATES)
+        .and_then(hertz)
+        .or_else(|| format!("{:.11e}", value(&INTERVALS)?.recip()).parse().ok().and_then(hertz));
+    let capture = whole(index).and_then(|array| array.capture(found, rate_hz));
+    let mut capture = capture.context(format_args!("`{}`", all[index].name))?;
+    capture.sample_rate_hz = rate_hz;
+    // Beside real samples, such a name is the carrier's.
+    capture.tuned_hz = value(&TUNINGS).and_then(hertz).filter(|_| !capture.is_real());
+    Ok(capture)
+}
+
+fn choose(all: &[Variable], wanted: Option<&str>) -> Result<usize> {
+    let values = |index: usize| all[index].array.as_ref().map_or(0, Array::values);
+    let over =
+        |least: u64| (0..all.len()).filter(|&index| values(index) > least).collect::<Vec<_>>();
+    let list = |indices: &mut dyn Iterator<Item = usize>| {
+        let entry = |index: usize| match &all[index].array {
+            Ok(array) => format!("`{}` {:?}", all[index].name, array.shape),
+            Err(why) => format!("`{}`, which {why}", all[index].name),
+        };
+        let entries: Vec<String> = indices.take(20).map(entry).collect();
+        if entries.is_empty() { "nothing".to_owned() } else { entries.join("; ") }
+    };
+    if let Some(wanted) = wanted {
+        return match all.iter().position(|variable| variable.name == wanted) {
+            Some(index) => Ok(index),
+            None => bail!("has no variable `{wanted}`; it holds {}", list(&mut (0..all.len()))),
+        };
+    }
+    match &Some(over(FEW_VALUES)).filter(|large| !large.is_empty()).unwrap_or_else(|| over(1))[..] {
+        [] => bail!("has no array of samples; it holds {}", list(&mut (0..all.len()))),
+        [only] => Ok(*only),
+        several => bail!(
+            "holds several arrays, so choose one with --variable, or --replica-variable for a replica: {}",
+            list(&mut several.iter().copied())
+        ),
+    }
+}

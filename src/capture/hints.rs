@@ -1,0 +1,98 @@
+//! What the user and the config say of a capture.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Datatype, MAX_CHANNELS, MAX_FRAMES};
+use crate::error::{Result, bail, within, within_if_set};
+
+/// How the channels of one file follow each other.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Arrangement {
+    /// One sample of each channel, then the next of each.
+    #[default]
+    Interleaved,
+    /// One whole channel after another.
+    Sequential,
+}
+
+/// What runs along an axis of an array.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Axis {
+    Channels,
+    Pulses,
+    Samples,
+    Iq,
+}
+
+/// `[capture]`: what a capture does not say of itself, or says wrongly.
+#[derive(Debug, Clone, Default, PartialEq, Deserialize, Serialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct Hints {
+    pub format: Option<Datatype>,
+    /// In all the files together.
+    pub channels: Option<usize>,
+    pub arrangement: Arrangement,
+    /// Bytes before the samples of each headerless file.
+    pub header_bytes: u64,
+    /// Which of a file's arrays holds the samples, and its axes in the order of its shape.
+    pub variable: Option<String>,
+    pub axes: Vec<Axis>,
+    /// The count that stands for full scale, where that is not the integer type's own limit.
+    pub full_scale: Option<f64>,
+    pub swap_iq: bool,
+    /// Read the samples even if they do not look like their format.
+    pub trust_format: bool,
+}
+
+impl Hints {
+    pub fn check(&self) -> Result<()> {
+        within_if_set("capture.channels", self.channels, 1..=MAX_CHANNELS)?;
+        within("capture.header_bytes", self.header_bytes, 0..=MAX_FRAMES)?;
+        let count = |axis: &Axis| self.axes.iter().filter(|&other| other == axis).count();
+        if self.axes.iter().any(|axis| count(axis) > 1)
+            || !self.axes.is_empty() && count(&Axis::Samples) == 0
+        {
+            bail!("capture.axes must name samples, and no axis twice");
+        }
+        within_if_set("capture.full_scale", self.full_scale, 1e-12..=1e12)
+    }
+
+    /// Whether the user has taken it upon themselves to say where the samples are.
+    pub(super) fn insist(&self) -> bool {
+        self.format.is_some() && (self.trust_format || self.header_bytes > 0)
+    }
+}
+
+/// What the radar's config leads one to expect. It only settles what a file leaves open.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Expected {
+    /// In all the files together, of which there are so many.
+    pub channels: Option<usize>,
+    pub files: usize,
+    pub pri_s: Option<f64>,
+    pub window_samples: Option<u64>,
+    /// The rate that wins over the file's own, and the one that gives way to it.
+    pub given_rate_hz: Option<f64>,
+    pub configured_rate_hz: Option<f64>,
+    /// A replica is one short pulse, which is `cf32_le` unless something says otherwise.
+    pub is_replica: bool,
+}
+
+impl Expected {
+    /// The channels in each file.
+    pub(super) fn share(&self) -> Result<Option<usize>> {
+        match (self.channels, self.files.max(1)) {
+            (Some(channels), files) if !channels.is_multiple_of(files) => {
+                bail!("{channels} channels cannot be shared evenly among {files} files")
+            }
+            (channels, files) => Ok(channels.map(|channels| channels / files)),
+        }
+    }
+
+    /// In a file that gives its `own` rate, or none.
+    pub(super) fn rate_hz(&self, own: Option<f64>) -> Option<f64> {
+        self.given_rate_hz.or(own).or(self.configured_rate_hz)
+    }
+}
