@@ -54,6 +54,25 @@ fn real_samples_hold_the_band_at_its_carrier_or_its_alias() {
     }
 }
 
+#[test]
+fn a_short_pulses_mirror_image_is_no_target() {
+    let radar = RADAR.replace("10e9", "552.5e3").replace("1e6", "500e3").replace("0.015", "270")
+        + "tuned_hz = 0\n";
+    let desk = Desk::with_take(&format!(
+        "{radar}{}",
+        SCENE.replace("25, snr_db = 20", "5e4, snr_db = 35")
+    ));
+    desk.write(
+        "real.ri16",
+        desk.read("take.sigmf-data").chunks(4).flat_map(|x| [x[0], x[1]]).collect::<Vec<_>>(),
+    );
+    let found = desk.detections("replay real.ri16 --config radar.toml");
+    assert!(
+        found.len() == 20 && found.iter().all(|row| (number(row, "range_m") - 6000.0).abs() < 30.0),
+        "{found:?}"
+    );
+}
+
 /// Its code is 31 chips of 8 samples, and the other radio is off by a turn and a half over them.
 #[test]
 fn one_record_from_another_radio_is_placed_by_its_direct_path() {
@@ -82,6 +101,14 @@ fn one_record_from_another_radio_is_placed_by_its_direct_path() {
     let lags: Vec<f64> =
         found.iter().map(|row| (number(row, "range_m") / 14.9896).round()).collect();
     assert_eq!(lags, [0.0, 400.0]);
+    for config in ["", " --config radar.toml"] {
+        let said = desk
+            .ok(&format!(
+                "profile record.cf32 --rate 1e7 --replica code.cf32 --direct-path{config}"
+            ))
+            .1;
+        assert!(said.contains("lag 700") && said.contains(" 29.5 dB"), "{said}");
+    }
 }
 
 #[test]

@@ -72,6 +72,8 @@ pub(crate) struct Expected {
     pub channels: Option<usize>,
     pub files: usize,
     pub pri_s: Option<f64>,
+    /// The first element's frequency, if that is not the middle of the band.
+    pub edge_hz: Option<f64>,
     pub window_samples: Option<u64>,
     /// The rate that wins over the file's own, and the one that gives way to it.
     pub given_rate_hz: Option<f64>,

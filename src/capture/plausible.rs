@@ -76,15 +76,13 @@ fn alternate_levels(datatype: Datatype, channels: usize, bytes: &[u8]) -> (f64, 
     // Each channel's I and Q have their own, and each may be read here as two parts.
     let period = 4 * channels;
     let varying = |skip: usize| {
-        let values = move || {
-            bytes
-                .chunks_exact(datatype.part_bytes)
-                .skip(skip)
-                .step_by(period)
-                .map(move |part| datatype.part(part))
-        };
-        let mean = values().sum::<f64>() / values().count() as f64;
-        values().map(move |value| value - mean)
+        let bytes = bytes.chunks_exact(datatype.part_bytes).skip(skip).step_by(period);
+        let mut values: Vec<f64> = bytes.map(|part| datatype.part(part)).collect();
+        values.sort_by(f64::total_cmp);
+        // Nor do a few glitches.
+        let kept = &values[values.len() / 50..values.len() - values.len() / 50];
+        let mean = kept.iter().sum::<f64>() / kept.len() as f64;
+        kept.iter().map(|value| value - mean).collect::<Vec<_>>()
     };
     let level =
         |skip: usize| rms((skip..period).step_by(2).flat_map(varying)) / datatype.full_scale();

@@ -3,10 +3,12 @@
 use std::path::Path;
 
 use super::Datatype;
-use super::content::is_printed;
+use super::content::{START_BYTES, is_printed};
 use super::datatype::Number;
 use super::plausible::parts;
 
+/// Bytes that are worth looking at, for a pulse to come again.
+pub(super) const LOOK_BYTES: usize = 1 << 17;
 const HEAD_BYTES: usize = 64;
 /// Samples would spell a word by chance less often than this.
 const CHANCE: f64 = 1e-7;
@@ -19,6 +21,8 @@ pub(super) struct Facts {
     pub bytes: Option<f64>,
     pub frames: Option<f64>,
     pub rate_hz: Option<f64>,
+    /// The bytes after which a pulse comes again.
+    pub pri_bytes: Option<f64>,
 }
 
 /// A warning if the `start` of a file looks like a header, and not like its later samples.
@@ -28,12 +32,15 @@ pub(super) fn warning(
     start: &[u8],
     facts: Facts,
 ) -> Option<String> {
+    let is_lone = facts.pri_bytes.is_some_and(|pri| 2.0 * pri < start.len() as f64)
+        && has_lone_burst(datatype, start);
+    let start = &start[..start.len().min(START_BYTES)];
     let later = start.get(start.len() / 2..).filter(|later| later.len() >= 4 * HEAD_BYTES)?;
     let sign = if is_text(&start[..HEAD_BYTES], later) {
         "text"
     } else if gives(facts, start, later) {
         "a number that is its size or its rate"
-    } else if has_odd_values(datatype, start, later) {
+    } else if is_lone || is_padded(start, later) || has_odd_values(datatype, start, later) {
         "values unlike all that follow"
     } else {
         return None;
@@ -72,6 +79,27 @@ fn gives(facts: Facts, start: &[u8], later: &[u8]) -> bool {
         [false, true].map(|big| Datatype::real(number, size).ordered(big))
     });
     kinds.any(|kind| (0..HEAD_BYTES).step_by(4).any(|at| is_fact(at, kind)))
+}
+
+/// Whether it starts 26 dB louder than it ever is again, and falls at once, as no transient does.
+fn has_lone_burst(datatype: Datatype, start: &[u8]) -> bool {
+    let sizes: Vec<f64> = parts(datatype, start).map(f64::abs).collect();
+    let (head, rest) = sizes.split_at(sizes.len().min(START_BYTES / 4 / datatype.part_bytes));
+    let most = rest.iter().copied().fold(0.0, f64::max);
+    let end = head.iter().rposition(|&size| size > 2.0 * most);
+    most > 0.0
+        && end.is_some_and(|end| {
+            head[end.saturating_sub(3)..=end].iter().any(|&size| size > 20.0 * most)
+                && head[..4].iter().any(|&size| size > 2.0 * most)
+        })
+}
+
+/// Whether it starts with a round number of zeros, in samples that are never so silent again.
+fn is_padded(start: &[u8], later: &[u8]) -> bool {
+    let zeros = start.iter().take_while(|&&byte| byte == 0).count() / 4 * 4;
+    zeros >= 32
+        && zeros.is_power_of_two()
+        && later.split(|&byte| byte != 0).all(|run| run.len() < 16)
 }
 
 /// Fields that are mostly empty, or that no float would be.

@@ -16,7 +16,7 @@ use crate::dsp::clean::carry::Carry;
 use crate::dsp::cpi::Cpi;
 use crate::dsp::detector::probe::Probe;
 use crate::dsp::detector::report::{Conditions, ProbeReading};
-use crate::dsp::mixer::image::Image;
+use crate::dsp::mixer::image::{Image, mirrored_share};
 use crate::dsp::mixer::offset::Offset;
 use crate::dsp::plan::Plan;
 use crate::dsp::settings::Controls;
@@ -34,6 +34,7 @@ pub(crate) struct Canceller {
     controls: Controls,
     offset: Option<Offset>,
     image: Option<Image>,
+    mirrored_share: f64,
     background: Background,
     mvdr: Mvdr,
     stap: Option<Stap>,
@@ -55,6 +56,7 @@ impl Canceller {
             controls: plan.settings.controls(),
             offset: Offset::new(plan),
             image: Image::new(plan),
+            mirrored_share: mirrored_share(&plan.radar),
             background: Background::new(plan),
             mvdr: Mvdr::new(plan),
             stap: plan.tiling.as_ref().map(|tiling| Stap::new(plan, tiling)),
@@ -139,7 +141,8 @@ impl Canceller {
             self.background.restart();
         }
         cpi.is_real = self.image.as_ref().is_some_and(|image| image.is_real(&plan, cpi));
-        cpi.image_doubt = self.image.as_ref().map_or(0.0, |image| image.doubt);
+        cpi.image_doubt =
+            self.mirrored_share + self.image.as_ref().map_or(0.0, |image| image.doubt);
         self.background.process(cpi);
         self.whiten(cpi);
         let census = if self.controls.adapt && self.stap.is_none() {

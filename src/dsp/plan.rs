@@ -131,7 +131,8 @@ impl Plan {
 
     /// The Doppler at which the radio's own centre frequency shows, and about which images are mirrored.
     pub fn centre_doppler(&self) -> f64 {
-        -(self.radar.tuning_offset_hz() + self.radar.element_hz(0)) * self.radar.pri_s
+        let first_hz = self.radar.tuning_offset_hz() + self.radar.element_hz(0);
+        if self.radar.rows_restart { 0.0 } else { -first_hz * self.radar.pri_s }
     }
 
     /// The share of an IQ image that the matched filter gathers into one cell. The image sweeps the

@@ -1,13 +1,15 @@
 //! Finds the direct path in the first PRIs of a stream: its time, its pulse and its frequency.
 
 use super::sounding::{Excerpt, Strongest};
-use crate::numeric::math::{C32, C64, narrow, ramp, turn, widen};
+use crate::numeric::math::{C64, ramp, turn, widen};
 use crate::radar::Radar;
 use crate::radar::basis::{inner, orthonormal};
 use crate::radar::transmitter::Transmitter;
 
 /// A return must stand this many times over the usual level to be the direct path.
 const STANDS_OUT: f64 = 4.0;
+/// A pulse is whole if it has this share of the strongest one's power.
+const WHOLE: f64 = 0.6;
 /// The most that two radios' oscillators are taken to differ by.
 const MOST_OFFSET: f64 = 100e-6;
 /// Samples times elements that the search over offsets may compress, and the most offsets each way.
@@ -23,7 +25,9 @@ const OVER_NOISE: f64 = 12.0;
 pub(crate) struct DirectPath {
     /// Where it starts, as a frame within the first PRI.
     pub start: f64,
-    /// The number of that pulse modulo the ambiguities, taking it to come from broadside.
+    /// The PRIs from there to the pulse that was measured.
+    pub pris: u64,
+    /// The number of that first pulse modulo the ambiguities, taking it to come from broadside.
     pub pulse: u32,
     /// Turns a sample by which the transmitter's oscillator is above the receiver's.
     pub offset: f64,
@@ -68,9 +72,8 @@ impl DirectPath {
         if strongest.excess <= STANDS_OUT * strongest.median {
             return None;
         }
-        let (pri, lag) = (radar.pri_samples(), strongest.lag as f64);
-        let pris = ((excerpt.first as f64 - lag) / pri).ceil().max(0.0);
-        let rough = pris * pri + lag - excerpt.first as f64;
+        let (pri, rough) = (radar.pri_samples(), first_whole_pulse(radar, excerpt, &strongest));
+        let pris = ((excerpt.first as f64 + rough) / pri).floor();
         let rows =
             (0..excerpt.channels).map(|channel| excerpt.channel(channel).map(widen).collect());
         let mut pulse = Pulse { radar, transmitter: Transmitter::new(radar), rows: rows.collect() };
@@ -85,14 +88,36 @@ impl DirectPath {
         let numbers = (0..radar.ambiguities() as u32)
             .map(|number| (pulse.matched(fit, f64::from(number) + pris), number));
         let pulse = numbers.max_by(|a, b| a.0.total_cmp(&b.0))?.1;
-        Some(Self { start: lag + fit.start - rough, pulse, offset: fit.offset })
+        Some(Self {
+            start: excerpt.first as f64 + fit.start - pris * pri,
+            pris: pris as u64,
+            pulse,
+            offset: fit.offset,
+        })
     }
 }
 
+/// The frame of the excerpt at which the first strong pulse starts. That is seldom anywhere but in
+/// step with the rest; but samples may have been lost among them, or the transmitter started late.
+fn first_whole_pulse(radar: &Radar, excerpt: Excerpt, strongest: &Strongest) -> f64 {
+    let (pri, lag) = (radar.pri_samples(), strongest.lag as f64 - excerpt.first as f64);
+    let excess = |frame: f64| {
+        strongest.unfolded.get(frame.round() as usize).map_or(0.0, |power| power - strongest.median)
+    };
+    let in_step = || {
+        (0..)
+            .map(|pris| lag.rem_euclid(pri) + f64::from(pris) * pri)
+            .take_while(|&frame| frame < strongest.unfolded.len() as f64)
+    };
+    let least = WHOLE * in_step().map(excess).fold(0.0, f64::max);
+    let first = in_step().find(|&frame| excess(frame) >= least).unwrap_or(lag.rem_euclid(pri));
+    let earlier = (0..(first - pri / 2.0).min(pri) as usize).map(|frame| frame as f64);
+    let earlier = earlier.max_by(|&a, &b| excess(a).total_cmp(&excess(b)));
+    earlier.filter(|&frame| first >= pri && excess(frame) >= least).unwrap_or(first)
+}
+
 fn strongest_at(radar: &Radar, excerpt: Excerpt, offset: f64) -> Strongest {
-    let frames = excerpt.samples.chunks_exact(excerpt.channels).zip(ramp(0.0, -offset));
-    let turned: Vec<C32> =
-        frames.flat_map(|(frame, by)| frame.iter().map(move |x| x * narrow(by))).collect();
+    let turned = excerpt.less_offset(offset);
     Strongest::echo(radar, Excerpt { samples: &turned, ..excerpt })
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::direct_path::DirectPath;
 use super::sounding::{self, Excerpt};
 use crate::dsp::settings::Taper;
-use crate::numeric::math::{C64, to_db, turn};
+use crate::numeric::math::{C64, ramp, to_db, turn};
 use crate::radar::transmitter::Transmitter;
 use crate::radar::{LIGHT_MPS, Radar};
 
@@ -48,6 +48,10 @@ impl Profile {
                 .map(|sum| sum / channels as f64)
                 .collect::<Vec<_>>()
         };
+        let filter = match origin {
+            Origin::DirectPath => retuned(filter, excerpt),
+            Origin::Sample(_) => filter,
+        };
         let (opposite, power) = (power(filter.iter().map(C64::conj).collect()), power(filter));
         let strongest = |power: &[f64]| {
             (0..power.len()).max_by(|&a, &b| power[a].total_cmp(&power[b])).unwrap_or(0)
@@ -79,12 +83,12 @@ impl Profile {
         origin: Origin,
     ) -> Self {
         let pri = radar.pri_samples();
-        let zero_lag = match origin {
-            Origin::Sample(start) => start,
-            Origin::DirectPath => {
-                DirectPath::find(radar, excerpt, None).map_or(0.0, |found| found.start)
-            }
+        let (zero_lag, offset) = match origin {
+            Origin::Sample(start) => (start, 0.0),
+            Origin::DirectPath => DirectPath::find(radar, excerpt, None)
+                .map_or((0.0, 0.0), |found| (found.start, found.offset)),
         };
+        let excerpt = Excerpt { samples: &excerpt.less_offset(offset), ..excerpt };
         let mut power = sounding::compress(excerpt, radar.rx, &filters(radar, taper));
         power.truncate((pris as f64 * pri).ceil() as usize);
         let folded = sounding::fold(&power, excerpt.first, pri);
@@ -128,6 +132,24 @@ fn filter(pulse: &[C64], taper: Taper) -> Vec<C64> {
     taper.apply(&mut filter);
     let gain: f64 = filter.iter().zip(pulse).map(|(h, x)| (h.conj() * x).re).sum();
     filter.iter().map(|tap| tap / gain.max(f64::MIN_POSITIVE)).collect()
+}
+
+/// The filter at the frequency at which another radio's pulse compresses best, if that is clearly not its own.
+fn retuned(filter: Vec<C64>, excerpt: Excerpt) -> Vec<C64> {
+    const BUDGET: usize = 1 << 22;
+    let at = |halves: i32| -> Vec<C64> {
+        filter
+            .iter()
+            .zip(ramp(0.0, 0.5 * f64::from(halves) / filter.len() as f64))
+            .map(|(tap, by)| tap * by)
+            .collect()
+    };
+    let peak =
+        |halves: i32| sounding::compress(excerpt, 1, &[at(halves)]).into_iter().fold(0.0, f64::max);
+    let most = (BUDGET / (excerpt.end() as usize).max(1)).min(filter.len() / 2).min(16) as i32;
+    let best =
+        (-most..=most).map(|halves| (peak(halves), halves)).max_by(|a, b| a.0.total_cmp(&b.0));
+    at(best.filter(|best| best.0 > 1.2 * peak(0)).map_or(0, |best| best.1))
 }
 
 /// The pulse toward the look direction; or each element's own, if the pulses differ from each other.

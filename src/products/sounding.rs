@@ -29,6 +29,12 @@ impl Excerpt<'_> {
         self.first + self.frames() as u64
     }
 
+    /// Its samples, turned back by so many turns a frame.
+    pub fn less_offset(&self, offset: f64) -> Vec<C32> {
+        let frames = self.samples.chunks_exact(self.channels).zip(ramp(0.0, -offset));
+        frames.flat_map(|(frame, by)| frame.iter().map(move |x| x * narrow(by))).collect()
+    }
+
     /// Empty if it does not have that one.
     pub fn frame(&self, index: i64) -> &[C32] {
         let at = usize::try_from(index - self.first as i64).ok();
@@ -98,6 +104,8 @@ pub(super) struct Strongest {
     pub excess: f64,
     pub median: f64,
     spread: f64,
+    /// At each frame, before the PRIs were added up.
+    pub unfolded: Vec<f64>,
 }
 
 impl Strongest {
@@ -111,6 +119,7 @@ impl Strongest {
             lag,
             excess: power[lag] - usual,
             median: usual,
+            unfolded: Vec::new(),
             spread: 1.5 * median(power.iter().map(|x| (x - usual).abs()).collect()),
         }
     }
@@ -123,6 +132,7 @@ impl Strongest {
         let channels = (BUDGET / excerpt.frames()).clamp(1, excerpt.channels);
         let power = compress(excerpt, channels, &orthonormal(pulses, 1e-3));
         let mut strongest = Self::of(&fold(&power, excerpt.first, radar.pri_samples()));
+        strongest.unfolded = power;
         strongest.scale(1.0 / channels as f64);
         strongest
     }
@@ -154,6 +164,7 @@ impl Strongest {
     }
 
     fn scale(&mut self, by: f64) {
+        self.unfolded.iter_mut().for_each(|power| *power *= by);
         (self.excess, self.median, self.spread) =
             (by * self.excess, by * self.median, by * self.spread);
     }

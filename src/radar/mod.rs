@@ -62,6 +62,8 @@ pub(crate) struct Radar {
     pub tuned_hz: f64,
     /// Whether the elements start every pulse at the same phases, whatever Δf·T.
     pub rows_restart: bool,
+    /// Whether the samples are real, and so have the band's mirror image beside it.
+    pub is_mirrored: bool,
 }
 
 impl Radar {
@@ -94,6 +96,7 @@ impl Radar {
             platform,
             sample_rate_hz,
             tuned_hz: 0.0,
+            is_mirrored: false,
             rows_restart: false,
         };
         radar.tuned_hz = tuned_hz.unwrap_or(radar.band_centre_hz());
@@ -338,6 +341,7 @@ impl Radar {
             platform: None,
             sample_rate_hz: 2.5e6,
             tuned_hz: 10e9 + 175e3,
+            is_mirrored: false,
             rows_restart: false,
         }
     }

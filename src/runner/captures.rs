@@ -44,6 +44,11 @@ impl CaptureOptions {
         let expected = Expected {
             channels: tables.map(|tables| tables.array.rx),
             pri_s: tables.map(|tables| tables.radar.pri_s),
+            edge_hz: tables
+                .filter(|all| {
+                    all.array.tx > 1 && all.radar.offset_hz != 0.0 && self.tuned_hz.is_none()
+                })
+                .map(|all| all.radar.carrier_hz),
             window_samples: tables.and_then(|tables| tables.timing.window_samples),
             given_rate_hz: self.rate_hz,
             configured_rate_hz: tables.and_then(|tables| tables.sampling.rate_hz),

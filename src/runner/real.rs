@@ -42,7 +42,7 @@ pub(super) fn radar(
     if let Some(replica) = &mut tables.replica {
         to_baseband(&mut replica.samples, at_hz / rate_hz);
     }
-    tables.radar(rate_hz, Some(centre_hz - at_hz))
+    Ok(Radar { is_mirrored: true, ..tables.radar(rate_hz, Some(centre_hz - at_hz))? })
 }
 
 /// Brings a real replica that lies at so many turns a sample, as the samples do, down to zero.

@@ -13,6 +13,7 @@ use crate::calibration::{Calibration, Setup};
 use crate::capture::Capture;
 use crate::config::EmulationMode;
 use crate::error::{Context, Result, bail};
+use crate::numeric::math::wrap;
 use crate::radar::Radar;
 
 /// The radar that made a capture, and the capture as its backend.
@@ -71,7 +72,21 @@ fn settle_gating(capture: &Capture, timing: &mut Timing, radar: &mut Radar) {
     // The elements of a C-FDA have oscillators that run on, so its rows are cuts from one stream if they can be.
     let is_cut = radar.tx > 1 && radar.offset_hz != 0.0 && pri.fract() == 0.0;
     if timing.window_samples.is_some() {
+        let is_assumed = timing.rows_restart.is_none() && !is_filled;
         radar.rows_restart = *timing.rows_restart.get_or_insert(!is_cut && !is_filled);
+        let turns = wrap(radar.tuning_offset_hz() * radar.pri_s);
+        if is_assumed
+            && radar.rows_restart
+            && !capture.is_real()
+            && turns.abs() * radar.pulses as f64 > 0.05
+            && radar.pulses > 1
+        {
+            tracing::warn!(
+                "each row is taken to start at the same phase. If the rows were cut from one stream, velocities are \
+                 {:.3} m/s out; set timing.rows_restart to say which",
+                radar.velocity_mps(turns)
+            );
+        }
     }
 }
 

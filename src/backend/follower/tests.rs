@@ -116,12 +116,19 @@ fn clock_drift_and_a_wandering_oscillator_are_taken_out() {
 #[test]
 fn dropped_samples_cost_only_the_cpis_that_they_fall_in() {
     for (index, config) in radars().iter().enumerate() {
-        for dropped in [1.0, 133.0, 1016.0, 3245.0] {
+        let early = [(100.0, 300.0), (37.0, 600.0), (1016.0, 900.0), (90.0, 10.0)];
+        for (dropped, from) in
+            [1.0, 133.0, 1016.0, 3245.0].map(|x| (x, 21_111.0)).into_iter().chain(early)
+        {
             let second = |at: f64| {
-                let time = at + if at > 21_111.0 { dropped } else { 0.0 };
+                let time = at + if at > from { dropped } else { 0.0 };
                 (time, 1e-4 * time)
             };
-            assert_held(&followed(config, second), 3, &format!("radar {index}, {dropped} dropped"));
+            assert_held(
+                &followed(config, second),
+                3,
+                &format!("radar {index}, {dropped} dropped at {from}"),
+            );
         }
     }
 }

@@ -77,9 +77,8 @@ impl Tracker {
     fn at(radar: &Radar, excerpt: Excerpt, found: DirectPath) -> Self {
         let pri = radar.pri_samples();
         let latency = found.start - f64::from(found.pulse) * pri;
-        let pris = ((excerpt.first as f64 - 1.0 - found.start) / pri).ceil().max(0.0);
         let first =
-            Guess { pulse: u64::from(found.pulse) + pris as u64, latency, offset: found.offset };
+            Guess { pulse: u64::from(found.pulse) + found.pris, latency, offset: found.offset };
         Self {
             template: Template::learn(radar, excerpt, first),
             pri,

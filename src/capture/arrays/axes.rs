@@ -130,7 +130,7 @@ impl Question<'_> {
                     "whose rows are longer than the PRI's {pri} samples, and are joined end to end"
                 ));
             }
-            ([a_is, b_is], _) if is_inside || a_is && !b_is => {
+            (_, [true, true]) if a > b => {
                 *doubt = Some(format!("which is taken for {a} pulses of {b} samples"));
             }
             _ => {}
@@ -171,7 +171,8 @@ mod tests {
             (&[480, 120, 8], c, 8, "PSC"),
             (&[250, 8, 480], c, 8, "SCP"),
             (&[480, 8, 120], c, 8, "PCS"),
-            (&[64, 8, 120], c, 8, "PCS?"),
+            (&[64, 8, 120], c, 8, "PCS"),
+            (&[200, 96], c, 1, "PS?"),
             (&[251, 480], c, 1, "SP"),
             (&[120, 480], c, 1, "PS?"),
             (&[250, 64], c, 1, "PS?"),

@@ -19,16 +19,10 @@ const RATES: [&str; 8] = [
     "sampleratehz",
 ];
 const INTERVALS: [&str; 1] = ["xdelta"];
-const TUNINGS: [&str; 8] = [
-    "centerfrequency",
-    "centrefrequency",
-    "centerfreq",
-    "tunedhz",
-    "rxfreq",
-    "inputcenter",
-    "frequency",
-    "fc",
-];
+const TUNINGS: [&str; 6] =
+    ["centerfrequency", "centrefrequency", "centerfreq", "tunedhz", "rxfreq", "inputcenter"];
+/// These may be the tuning, or only the carrier.
+const FREQUENCIES: [&str; 2] = ["frequency", "fc"];
 
 pub(super) struct Variable {
     pub name: String,
@@ -54,8 +48,18 @@ pub(super) fn open(
     let capture = whole(index).and_then(|array| array.capture(found, rate_hz));
     let mut capture = capture.context(format_args!("`{}`", all[index].name))?;
     capture.sample_rate_hz = rate_hz;
-    // Beside real samples, such a name is the carrier's.
-    capture.tuned_hz = value(&TUNINGS).and_then(hertz).filter(|_| !capture.is_real());
+    let (named, mut vague) = (value(&TUNINGS), value(&FREQUENCIES));
+    if named.is_none()
+        && !capture.is_real()
+        && vague.take_if(|hz| Some(*hz) == found.expected.edge_hz).is_some()
+    {
+        capture.warnings.push(format!(
+            "{} gives a frequency that is radar.carrier_hz, which is not taken for the tuning; if the radio was tuned there, give --frequency",
+            found.name.display()
+        ));
+    }
+    // Beside real samples, any such name is the carrier's.
+    capture.tuned_hz = named.or(vague).and_then(hertz).filter(|_| !capture.is_real());
     Ok(capture)
 }
 

@@ -1,9 +1,8 @@
 //! Files and pipes that hold samples and nothing else.
 
 use super::Found;
-use crate::capture::content::START_BYTES;
 use crate::capture::names::{DATA, META, extension};
-use crate::capture::preamble::{self, Facts};
+use crate::capture::preamble::{self, Facts, LOOK_BYTES};
 use crate::capture::{Arrangement, Capture, Datatype, Extent, MAX_FRAMES, Stream, whole_frames};
 use crate::error::{Context, Result, bail};
 
@@ -47,12 +46,15 @@ pub(in crate::capture) fn open(found: &Found) -> Result<Capture> {
         }
     };
     if let Some(size) = size.filter(|_| !hints.trust_format && !expected.is_replica) {
-        let start =
-            found.input().and_then(|mut input| input.up_to(hints.header_bytes, START_BYTES));
+        let start = found.input().and_then(|mut input| input.up_to(hints.header_bytes, LOOK_BYTES));
         let facts = Facts {
             bytes: Some(size as f64),
             frames: Some(frames as f64),
             rate_hz: expected.rate_hz(None),
+            pri_bytes: expected
+                .pri_s
+                .zip(expected.rate_hz(None))
+                .map(|(pri, rate)| pri * rate * frame_bytes as f64),
         };
         capture.warnings.extend(preamble::warning(name, datatype, &start.in_file(name)?, facts));
     }

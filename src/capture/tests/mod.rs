@@ -206,6 +206,7 @@ fn samples_are_doubted_only_under_the_wrong_format() {
         (byte(0.0), "ci8", &["cu8", "ci16_le"]),
         (byte(127.5), "cu8", &["ci8"]),
         (vec![0; 9000], "cf32_le", &[]),
+        ([&[0xc0, 0x5d], &short(8.0)[2..]].concat(), "ci16_le", &[]),
         (offset([900.0, 0.0]), "ci16_le", &["cf32_le"]),
         (offset([8000.0, -7950.0]), "ci16_le", &[]),
         (offset([256.0, 20_000.0]), "ci16_le", &[]),
@@ -222,7 +223,8 @@ fn samples_are_doubted_only_under_the_wrong_format() {
 
 #[test]
 fn a_header_is_noticed_and_a_loud_pulse_at_the_start_is_not() {
-    let facts = Facts { bytes: Some(4e6), frames: Some(1e6), rate_hz: Some(2.5e6) };
+    let facts =
+        Facts { bytes: Some(4e6), frames: Some(1e6), rate_hz: Some(2.5e6), pri_bytes: None };
     let sparse = [[7, 0, 0, 0], [1, 0, 0, 0], [2, 1, 0, 0]].concat().repeat(5);
     for seed in 0..40 {
         for (name, quiet, loud) in [
@@ -243,6 +245,13 @@ fn a_header_is_noticed_and_a_loud_pulse_at_the_start_is_not() {
             let sign = |head: &[u8]| {
                 preamble::warning(Path::new("a"), datatype, &[head, &bytes].concat()[..4096], facts)
             };
+            // With a short PRI, a pulse would have come again.
+            let often = Facts { pri_bytes: Some(1000.0), ..facts };
+            let is_lone = preamble::warning(Path::new("a"), datatype, &bytes, often).is_some();
+            assert!(
+                is_lone == (loud > 100.0 * quiet) && sign(&[0; 512]).is_some(),
+                "{name}, seed {seed}"
+            );
             assert_eq!(sign(&[]), None, "{name}, seed {seed}");
             assert!(
                 sign(b"Recorder v2, rate=2.5e6, gain=30, by the bench rig\r\n").is_some(),

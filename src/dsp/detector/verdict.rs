@@ -63,13 +63,16 @@ impl Judge<'_> {
     pub fn model_floor(&self, cell: Cell, power: f64) -> f64 {
         let (plan, exact) = (self.plan, from_db(-self.plan.settings.detector.dynamic_range_db));
         let floor = |(other, power): (Cell, f64)| {
-            let from_mirror = wrap(cell.doppler + other.doppler - 2.0 * plan.centre_doppler());
-            let mirrored = from_mirror.abs() * (plan.radar.pulses as f64) < 1.0;
-            let image = if mirrored {
-                ERROR_MARGIN * self.cpi.image_doubt * plan.image_gain()
-            } else {
-                0.0
+            let mirror = Cell { doppler: 2.0 * plan.centre_doppler() - other.doppler, ..other };
+            // The image in real samples is never subtracted, so its sidelobes in Doppler count too.
+            let reach = match wrap(cell.doppler - mirror.doppler).abs() * (plan.radar.pulses as f64)
+                < 1.0
+            {
+                true => 1.0,
+                false if plan.radar.is_mirrored => plan.sidelobes.along_doppler(mirror, cell),
+                false => 0.0,
             };
+            let image = reach * ERROR_MARGIN * self.cpi.image_doubt * plan.image_gain();
             // Beyond the third sidelobe in Doppler, what a fit leaves falls as the sidelobes do.
             power * image.max(exact * (100.0 * plan.sidelobes.along_doppler(other, cell)).min(1.0))
         };

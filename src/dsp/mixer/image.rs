@@ -5,14 +5,17 @@
 //! imbalance compensation in wideband direct-conversion receivers"). Echoes are not circular, so
 //! loud stretches of range count for little. Nor is a transient, which shows in that α does not last.
 
+use rustfft::FftPlanner;
+
 use crate::dsp::cpi::Cpi;
 use crate::dsp::mixer::consensus::Consensus;
 use crate::dsp::mixer::tone::Tone;
 use crate::dsp::plan::Plan;
 use crate::numeric::elementwise::{conj_multiply, conj_multiply_add};
 use crate::numeric::kernels::{Buffer, Rows, RowsMut, combine, dot};
-use crate::numeric::math::{C32, C64, narrow, widen};
+use crate::numeric::math::{C32, C64, narrow, widen, wrap};
 use crate::numeric::statistics::quantile;
+use crate::radar::Radar;
 
 /// Every CPI is measured until there are this many samples, which give α to −60 dB. From then on
 /// one CPI in `INTERVAL` is, and the sums are kept to `MEMORY` times as many.
@@ -26,6 +29,24 @@ const LARGEST: f64 = 0.25;
 fn lies_on_a_line(samples: &[C32]) -> bool {
     let square: C32 = samples.iter().map(|x| x * x).sum();
     2.0 * square.norm() >= samples.iter().map(C32::norm_sqr).sum()
+}
+
+/// The share of an echo that its mirror image puts into the band of real samples. A pulse's edges
+/// spread its spectrum, so a short one's image reaches far.
+pub(crate) fn mirrored_share(radar: &Radar) -> f64 {
+    if !radar.is_mirrored {
+        return 0.0;
+    }
+    let (offset_hz, rate_hz) = (radar.tuning_offset_hz(), radar.sample_rate_hz);
+    let mut spectrum = radar.chirp_at(offset_hz);
+    spectrum.resize((4 * spectrum.len()).next_power_of_two(), C64::ZERO);
+    let len = spectrum.len();
+    FftPlanner::new().plan_fft_forward(len).process(&mut spectrum);
+    let half = (radar.band_hz() / 2.0 + radar.pulse_s.recip()) / rate_hz;
+    let is_mirrored =
+        |bin: &usize| wrap(*bin as f64 / len as f64 + offset_hz / rate_hz).abs() < half;
+    let power = |bin: usize| spectrum[bin].norm_sqr();
+    (0..len).filter(is_mirrored).map(power).sum::<f64>() / (0..len).map(power).sum::<f64>()
 }
 
 pub(crate) struct Image {
