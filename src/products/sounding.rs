@@ -1,7 +1,10 @@
 //! What the first few PRIs of a stream say about its timing and its waveform.
 
+use std::cell::RefCell;
+
 use rustfft::FftPlanner;
 
+use crate::numeric::elementwise::conj_multiply;
 use crate::numeric::math::{C32, C64, narrow, ramp, to_db, turn, widen};
 use crate::radar::basis::{inner, orthonormal};
 use crate::radar::transmitter::Transmitter;
@@ -62,8 +65,10 @@ pub(crate) fn frames_wanted(radar: &Radar) -> usize {
 pub(crate) fn compress(excerpt: Excerpt, channels: usize, filters: &[Vec<C64>]) -> Vec<f64> {
     let length =
         (excerpt.frames() + filters.iter().map(Vec::len).max().unwrap_or(0)).next_power_of_two();
-    let mut planner = FftPlanner::new();
-    let (forward, inverse) = (planner.plan_fft_forward(length), planner.plan_fft_inverse(length));
+    thread_local!(static PLANNER: RefCell<FftPlanner<f32>> = RefCell::new(FftPlanner::new()));
+    let (forward, inverse) = PLANNER.with_borrow_mut(|planner| {
+        (planner.plan_fft_forward(length), planner.plan_fft_inverse(length))
+    });
     let spectrum = |samples: &mut dyn Iterator<Item = C32>| {
         let mut padded: Vec<C32> =
             samples.chain(std::iter::repeat(C32::ZERO)).take(length).collect();
@@ -74,13 +79,12 @@ pub(crate) fn compress(excerpt: Excerpt, channels: usize, filters: &[Vec<C64>]) 
         .iter()
         .map(|filter| spectrum(&mut filter.iter().map(|&x| narrow(x / length as f64))))
         .collect();
-    let mut power = vec![0.0; excerpt.frames()];
+    let (mut power, mut line) = (vec![0.0; excerpt.frames()], vec![C32::ZERO; length]);
     for received in (0..channels).map(|channel| spectrum(&mut excerpt.channel(channel))) {
         for filter in &filters {
-            let mut line: Vec<C32> =
-                received.iter().zip(filter).map(|(x, h)| x * h.conj()).collect();
+            conj_multiply(&mut line, filter, &received);
             inverse.process(&mut line);
-            power.iter_mut().zip(line).for_each(|(power, x)| *power += widen(x).norm_sqr());
+            power.iter_mut().zip(&line).for_each(|(power, &x)| *power += widen(x).norm_sqr());
         }
     }
     power
@@ -194,7 +198,8 @@ pub(crate) fn opposite_sweep_db(radar: &Radar, excerpt: Excerpt) -> Option<f64> 
 
     // 2. Off the look direction only a flash of the pulse is lit, too short to show its sweep. But
     // when that flash comes, and at what frequency, must agree with the angle that it returns from.
-    let is_flash = radar.tx > 1 && radar.offset_hz != 0.0 && radar.pulse_step() == 0.0;
+    let beams_swept = radar.offset_hz.abs() * radar.pulse_s * radar.tx as f64;
+    let is_flash = beams_swept >= 1.0 && radar.tx > 1 && radar.pulse_step() == 0.0;
     if !is_flash || excerpt.samples.len() > 4 * BUDGET {
         return None;
     }

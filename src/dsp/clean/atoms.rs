@@ -126,6 +126,11 @@ impl Sizes {
             + if distorted { self.atoms_of(Distortion::Fading).start - POINT_ATOMS } else { 0 }
     }
 
+    /// The most that a shape's vectors over the pulses take.
+    pub fn slow_samples(&self) -> usize {
+        ENVELOPES * self.most_terms() * (self.pulses + 2)
+    }
+
     /// The most that all of a shape's templates take.
     pub fn template_samples(&self, distorted: bool) -> usize {
         self.templates(distorted) * self.most_terms() * self.channels * self.longest_template
@@ -190,7 +195,7 @@ pub(crate) struct Shape {
     pub used: Range<usize>,
     pub terms: usize,
     /// Envelopes × terms × pulses, with one more pulse at each end for the neighbouring windows.
-    pub slow: Vec<C32>,
+    pub slow: Buffer,
     /// Templates × terms × channels × columns.
     pub templates: Buffer,
 }
@@ -203,7 +208,7 @@ impl Shape {
             len: 0,
             used: 0..0,
             terms: 0,
-            slow: bytemuck::zeroed_vec(ENVELOPES * sizes.most_terms() * (sizes.pulses + 2)),
+            slow: Buffer::with_room(sizes.slow_samples()),
             templates: Buffer::with_room(sizes.template_samples(sizes.can_distort())),
         }
     }

@@ -67,6 +67,7 @@ impl Synthesiser {
         if shape.order == Some(order) || shape.order == Some(Order { distorted: true, ..order }) {
             return;
         }
+        shape.slow.grow(self.sizes.slow_samples());
         shape.templates.grow(self.sizes.template_samples(order.distorted));
         let (Order { cell, nodes, .. }, tones) = (order, self.sizes.tones);
         let reach = if nodes == 1 { 0.0 } else { cell.walk.abs() };
