@@ -98,9 +98,7 @@ impl Replica {
         let hints = Hints { format, variable, channels: Some(1), ..Hints::default() };
         let capture =
             Capture::open(&[file], &hints, &Expected { is_replica: true, ..Expected::default() })?;
-        if let Some(warning) =
-            capture.warnings.iter().find(|warning| !warning.ends_with("is set aside"))
-        {
+        if let Some(warning) = capture.warnings.first() {
             bail!("{warning}");
         }
         self.samples = capture

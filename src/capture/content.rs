@@ -1,5 +1,6 @@
 //! Tells what kind of file some bytes are the start of.
 
+use super::arrays::npy;
 use super::formats::{gnuradio, sdriq};
 use crate::error::{Result, bail};
 
@@ -76,7 +77,7 @@ pub(super) fn recognise(start: &[u8]) -> Result<Option<Kind>> {
     let kinds = [
         (is_wav && has(8, b"WAVE"), Kind::Wav),
         (has(124, b"\x00\x01IM") || has(124, b"\x01\x00MI"), Kind::Matlab),
-        (has(0, b"\x93NUMPY"), Kind::Npy),
+        (has(0, npy::MAGIC), Kind::Npy),
         (gnuradio::starts(start), Kind::GnuRadio),
         (sdriq::starts(start), Kind::Sdriq),
         (has(0, b"BLUEEEEI") || has(0, b"BLUEIEEE"), Kind::Blue),

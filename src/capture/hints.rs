@@ -97,4 +97,9 @@ impl Expected {
     pub(super) fn rate_hz(&self, own: Option<f64>) -> Option<f64> {
         self.given_rate_hz.or(own).or(self.configured_rate_hz)
     }
+
+    /// The PRI at that rate.
+    pub(super) fn pri_samples(&self, own_rate_hz: Option<f64>) -> Option<f64> {
+        Some(self.pri_s? * self.rate_hz(own_rate_hz)?)
+    }
 }

@@ -102,7 +102,10 @@ fn complete(capture: &mut Capture, found: &Found, kind: &'static str) {
     capture.files.push(found.blob.path.clone());
     let (name, hints) = (found.name.display(), found.hints);
     let own: Option<Datatype> = capture.streams.first().map(|stream| stream.datatype);
-    if let Some((given, own)) = hints.format.zip(own).filter(|(given, own)| given != own) {
+    // A replica is refused for any warning, and this one is no fault of the file.
+    if let Some((given, own)) = hints.format.zip(own).filter(|(given, own)| given != own)
+        && !found.expected.is_replica
+    {
         capture
             .warnings
             .push(format!("{name} is a {kind} of {own}, so the format {given} is set aside"));

@@ -1,10 +1,12 @@
 //! Shares the independent parts of one large job among threads.
 
 use std::cell::Cell;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use std::time::Duration;
 
 use cpu_time::ThreadTime;
+
+use crate::error::lock;
 
 thread_local! {
     /// The processor time that other threads have spent for this one.
@@ -37,7 +39,7 @@ pub(crate) fn share<T: Send, I: Iterator + Send>(
         return items.for_each(|item| work(tool, item));
     }
     let items = Mutex::new(items);
-    let next = || items.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let next = || lock(&items).next();
     let spent = fork(tools, &|tool| std::iter::from_fn(next).for_each(|item| work(tool, item)));
     HELPED.set(HELPED.get() + spent);
 }

@@ -65,10 +65,7 @@ impl Array {
             is_real: !self.datatype.complex,
             is_fortran: self.is_fortran,
             channels: expected.share()?,
-            pri_samples: expected
-                .pri_s
-                .zip(expected.rate_hz(rate_hz))
-                .map(|(pri, rate)| pri * rate),
+            pri_samples: expected.pri_samples(rate_hz),
             window_samples: expected.window_samples,
         };
         let answer = match &found.hints.axes[..] {

@@ -2,7 +2,7 @@
 
 use super::Array;
 use crate::capture::Capture;
-use crate::capture::formats::{Found, hertz};
+use crate::capture::formats::{Found, hertz, rate_of};
 use crate::error::{Context, Result, bail};
 
 /// An array of no more values than this is taken for a setting, if there is a larger one.
@@ -42,9 +42,7 @@ pub(super) fn open(
             |name: &&str| all.iter().find(|x| x.name.to_lowercase().replace('_', "") == *name);
         names.iter().filter_map(named).find_map(|x| x.array.as_ref().ok()?.scalar())
     };
-    let rate_hz = value(&RATES)
-        .and_then(hertz)
-        .or_else(|| format!("{:.11e}", value(&INTERVALS)?.recip()).parse().ok().and_then(hertz));
+    let rate_hz = value(&RATES).and_then(hertz).or_else(|| rate_of(value(&INTERVALS)?));
     let capture = whole(index).and_then(|array| array.capture(found, rate_hz));
     let mut capture = capture.context(format_args!("`{}`", all[index].name))?;
     capture.sample_rate_hz = rate_hz;

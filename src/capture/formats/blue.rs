@@ -1,6 +1,6 @@
 //! MIDAS Blue files of type 1000, a stream, and of type 2000, which has a frame for each pulse.
 
-use super::{Fields, Found, hertz};
+use super::{Fields, Found, hertz, rate_of};
 use crate::capture::blob::Blob;
 use crate::capture::datatype::Number;
 use crate::capture::names::existing;
@@ -61,9 +61,7 @@ pub(in crate::capture) fn open(found: &Found) -> Result<Capture> {
         )
     }));
     capture.row_frames = Some(fields.count(276, 4)).filter(|&len| kind / 1000 == 2 && len > 0);
-    // The interval between samples has been rounded, which a rate to 12 figures undoes.
-    let rate_hz = format!("{:.11e}", fields.double(264).recip()).parse().ok();
-    capture.sample_rate_hz = rate_hz.and_then(hertz);
+    capture.sample_rate_hz = rate_of(fields.double(264));
 
     let len = fields.count(28, 4).min(MAX_KEYWORD_BYTES) as usize;
     let extended = input.up_to(fields.count(24, 4) * BLOCK_BYTES as u64, len)?;

@@ -51,10 +51,7 @@ pub(in crate::capture) fn open(found: &Found) -> Result<Capture> {
             bytes: Some(size as f64),
             frames: Some(frames as f64),
             rate_hz: expected.rate_hz(None),
-            pri_bytes: expected
-                .pri_s
-                .zip(expected.rate_hz(None))
-                .map(|(pri, rate)| pri * rate * frame_bytes as f64),
+            pri_bytes: expected.pri_samples(None).map(|pri| pri * frame_bytes as f64),
         };
         capture.warnings.extend(preamble::warning(name, datatype, &start.in_file(name)?, facts));
     }

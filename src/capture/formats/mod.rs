@@ -81,3 +81,9 @@ impl Fields<'_> {
 pub(super) fn hertz(value: f64) -> Option<f64> {
     Some(value).filter(|value| (1e-6..=1e13).contains(value))
 }
+
+/// The rate of samples that are `interval_s` apart. An interval has been rounded, which a rate to
+/// 12 figures undoes.
+pub(super) fn rate_of(interval_s: f64) -> Option<f64> {
+    format!("{:.11e}", interval_s.recip()).parse().ok().and_then(hertz)
+}

@@ -5,7 +5,6 @@ use std::path::Path;
 use serde_json::Value;
 
 use super::sigmf_metadata::{Document, Object, Segment, count, extents, number};
-use crate::capture::blob::Blob;
 use crate::capture::folder::Folder;
 use crate::capture::names::{COLLECTION, DATA, META, existing, extension, named, stem};
 use crate::capture::stamps::Stamp;
@@ -121,7 +120,7 @@ fn recording(
     };
     let shown = folder.show(&data);
     let located = folder.locate(&data)?;
-    let blob = located.clone().unwrap_or_else(Blob::default);
+    let blob = located.clone().unwrap_or_default();
     let mut stream =
         Stream { is_sure: false, ..Stream::new(&blob, datatype, channels as usize, &[]) };
     if located.is_some() {
