@@ -9,7 +9,7 @@ use crate::backend::settings::{BackendKind, BackendTable, Soapy, Timing};
 use crate::calibration::CalibrationTable;
 use crate::capture::{Capture, Datatype, Expected, Hints};
 use crate::dsp::Settings;
-use crate::dsp::settings::{Adapt, Detect, Receiver};
+use crate::dsp::settings::{Adapt, Detect, Receiver, Tracking};
 use crate::error::{Context, Result, bail, within, within_if_set};
 use crate::numeric::math::C64;
 use crate::radar::{Array, LIGHT_MPS, Look, Platform, Position, Pulses, Radar, occupied_band_hz};
@@ -20,9 +20,9 @@ use crate::text;
 /// The version of the config format that this release writes, and the newest that it reads.
 const VERSION: u32 = 1;
 /// The tables that a recording carries.
-const CARRIED: [&str; 10] = [
-    "version", "radar", "array", "look", "platform", "receiver", "adapt", "detector", "replica",
-    "timing",
+const CARRIED: [&str; 11] = [
+    "version", "radar", "array", "look", "platform", "receiver", "adapt", "detector", "tracker",
+    "replica", "timing",
 ];
 const MAX_REPLICA_SAMPLES: u64 = 1 << 20;
 const MAX_CONFIG_BYTES: u64 = 4 << 20;
@@ -46,6 +46,8 @@ pub(crate) struct Tables {
     pub adapt: Adapt,
     #[serde(default)]
     pub detector: Detect,
+    #[serde(default)]
+    pub tracker: Tracking,
     #[serde(default)]
     pub backend: BackendTable,
     #[serde(default)]
@@ -237,6 +239,7 @@ impl Tables {
         self.receiver.check(self.array.rx)?;
         self.adapt.check()?;
         self.detector.check()?;
+        self.tracker.check()?;
         within_if_set("backend.duration_s", self.backend.duration_s, DURATIONS_S)?;
         if (self.backend.kind == BackendKind::Replay) == self.backend.files.is_empty() {
             bail!("backend.kind = \"replay\" and backend.files must be given together");
@@ -293,6 +296,7 @@ impl Tables {
             receiver: self.receiver.clone(),
             adapt: self.adapt.clone(),
             detector: self.detector.clone(),
+            tracker: self.tracker.clone(),
             probe,
             window: self.timing.window(),
             ..Settings::default()

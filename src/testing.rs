@@ -44,7 +44,7 @@ pub fn every_arch() -> Vec<pulp::Arch> {
 pub fn setup_from(config: &str) -> (Radar, Settings, Scene) {
     let tables = Tables::parse(config).unwrap();
     let scene = Scene { hold_ranges: true, ..tables.scene.clone().unwrap_or_default() };
-    let settings = tables.settings(scene.targets.first().map(|target| target.position()));
+    let settings = tables.settings(scene.targets.first().map(|target| target.path().position));
     (tables.radar(tables.own_rate_hz(), None).unwrap(), settings, scene)
 }
 

@@ -1,6 +1,6 @@
 //! The matched-filter bound, and output SINR as a bench measures it.
 
-use crate::numeric::math::{C64, to_db};
+use crate::numeric::math::{C64, from_db, to_db};
 use crate::radar::Radar;
 
 /// The weights need this many CPIs to settle, so earlier readings are not measured.
@@ -29,6 +29,21 @@ impl SinrMeter {
         self.sum += reading;
         self.magnitude += reading.norm();
         self.power += reading.norm_sqr();
+    }
+
+    pub fn count(&self) -> f64 {
+        self.count
+    }
+
+    /// What [`by_magnitude_db`](Self::by_magnitude_db) must read to be more than noise, which reads
+    /// 2.6 dB; and where it starts to hold.
+    pub fn least_db(&self) -> f64 {
+        10_f64.max(2.6 + self.error_db(2.6))
+    }
+
+    /// Four standard deviations of a measurement of this SINR.
+    pub fn error_db(&self, sinr_db: f64) -> f64 {
+        to_db(1.0 + 4.0 * ((1.0 + 2.0 / from_db(sinr_db)) / self.count).sqrt())
     }
 
     /// From the magnitudes alone, for an echo whose phase may drift. It holds above about 10 dB.

@@ -47,6 +47,11 @@ pub(crate) trait Backend: Send {
         0
     }
 
+    /// How often a replay has looped or been scrubbed. Each time leaves a gap that is no fault.
+    fn seams(&self) -> u64 {
+        0
+    }
+
     /// Skips ahead to about this frame, if it can do so without reading.
     fn seek(&mut self, _frame: u64) {}
 

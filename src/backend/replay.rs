@@ -5,25 +5,35 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::Backend;
 use super::gating::Gating;
-use super::{Backend, Playback};
+use super::playback::{Place, Playback};
 use crate::capture::{Capture, Reader};
-use crate::error::{Result, bail};
+use crate::error::{Result, bail, lock};
 use crate::machine::readers;
 use crate::radar::Radar;
 use crate::samples::Block;
 
 /// One thread copies so many samples a second from the page cache in about a twentieth of real time.
 const SAMPLES_A_READER: f64 = 2e8;
+/// A seek to the very end goes to this many CPIs before it, so that there is something to show.
+const LAST_CPIS: f64 = 4.0;
 
 pub(crate) struct Replay {
     name: PathBuf,
     reader: Reader,
     gating: Option<Gating>,
-    /// The stream's index of the capture's frame 0, the stream's end, and the frames in one loop.
-    origin: u64,
+    /// The stream's index of the capture's frame 0: at first, and now.
+    first_origin: i64,
+    origin: i64,
+    /// The stream's end, if it is not looped; and one past the last frame that it has given.
     pub end: Option<u64>,
-    lap: u64,
+    next: i64,
+    /// A jump by a whole number of these frames keeps the pulses' numbers modulo the ambiguities.
+    round: f64,
+    /// The last frame from which a few CPIs are left.
+    last_start: u64,
+    sample_rate_hz: f64,
     playback: Arc<Playback>,
     retuned: Option<(u64, f64)>,
     reached_retune: bool,
@@ -52,17 +62,21 @@ impl Replay {
             .unwrap_or(0)
             .min(1 << 50);
         let length = to_stream(capture.end()).min(1 << 52);
-        // A loop keeps the pulses' numbers modulo the ambiguities, and leaves a gap at its seam.
-        let round = radar.cpi_samples() * radar.ambiguities() as f64;
+        let length_s = length as f64 / radar.sample_rate_hz;
+        *lock(&playback.place) = capture.frames().map(|_| Place { at_s: 0.0, length_s });
         let mut reader = Reader::new(capture)?;
         let wanted = (radar.sample_rate_hz * radar.rx as f64 / SAMPLES_A_READER).ceil() as usize;
         reader.threads = wanted.clamp(1, readers());
         Ok(Self {
             name: capture.name.clone(),
             reader,
-            origin,
+            first_origin: origin as i64,
+            origin: origin as i64,
             end: capture.frames().map(|_| origin + length),
-            lap: (((length + 1) as f64 / round).ceil() * round).round() as u64,
+            next: origin as i64,
+            round: radar.cpi_samples() * radar.ambiguities() as f64,
+            last_start: length.saturating_sub((LAST_CPIS * radar.cpi_samples()) as u64),
+            sample_rate_hz: radar.sample_rate_hz,
             playback: playback.clone(),
             retuned: capture.retuned.map(|(frame, tuned_hz)| (to_stream(frame), tuned_hz)),
             reached_retune: false,
@@ -76,30 +90,54 @@ impl Replay {
             None => self.reader.read(block, u64::MAX)?,
         };
         self.reached_retune |= more && self.retuned.is_some_and(|(frame, _)| block.first >= frame);
-        block.first += self.origin;
-        Ok(more && !self.reached_retune)
+        if !more || self.reached_retune {
+            return Ok(false);
+        }
+        if let Some(place) = &mut *lock(&self.playback.place) {
+            place.at_s = (block.end() as f64 / self.sample_rate_hz).min(place.length_s);
+        }
+        block.first = block.first.saturating_add_signed(self.origin);
+        self.next = block.end() as i64;
+        Ok(true)
+    }
+
+    /// Goes on from a frame of the capture. The stream's time never runs back, and has a gap there.
+    fn jump(&mut self, frame: u64) {
+        // A gated capture goes back to the start of its PRI, which a round more allows for.
+        let back = if frame > 0 { self.round } else { 0.0 };
+        let least = (self.next + 1 - frame as i64 - self.first_origin) as f64 + back;
+        self.origin = self.first_origin + ((least / self.round).ceil() * self.round).round() as i64;
+        self.reached_retune = false;
+        self.seek_in_capture(frame);
+        self.playback.seams.fetch_add(1, Relaxed);
+    }
+
+    fn seek_in_capture(&mut self, frame: u64) {
+        match &mut self.gating {
+            Some(gating) => gating.seek(&mut self.reader, frame),
+            None => self.reader.seek(frame),
+        }
     }
 }
 
 impl Backend for Replay {
     fn read(&mut self, block: &mut Block) -> Result<bool> {
+        let wanted_s = lock(&self.playback.wanted_s).take();
+        if let Some(at_s) = wanted_s {
+            self.jump(((at_s * self.sample_rate_hz) as u64).min(self.last_start));
+        }
         if self.read_once(block)? {
             return Ok(true);
         }
         if self.playback.looped.load(Relaxed) && self.end.is_some() && !self.reached_retune {
-            self.origin += self.lap;
-            self.seek(0);
+            self.jump(0);
             return self.read_once(block);
         }
         Ok(false)
     }
 
     fn seek(&mut self, frame: u64) {
-        let frame = frame.saturating_sub(self.origin);
-        match &mut self.gating {
-            Some(gating) => gating.seek(&mut self.reader, frame),
-            None => self.reader.seek(frame),
-        }
+        self.seek_in_capture(frame.saturating_add_signed(-self.origin));
     }
 
     fn may_wait(&self) -> bool {

@@ -107,6 +107,11 @@ impl Writer {
         self.written
     }
 
+    /// What one sample of every channel takes in the file.
+    pub fn frame_bytes(&self) -> usize {
+        self.header.channels * if self.header.datatype == Some(Datatype::CI16) { 4 } else { 8 }
+    }
+
     pub fn annotate(&mut self, annotations: impl IntoIterator<Item = Annotation>) -> Result<()> {
         self.annotations.extend(annotations);
         self.annotations.sort_by_key(|annotation| annotation.start);

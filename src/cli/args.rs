@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{ArgGroup, Args, Parser, Subcommand};
 
 use super::captures::{CaptureFiles, PulseFlags};
 use super::values::{cpis, duration, position};
@@ -106,13 +106,16 @@ pub(super) struct Stream {
 }
 
 #[derive(Debug, Args)]
-#[command(next_help_heading = "Results")]
+#[command(next_help_heading = "Results", group = ArgGroup::new("rows").multiple(true))]
 pub(super) struct Results {
     /// Write detections as JSON Lines, or as CSV if the name ends in .csv; - is standard output
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", group = "rows")]
     pub detections: Option<PathBuf>,
-    /// Write detections as CSV, whatever the name
-    #[arg(long, requires = "detections")]
+    /// Write each confirmed track in each CPI, in the same way
+    #[arg(long, value_name = "FILE", group = "rows")]
+    pub tracks: Option<PathBuf>,
+    /// Write detections and tracks as CSV, whatever the names
+    #[arg(long, requires = "rows")]
     pub csv: bool,
     /// Read the beamformer's unit-gain output at this cell in every CPI
     #[arg(long, value_name = "RANGE_M,ANGLE_DEG,VELOCITY_MPS", value_parser = position, allow_hyphen_values = true)]

@@ -1,40 +1,88 @@
-//! What a run has found so far, for its summary.
+//! What a run has found so far, for its summary, in bounded memory.
+
+use std::collections::BTreeMap;
 
 use crate::analysis::{SETTLING_CPIS, SinrMeter};
-use crate::dsp::Report;
+use crate::dsp::{Detection, Report, Track};
 use crate::products::Sight;
-use crate::radar::Radar;
-use crate::tracker::Tracker;
 
+/// Beyond this many tracks, the shorter half of those that have ended are forgotten.
+const MOST_HISTORIES: usize = 4096;
+
+/// One track over its life.
+pub(super) struct History {
+    /// Its last row that was not coasting.
+    pub last: Track,
+    /// The CPIs in which it was a track, in which it was seen, and in which that was as a detection.
+    pub cpis: u64,
+    pub seen: u64,
+    pub detections: u64,
+    latest_cpi: u64,
+    sinr_db_sum: f64,
+}
+
+impl History {
+    pub fn sinr_db(&self) -> f64 {
+        self.sinr_db_sum / self.seen.max(1) as f64
+    }
+}
+
+#[derive(Default)]
 pub(super) struct Findings {
-    pub tracks: Tracker,
+    pub histories: BTreeMap<u64, History>,
+    /// All that there have been.
+    pub tracks: u64,
     pub cpis: u64,
     pub detections: u64,
+    /// Those of the latest CPI, for a run that is too short for tracks.
+    pub latest: Vec<Detection>,
     pub sight: Sight,
     pub adapted: SinrMeter,
     pub plain: SinrMeter,
+    /// The probe is measured in the CPIs that start by then.
+    probed_until_s: f64,
 }
 
 impl Findings {
-    pub fn new(radar: &Radar) -> Self {
-        Self {
-            tracks: Tracker::new(radar),
-            cpis: 0,
-            detections: 0,
-            sight: Sight::default(),
-            adapted: SinrMeter::default(),
-            plain: SinrMeter::default(),
-        }
+    pub fn new(probed_until_s: f64) -> Self {
+        Self { probed_until_s, ..Self::default() }
     }
 
     pub fn add(&mut self, report: &Report) {
         self.cpis += 1;
         self.sight.add(&report.conditions);
-        if let Some(reading) = report.probe.filter(|_| self.cpis > SETTLING_CPIS) {
+        let is_measured = self.cpis > SETTLING_CPIS && report.time_s <= self.probed_until_s;
+        if let Some(reading) = report.probe.filter(|_| is_measured) {
             self.adapted.add(reading.adapted);
             self.plain.add(reading.plain);
         }
         self.detections += report.detections.len() as u64;
-        report.detections.iter().for_each(|detection| self.tracks.follow(detection));
+        self.latest.clone_from(&report.detections);
+        report.tracks.iter().for_each(|track| self.follow(track));
+        if self.histories.len() > MOST_HISTORIES {
+            let mut lives: Vec<u64> = self.histories.values().map(|history| history.seen).collect();
+            let middle = *lives.select_nth_unstable(MOST_HISTORIES / 2).1;
+            self.histories.retain(|_, x| x.seen > middle || x.latest_cpi == report.cpi);
+        }
+    }
+
+    fn follow(&mut self, track: &Track) {
+        let history = self.histories.entry(track.track).or_insert_with(|| {
+            self.tracks += 1;
+            History {
+                last: *track,
+                cpis: 0,
+                seen: 0,
+                detections: 0,
+                latest_cpi: 0,
+                sinr_db_sum: 0.0,
+            }
+        });
+        (history.cpis, history.latest_cpi) = (history.cpis + 1, track.cpi);
+        if !track.coasting {
+            (history.last, history.seen) = (*track, history.seen + 1);
+            history.detections += u64::from(track.is_detected);
+            history.sinr_db_sum += track.sinr_db;
+        }
     }
 }

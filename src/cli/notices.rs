@@ -41,7 +41,7 @@ impl Notices {
     /// Logs dropped CPIs, and each condition the first time that it holds.
     pub fn take(&mut self, report: &Report) {
         let (now, cpi, heard) = (report.conditions, report.cpi, &mut self.heard);
-        if cpi > self.next_cpi && self.drops < MOST_DROPS {
+        if cpi > self.next_cpi && !report.follows_seam && self.drops < MOST_DROPS {
             self.drops += 1;
             let last =
                 if self.drops == MOST_DROPS { "; further drops are only counted" } else { "" };
@@ -78,6 +78,9 @@ impl Notices {
             tracing::warn!(
                 "CPI {cpi}: the search reached its limit of work, so echoes may be missing or false"
             );
+        }
+        if new(&mut heard.untracked, now.untracked) {
+            tracing::warn!("CPI {cpi}: the tracker is full, so some echoes have no track");
         }
         self.sight.add(&now);
         if let Some(cause) = now.blind.filter(|&cause| self.sight.blind[cause as usize].cpis == 1) {

@@ -1,27 +1,16 @@
-//! Where a run's results go: detections, probe readings and exported arrays.
+//! Where a run's results go: detections, tracks, probe readings and exported arrays.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use serde::Serialize;
-
 use super::args::Results as Arguments;
 use super::outputs::{Lines, check_name, is_stdout};
-use crate::capture::{Stack, extension};
-use crate::dsp::{Cpi, Detection, Plan};
+use super::rows::{ProbeRow, Rows};
+use crate::capture::Stack;
+use crate::dsp::{Cpi, Detection, Plan, Track};
 use crate::error::{Context, Result, bail};
 use crate::numeric::math::C32;
 use crate::products::{Axis, Views};
-
-const CSV_HEADER: &str =
-    "cpi,time_s,range_m,angle_deg,velocity_mps,sinr_db,ambiguity,beyond_max_range";
-
-#[derive(Serialize)]
-struct ProbeRow {
-    cpi: u64,
-    re: f64,
-    im: f64,
-}
 
 /// An array with one entry for each CPI, and a file beside it that gives its axes.
 struct Export {
@@ -69,10 +58,12 @@ struct Exports {
 }
 
 pub(super) struct Results {
-    detections: Option<Lines>,
-    csv: bool,
-    probe: Option<Lines>,
-    probe_csv: bool,
+    detections: Option<Rows>,
+    tracks: Option<Rows>,
+    /// The CPIs from one set of tracks to the next, and the CPI at which the next is due.
+    track_cpis: u64,
+    tracks_due: u64,
+    probe: Option<Rows>,
     exports: Option<Exports>,
     /// Whether someone may be waiting for each CPI's lines.
     prompt: bool,
@@ -86,13 +77,20 @@ impl Arguments {
             .iter()
             .chain(&self.gate_cube)
             .flat_map(|path| [path.clone(), notes_path(path)]);
-        self.detections.iter().chain(&self.probe_out).cloned().chain(arrays).collect()
+        self.detections
+            .iter()
+            .chain(&self.tracks)
+            .chain(&self.probe_out)
+            .cloned()
+            .chain(arrays)
+            .collect()
     }
 
     pub fn check_names(&self) -> Result<()> {
         const LINES: &[&str] = &["jsonl", "csv", "json"];
         for (flag, path, written) in [
             ("--detections", &self.detections, LINES),
+            ("--tracks", &self.tracks, LINES),
             ("--probe-out", &self.probe_out, LINES),
             ("--range-doppler", &self.range_doppler, &["npy"]),
             ("--gate-cube", &self.gate_cube, &["npy"]),
@@ -125,26 +123,28 @@ impl Results {
             );
             Ok(Exports { views, range_doppler, gate_cube })
         };
-        let named_csv = |path: &PathBuf| extension(path) == "csv";
-        let mut results = Self {
+        let Arguments { detections, tracks, probe_out, csv, .. } = arguments;
+        Ok(Self {
             exports: arguments.exports().then(exports).transpose()?,
-            detections: arguments.detections.as_deref().map(Lines::create).transpose()?,
-            csv: arguments.csv || arguments.detections.as_ref().is_some_and(named_csv),
-            probe: arguments.probe_out.as_deref().map(Lines::create).transpose()?,
-            probe_csv: arguments.probe_out.as_ref().is_some_and(named_csv),
+            detections: detections
+                .as_ref()
+                .map(|x| Rows::create::<Detection>(x, *csv))
+                .transpose()?,
+            tracks: tracks.as_ref().map(|path| Rows::create::<Track>(path, *csv)).transpose()?,
+            track_cpis: (plan.settings.tracker.interval_s / plan.radar.cpi_s()).round().max(1.0)
+                as u64,
+            tracks_due: 0,
+            probe: probe_out
+                .as_ref()
+                .map(|path| Rows::create::<ProbeRow>(path, false))
+                .transpose()?,
             prompt,
-        };
-        if let Some(lines) = results.detections.as_mut().filter(|_| results.csv) {
-            lines.text(format_args!("{CSV_HEADER}"));
-        }
-        if let Some(lines) = results.probe.as_mut().filter(|_| results.probe_csv) {
-            lines.text(format_args!("cpi,re,im"));
-        }
-        Ok(results)
+        })
     }
 
     fn lines(&mut self) -> impl Iterator<Item = &mut Lines> {
-        self.detections.iter_mut().chain(&mut self.probe)
+        let files = [&mut self.detections, &mut self.tracks, &mut self.probe];
+        files.into_iter().flatten().map(|rows| &mut rows.lines)
     }
 
     /// Whether the reader of a pipe has gone.
@@ -154,19 +154,17 @@ impl Results {
 
     pub fn write(&mut self, cpi: &Cpi) -> Result<()> {
         let report = &cpi.report;
-        match &mut self.detections {
-            Some(lines) if self.csv => {
-                report.detections.iter().for_each(|found| csv_row(lines, found))
-            }
-            Some(lines) => report.detections.iter().try_for_each(|found| lines.json(found))?,
-            None => {}
+        self.detections.iter_mut().try_for_each(|rows| rows.write(&report.detections))?;
+        if let Some(rows) = self.tracks.as_mut().filter(|_| report.cpi >= self.tracks_due) {
+            rows.write(&report.tracks)?;
+            self.tracks_due = (report.cpi / self.track_cpis + 1) * self.track_cpis;
         }
-        if let (Some(lines), Some(reading)) = (&mut self.probe, report.probe) {
-            let (cpi, re, im) = (report.cpi, reading.adapted.re, reading.adapted.im);
-            match self.probe_csv {
-                true => lines.text(format_args!("{cpi},{re},{im}")),
-                false => lines.json(&ProbeRow { cpi, re, im })?,
-            }
+        if let (Some(rows), Some(reading)) = (&mut self.probe, report.probe) {
+            rows.write(&[ProbeRow {
+                cpi: report.cpi,
+                re: reading.adapted.re,
+                im: reading.adapted.im,
+            }])?;
         }
         if let Some(Exports { views, range_doppler, gate_cube }) = &mut self.exports {
             if let Some((export, map)) = range_doppler {
@@ -189,19 +187,4 @@ impl Results {
         let noted = exports.flatten().try_for_each(Export::finish);
         self.lines().map(Lines::flush).fold(noted, Result::and)
     }
-}
-
-fn csv_row(lines: &mut Lines, found: &Detection) {
-    let Detection {
-        cpi,
-        time_s,
-        range_m,
-        angle_deg,
-        velocity_mps,
-        sinr_db,
-        ambiguity,
-        beyond_max_range,
-    } = found;
-    let ambiguity = ambiguity.as_ref().map_or(&"" as &dyn std::fmt::Display, |number| number);
-    lines.text(format_args!("{cpi},{time_s},{range_m},{angle_deg},{velocity_mps},{sinr_db},{ambiguity},{beyond_max_range}"));
 }

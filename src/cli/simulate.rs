@@ -101,11 +101,16 @@ fn truth(radar: &Radar, scene: &Scene, frames: u64) -> Vec<Annotation> {
         })
     };
     let echoes = PointEcho::list(radar, scene).into_iter().map(|echo| {
+        let (path, not_zero) = (echo.path.at(echo.spell.start_s), |x: f64| (x != 0.0).then_some(x));
         let truth = json!({
             "range_m": echo.position.range_m,
             "angle_deg": echo.position.angle_deg,
             "velocity_mps": echo.position.velocity_mps,
             "range_rate_mps": echo.range_rate_mps,
+            "cross_mps": not_zero(path.cross_mps),
+            "accel_mps2": not_zero(path.accel_mps2),
+            "turn_dps": not_zero(path.turn_dps),
+            "manoeuvre_s": path.manoeuvre_s,
             "snr_db": echo.level_db,
             "fluctuation": echo.fluctuation,
             "sample_s": echo.slices.map(|slices| slices.sample_s),

@@ -3,21 +3,18 @@
 use std::fmt::{self, Display, Formatter};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::digits::to_suit;
 use super::findings::Findings;
-use crate::analysis::clean_bound_db;
+use super::found::Found;
 use crate::dsp::{ArrayState, Cause, Plan};
 use crate::pipeline::Health;
 use crate::radar::Position;
 use crate::scene::PointEcho;
-use crate::tracker::Track;
-
-const MAX_ROWS: usize = 20;
 
 pub(super) struct Summary<'a> {
     pub plan: &'a Plan,
-    /// The probed cell, if it stayed the same throughout.
+    /// The probed cell, unless someone could move it; and whether it followed the echo there.
     pub probe: Option<Position>,
+    pub probe_follows: bool,
     pub findings: &'a Findings,
     pub health: &'a Health,
     /// The simulator's echoes; empty for any other backend.
@@ -38,11 +35,6 @@ pub(super) fn with_prefix(value: f64, unit: &str) -> String {
     format!("{} {prefix}{unit}", (value / scale * 1e5).round() / 1e5)
 }
 
-/// Rounds to a tenth, without leaving a minus sign on zero.
-fn tenth(value: f64) -> f64 {
-    (value * 10.0).round() / 10.0 + 0.0
-}
-
 impl Display for Summary<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let radar = &self.plan.radar;
@@ -55,8 +47,9 @@ impl Display for Summary<'_> {
             with_prefix(radar.offset_hz, "Hz"),
             with_prefix(radar.sample_rate_hz, "S/s")
         )?;
-        self.found(f)?;
-        self.sinr(f)?;
+        let found = Found { plan: self.plan, findings: self.findings, truth: self.truth };
+        found.table(f)?;
+        self.probe.iter().try_for_each(|&probe| found.sinr(f, probe, self.probe_follows))?;
         let signal_s = self.health.frames.load(Relaxed) as f64 / radar.sample_rate_hz;
         writeln!(
             f,
@@ -91,92 +84,6 @@ impl Display for Summary<'_> {
 }
 
 impl Summary<'_> {
-    fn found(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let Findings { tracks, cpis, detections, .. } = self.findings;
-        let mut listed: Vec<&Track> = tracks
-            .iter()
-            .filter(|track| track.count >= (cpis / 20).clamp(1, 10).max(2.min(*cpis)))
-            .collect();
-        listed.sort_by_key(|track| std::cmp::Reverse(track.count));
-        listed.truncate(MAX_ROWS);
-        listed.sort_by(|a, b| a.position.range_m.total_cmp(&b.position.range_m));
-        if listed.is_empty() {
-            writeln!(f, "Found   nothing that lasted")?;
-        } else {
-            let simulated = if self.truth.is_empty() { "" } else { "  bound dB  simulated as" };
-            writeln!(f, "Found    range m  angle °  velocity m/s  in CPIs  SINR dB{simulated}")?;
-        }
-        for track in &listed {
-            let Position { range_m, angle_deg, velocity_mps } = track.position;
-            let share = 100 * track.count / cpis;
-            let (cell, angle) = (self.plan.radar.resolution(), tenth(angle_deg));
-            let (range, velocity) =
-                (to_suit(range_m, cell.range_m), to_suit(velocity_mps, cell.velocity_mps));
-            write!(
-                f,
-                "        {range:>8} {angle:8.1} {velocity:>13} {share:6} % {:8.1}",
-                track.sinr_db()
-            )?;
-            let then = |echo: &PointEcho| Position {
-                range_m: echo.range_at(track.first.time_s),
-                ..echo.position
-            };
-            if let Some(echo) = self.nearest(1.0, |echo| {
-                self.plan.radar.cells_apart(then(echo), track.first.position())
-            }) {
-                write!(f, " {:9.1}  {}", self.bound_db(echo), echo.kind)?;
-            }
-            writeln!(
-                f,
-                "{}",
-                if track.first.beyond_max_range { "  (beyond the maximum range)" } else { "" }
-            )?;
-        }
-        let others = detections - listed.iter().map(|track| track.count).sum::<u64>();
-        writeln!(
-            f,
-            "        other detections: {others}, or {:.3} a CPI\n",
-            others as f64 / (*cpis).max(1) as f64
-        )
-    }
-
-    fn nearest(&self, within: f64, apart: impl Fn(&PointEcho) -> f64) -> Option<&PointEcho> {
-        self.truth
-            .iter()
-            .filter(|echo| apart(echo) < within)
-            .min_by(|a, b| apart(a).total_cmp(&apart(b)))
-    }
-
-    fn bound_db(&self, echo: &PointEcho) -> f64 {
-        clean_bound_db(&self.plan.radar, echo.position.angle_deg, echo.level_db)
-    }
-
-    fn sinr(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let (Some(probe), Findings { adapted, plain, .. }) = (self.probe, self.findings) else {
-            return Ok(());
-        };
-        write!(f, "SINR    measured at {} m: ", probe.range_m)?;
-        let exact = self.truth.iter().find(|echo| echo.position == probe && echo.is_steady());
-        match (exact, adapted.coherent_db().zip(plain.coherent_db()), adapted.by_magnitude_db()) {
-            (Some(echo), Some((with, _)), _) if !self.plan.settings.adapt.enabled => {
-                writeln!(
-                    f,
-                    "{with:.1} dB with adaptation off; the bound is {:.1} dB",
-                    self.bound_db(echo)
-                )
-            }
-            (Some(echo), Some((with, without)), _) => {
-                writeln!(
-                    f,
-                    "{with:.1} dB with adaptation, {without:.1} dB without; the bound is {:.1} dB",
-                    self.bound_db(echo)
-                )
-            }
-            (_, _, Some(sinr)) => writeln!(f, "{sinr:.1} dB, if the echo there is steady"),
-            _ => writeln!(f, "too few CPIs to tell"),
-        }
-    }
-
     fn origin(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let origin = &self.health.faults.origin;
         if origin.is_guarded().is_none() {

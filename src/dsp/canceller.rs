@@ -131,7 +131,7 @@ impl Canceller {
         let plan = self.plan.clone();
         let silent = cpi.samples.iter().all(|&sample| sample == C32::ZERO);
         cpi.begin(&plan, self.controls, self.processed);
-        let plain = self.controls.probe.map(|position| self.probe.plain(cpi, position));
+        let plain = cpi.controls.probe.map(|position| self.probe.plain(cpi, position));
         cpi.report.probe = plain.map(|plain| ProbeReading { adapted: C64::ZERO, plain });
         self.carry.give(&plan, cpi);
         self.processed += 1;

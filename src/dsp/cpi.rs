@@ -2,8 +2,9 @@
 
 use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
 use crate::dsp::clean::echo::Echo;
-use crate::dsp::detector::peak::{Floor, MAX_PEAKS, Peak};
+use crate::dsp::detector::peak::{Floor, MAX_FAINT, MAX_PEAKS, Peak};
 use crate::dsp::detector::report::{Conditions, Report};
+use crate::dsp::detector::sightings::MAX_SIGHTINGS;
 use crate::dsp::layout::Layout;
 use crate::dsp::plan::Plan;
 use crate::dsp::settings::Controls;
@@ -17,6 +18,8 @@ pub(crate) struct Cpi {
     pub samples: Buffer,
     /// For each pulse, the columns that hold samples: all of them, but at the end of a capture.
     pub valid: Vec<usize>,
+    /// Whether a replay has looped or been scrubbed since the last CPI.
+    pub follows_seam: bool,
 
     /// The settings that it is processed with.
     pub controls: Controls,
@@ -47,6 +50,8 @@ pub(crate) struct Cpi {
     pub spectra: Buffer,
     /// Of the last search of the spectra.
     pub peaks: Vec<Peak>,
+    /// Those that only the tracker's threshold passes.
+    pub faint: Vec<Peak>,
     pub floor: Floor,
     pub report: Report,
 }
@@ -58,6 +63,7 @@ impl Cpi {
             index: 0,
             samples: Buffer::new(plan.received_cube()),
             valid: vec![0; plan.radar.pulses],
+            follows_seam: false,
             controls: plan.settings.controls(),
             is_first: true,
             is_cautious: false,
@@ -75,9 +81,11 @@ impl Cpi {
             retracted: Vec::with_capacity(most),
             spectra: Buffer::new(plan.cube()),
             peaks: Vec::with_capacity(MAX_PEAKS),
+            faint: Vec::with_capacity(MAX_FAINT),
             floor: Floor::default(),
             report: Report {
                 detections: Vec::with_capacity(MAX_PEAKS + most),
+                sightings: Vec::with_capacity(MAX_SIGHTINGS),
                 ..Report::default()
             },
         }
@@ -86,7 +94,8 @@ impl Cpi {
     /// Clears what the block's last CPI left, once the gates have filled it. So many CPIs were
     /// `processed` before this one.
     pub fn begin(&mut self, plan: &Plan, controls: Controls, processed: u64) {
-        (self.controls, self.is_first) = (controls, processed == 0);
+        let middle_s = (self.index as f64 + 0.5) * plan.radar.cpi_s();
+        (self.controls, self.is_first) = (controls.at(middle_s, &plan.settings), processed == 0);
         (self.weights.space_time, self.weights.end) = (None, plan.layout.width);
         self.is_kept = controls.keep_every > 0 && processed.is_multiple_of(controls.keep_every);
         if self.is_kept {
@@ -97,7 +106,10 @@ impl Cpi {
         let report = &mut self.report;
         (report.cpi, report.time_s) = (self.index, self.index as f64 * plan.radar.cpi_s());
         (report.probe, report.conditions) = (None, Conditions::default());
+        report.follows_seam = self.follows_seam;
         report.detections.clear();
+        report.sightings.clear();
+        report.tracks.clear();
     }
 
     /// Makes this a copy of a finished CPI that was kept, as far as pictures of it need.

@@ -21,11 +21,13 @@ mod range_gates;
 pub(crate) mod settings;
 #[cfg(test)]
 mod tests;
+mod track;
 mod window;
 
 pub(crate) use canceller::Canceller;
 pub(crate) use chain::Chain;
 pub(crate) use cpi::Cpi;
+pub(crate) use detector::faint::Faint;
 pub use detector::report::Detection;
 pub(crate) use detector::report::{ArrayState, Cause, Conditions, Report};
 pub(crate) use lane::{Stage, lane};
@@ -38,4 +40,5 @@ pub(crate) use mixer::skew::Skew;
 pub(crate) use mixer::{Baseband, Mixer, is_usable};
 pub(crate) use plan::Plan;
 pub(crate) use range_gates::Gates;
-pub(crate) use settings::{ChannelError, Controls, Settings};
+pub(crate) use settings::{ChannelError, Controls, Drift, Settings};
+pub(crate) use track::{Sighting, Suspicion, Track};

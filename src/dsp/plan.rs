@@ -8,11 +8,12 @@ use crate::dsp::beamformer::beams::Beams;
 use crate::dsp::beamformer::sidelobes::Sidelobes;
 use crate::dsp::cell::{Apart, Cell};
 use crate::dsp::detector::cfar::{self, Cfar};
+use crate::dsp::detector::faint::Faint;
 use crate::dsp::detector::nadir::Nadir;
 use crate::dsp::layout::Layout;
 use crate::dsp::matched_filter::bank::Bank;
 use crate::dsp::matched_filter::pulse::PulseTable;
-use crate::dsp::settings::{ReceiverKind, Settings, Taper};
+use crate::dsp::settings::{Controls, ReceiverKind, Settings, Taper};
 use crate::error::Result;
 use crate::numeric::math::{C64, gain, turn, wrap};
 use crate::radar::{Position, Radar};
@@ -37,6 +38,7 @@ pub(crate) struct Plan {
     pub sidelobes: Sidelobes,
     pub tapered_sidelobes: Sidelobes,
     pub cfar: Cfar,
+    pub faint: Faint,
     pub nadir: Nadir,
 }
 
@@ -54,16 +56,15 @@ impl Plan {
             .then(|| Tiling::new(radar, &layout, settings.cores));
         let (beams, basis) =
             (Beams::new(radar, &layout, filters, &bank, tiling.as_ref()), Basis::new(radar));
+        let threshold = cfar::threshold(radar, &beams, settings.detector.false_alarm_rate);
         Ok(Self {
             radar: radar.clone(),
             settings: settings.clone(),
             clutter_gains: basis.gains(radar.pulses, beams.dopplers),
             sidelobes: Sidelobes::new(radar, &layout, &bank, &beams, false),
             tapered_sidelobes: Sidelobes::new(radar, &layout, &bank, &beams, true),
-            cfar: Cfar::new(
-                &settings.detector,
-                cfar::threshold(radar, &beams, settings.detector.false_alarm_rate),
-            ),
+            cfar: Cfar::new(&settings.detector, threshold),
+            faint: Faint::new(radar, &beams, settings, threshold),
             nadir: Nadir::new(radar, &layout, tiling.as_ref(), beams.beams[0].resolution),
             layout,
             pulses,
@@ -113,6 +114,12 @@ impl Plan {
     /// Whether the output at a cell is cleared of the other fitted echoes.
     pub fn nulls_echoes(&self, adapting: bool) -> bool {
         adapting && self.settings.receiver.kind == ReceiverKind::ElementBank
+    }
+
+    /// The tracker's threshold as a share of the detector's. The maps are those of the receiver that
+    /// nulls echoes, so no other may see anything faint in them.
+    pub fn faint_share(&self, controls: Controls) -> f64 {
+        if self.nulls_echoes(controls.adapt) { self.faint.share } else { 1.0 }
     }
 
     /// Gates to a resolution cell in the look direction.

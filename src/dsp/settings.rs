@@ -197,12 +197,36 @@ pub(crate) enum CfarKind {
     OrderedStatistic,
 }
 
+/// `[tracker]`
+#[derive(Debug, Clone, Default, Deserialize, Serialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct Tracking {
+    /// The chance that noise in one searched cell is passed to the tracker.
+    pub false_alarm_rate: Option<f64>,
+    /// The fastest closing speed that is expected.
+    pub max_speed_mps: Option<f64>,
+    /// How long a track lasts unseen.
+    pub coast_s: Option<f64>,
+    /// The time from one set of rows in the output to the next.
+    pub interval_s: f64,
+}
+
+impl Tracking {
+    pub fn check(&self) -> Result<()> {
+        within_if_set("tracker.false_alarm_rate", self.false_alarm_rate, 1e-15..=0.01)?;
+        within_if_set("tracker.max_speed_mps", self.max_speed_mps, 1e-9..=1e5)?;
+        within_if_set("tracker.coast_s", self.coast_s, 0.0..=1e6)?;
+        within("tracker.interval_s", self.interval_s, 0.0..=1e6)
+    }
+}
+
 /// Everything that the stages take from a config besides the radar.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Settings {
     pub receiver: Receiver,
     pub adapt: Adapt,
     pub detector: Detect,
+    pub tracker: Tracking,
     /// A cell at which to read the beamformer's output in every CPI.
     pub probe: Option<Position>,
     /// The samples of each PRI that a gated capture holds.
@@ -228,8 +252,32 @@ pub(crate) struct ChannelError {
 pub(crate) struct Controls {
     pub adapt: bool,
     pub probe: Option<Position>,
+    /// How the probe moves; with none, it stays.
+    pub drift: Option<Drift>,
     /// One CPI in so many keeps a copy of its samples as received; 0 for none.
     pub keep_every: u64,
+}
+
+/// A probe's steady motion in range.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Drift {
+    /// When it was where [`Controls::probe`] says.
+    pub since_s: f64,
+    pub closing_mps: f64,
+}
+
+impl Controls {
+    /// With the probe moved to where it is at this time. It stops at the edge of the range window.
+    pub fn at(self, time_s: f64, settings: &Settings) -> Self {
+        let (Some(probe), Some(drift)) = (self.probe, self.drift) else { return self };
+        let [near_m, far_m] = settings.receiver.window_m.unwrap_or([0.0, f64::MAX]);
+        let range_m = probe.range_m - drift.closing_mps * (time_s - drift.since_s);
+        Self {
+            probe: Some(Position { range_m: range_m.clamp(near_m, far_m), ..probe }),
+            drift: Some(Drift { since_s: time_s, ..drift }),
+            ..self
+        }
+    }
 }
 
 impl Settings {
@@ -238,6 +286,6 @@ impl Settings {
     }
 
     pub fn controls(&self) -> Controls {
-        Controls { adapt: self.adapt.enabled, probe: self.probe, keep_every: 0 }
+        Controls { adapt: self.adapt.enabled, probe: self.probe, drift: None, keep_every: 0 }
     }
 }

@@ -55,7 +55,10 @@ pub(super) fn jammed(snr_db: f64, jammer_m: f64, seed: u64) -> Scene {
 }
 
 fn probing(scene: &Scene) -> Settings {
-    Settings { probe: scene.targets.first().map(Target::position), ..Settings::default() }
+    Settings {
+        probe: scene.targets.first().map(|target| target.path().position),
+        ..Settings::default()
+    }
 }
 
 fn measured_db(reports: &[Report]) -> Result<f64> {

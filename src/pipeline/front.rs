@@ -85,7 +85,7 @@ impl Step for Dealer<'_> {
         let mut stamped = self.parcels.receive()?;
         let (parcel, mut input) = (&mut *stamped.block, probe.receive(&mut self.blocks.from)?);
         std::mem::swap(&mut parcel.block, &mut input.block);
-        stamped.arrived = input.arrived;
+        (stamped.arrived, stamped.follows_seam) = (input.arrived, input.follows_seam);
         self.blocks.to.recycle(input);
 
         let first = parcel.block.first;
@@ -124,23 +124,38 @@ pub(super) struct Progress {
     /// A parcel with runs still to take in, and how many have been.
     open: Option<(Stamped<Parcel>, usize)>,
     arrived: Instant,
+    /// Whether a seam has passed since the last CPI. Those that it spoils were never there to lose.
+    follows_seam: bool,
     has_ended: bool,
     unusable: Option<Unusable>,
 }
 
 impl Default for Progress {
     fn default() -> Self {
-        Self { open: None, arrived: Instant::now(), has_ended: false, unusable: None }
+        Self {
+            open: None,
+            arrived: Instant::now(),
+            follows_seam: false,
+            has_ended: false,
+            unusable: None,
+        }
     }
 }
 
 impl Cutter<'_> {
+    fn count_dropped(&self, cpis: u64) {
+        if !self.progress.follows_seam {
+            self.health.dropped_cpis.fetch_add(cpis, Relaxed);
+        }
+    }
+
     fn take_in(&mut self, parcel: Stamped<Parcel>, taken: usize) {
         let (broken, expected) = (parcel.block.broken.get(taken), self.gates.next_cpi());
         self.gates.push(broken.unwrap_or(&parcel.block.run));
         let inside = |cpi: u64| cpi.clamp(self.wanted.start, self.wanted.end);
         let dropped = inside(self.gates.next_cpi()) - inside(expected);
-        self.health.dropped_cpis.fetch_add(dropped, Relaxed);
+        self.progress.follows_seam |= parcel.follows_seam && taken == 0;
+        self.count_dropped(dropped);
         self.progress.arrived = parcel.arrived;
         if let Some((first, count)) = parcel.block.unusable.filter(|_| taken == 0) {
             self.progress.unusable.get_or_insert(first);
@@ -160,13 +175,16 @@ impl Step for Cutter<'_> {
                 let Stamped { mut block, .. } = self.cpis.from.receive()?;
                 probe.start(0);
                 self.gates.cut(&mut block);
-                return self.cpis.to.send(Stamped { block, arrived: self.progress.arrived });
+                let follows_seam = std::mem::take(&mut self.progress.follows_seam);
+                block.follows_seam = follows_seam;
+                let arrived = self.progress.arrived;
+                return self.cpis.to.send(Stamped { block, arrived, follows_seam });
             }
             if self.progress.has_ended {
                 // The stream may have ended inside a gap, which no later run has shown.
                 let reached = (self.health.reached.load(Relaxed) as f64 / self.cpi_samples) as u64;
                 let dropped = reached.min(self.wanted.end).saturating_sub(self.gates.next_cpi());
-                self.health.dropped_cpis.fetch_add(dropped, Relaxed);
+                self.count_dropped(dropped);
                 break;
             }
             let next = || self.mixers.next(|mixer| probe.receive(mixer)).map(|parcel| (parcel, 0));

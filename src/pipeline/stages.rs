@@ -1,4 +1,4 @@
-//! The steps of the source, of the stages that work in place, of the canceller and of the output.
+//! The steps of the source, of the stages that work in place, of the canceller, and of the tracker and the output.
 //! Each ends when a ring on either side of it closes.
 
 use std::sync::Mutex;
@@ -12,16 +12,19 @@ use crate::backend::Backend;
 use crate::dsp::{Canceller, Controls, Cpi};
 use crate::error::{Error, Result, lock};
 use crate::samples::Block;
+use crate::tracker::Tracker;
 
 /// A block, and when the newest sample in it reached the program.
 pub(super) struct Stamped<T> {
     pub block: Box<T>,
     pub arrived: Instant,
+    /// Whether a replay looped or was scrubbed just before it.
+    pub follows_seam: bool,
 }
 
 impl<T> Stamped<T> {
     pub fn new(block: T) -> Self {
-        Self { block: Box::new(block), arrived: Instant::now() }
+        Self { block: Box::new(block), arrived: Instant::now(), follows_seam: false }
     }
 }
 
@@ -78,6 +81,8 @@ pub(super) struct Source<'a> {
     pub end: u64,
     /// How far the taps' indices are behind the backend's.
     pub lag: i64,
+    /// The backend's seams that have been passed.
+    pub seams: u64,
     pub sample_rate_hz: f64,
     pub stop: &'a AtomicBool,
     pub health: &'a Health,
@@ -103,7 +108,11 @@ impl Step for Source<'_> {
         if block.frames() == 0 {
             return Ok(());
         }
-        if let Some(next) = self.next.replace(block.end()).filter(|&next| next < block.first) {
+        let gap = self.next.replace(block.end()).filter(|&next| next < block.first);
+        let follows_seam = gap.is_some() && self.seams < self.backend.seams();
+        if follows_seam {
+            self.seams = self.backend.seams();
+        } else if let Some(next) = gap {
             self.health.faults.gaps.fetch_add(1, Relaxed);
             self.health.faults.lost_samples.fetch_add(block.first - next, Relaxed);
         }
@@ -117,7 +126,7 @@ impl Step for Source<'_> {
         self.health.frames.fetch_add(frames, Relaxed);
         let (now, held_s) = (Instant::now(), self.backend.held_back() as f64 / self.sample_rate_hz);
         let arrived = now.checked_sub(Duration::from_secs_f64(held_s)).unwrap_or(now);
-        self.blocks.to.send(Stamped { block, arrived })
+        self.blocks.to.send(Stamped { block, arrived, follows_seam })
     }
 
     fn finish(&mut self) -> Result<()> {
@@ -181,9 +190,10 @@ impl Step for Cancelling<'_> {
 /// Takes each finished CPI, in order.
 pub(crate) type Sink<'a> = dyn FnMut(&Cpi) -> Result<()> + Send + 'a;
 
-/// Collects from the lanes in the turn in which they were dealt to.
+/// Collects from the lanes in the turn in which they were dealt to, and adds the tracks.
 pub(super) struct Output<'a, 'b> {
     pub lanes: Lanes<Receiver<Stamped<Cpi>>>,
+    pub tracker: Tracker,
     pub done: Sender<Stamped<Cpi>>,
     pub sink: &'a mut Sink<'b>,
     pub stop: &'a AtomicBool,
@@ -193,7 +203,9 @@ pub(super) struct Output<'a, 'b> {
 
 impl Step for Output<'_, '_> {
     fn step(&mut self, probe: &mut Probe) -> Result<(), Halt> {
-        let cpi = self.lanes.next(|lane| probe.receive(lane))?;
+        let mut cpi = self.lanes.next(|lane| probe.receive(lane))?;
+        self.tracker.process(&mut cpi.block.report);
+        probe.start(1);
         self.health.cpis.fetch_add(1, Relaxed);
         self.failure.check((self.sink)(&cpi.block))?;
         self.health.latency.record(cpi.arrived.elapsed());

@@ -15,6 +15,7 @@ use super::stages::{
 use crate::backend::Backend;
 use crate::dsp::{Canceller, ClipWatch, Controls, Cpi, Gates, Mixer, Plan, lane};
 use crate::samples::Block;
+use crate::tracker::Tracker;
 
 const MAX_MIXERS: usize = 8;
 /// Mixers take turns only if a block is this many times as long as what each must run up on.
@@ -114,6 +115,7 @@ impl<'a> Wiring<'a> {
             next: None,
             end: self.plan.frames_for(&self.wanted).end.saturating_add_signed(lag),
             lag,
+            seams: 0,
             sample_rate_hz: self.plan.radar.sample_rate_hz,
             stop: self.stop,
             health: self.health,
@@ -161,7 +163,7 @@ impl<'a> Wiring<'a> {
         crew.post(&["gates"], gates, cutter);
     }
 
-    /// The canceller, the lanes and the output.
+    /// The canceller, the lanes, the tracker and the output.
     fn back(
         &self,
         crew: &mut Crew<'a>,
@@ -188,6 +190,11 @@ impl<'a> Wiring<'a> {
         );
         line.post(crew);
         let (lanes, failure) = (Lanes::new(ends), Failure::default());
-        crew.post(&["output"], &output, Output { lanes, done, sink, stop, health, failure });
+        let tracker = Tracker::new(plan);
+        crew.post(
+            &["tracker", "output"],
+            &output,
+            Output { lanes, tracker, done, sink, stop, health, failure },
+        );
     }
 }

@@ -13,7 +13,7 @@ use super::switches::Switches;
 use crate::backend::settings::BackendKind;
 use crate::backend::{Faults, Paced};
 use crate::config::EmulationMode;
-use crate::dsp::{Aligner, ChannelError, Controls, Memory, Plan, Settings};
+use crate::dsp::{Aligner, ChannelError, Controls, Drift, Memory, Plan, Settings};
 use crate::error::{Context, Result, lock};
 use crate::machine::{check_fits, cores};
 use crate::pipeline::taps::{Emulator, Recorder, RecorderSwitch};
@@ -28,6 +28,8 @@ pub(crate) struct Run {
     pub schedule: Schedule,
     /// The cell that is probed at the start.
     pub probe: Option<Position>,
+    /// If it moves with a simulated target, the time up to which it keeps on that.
+    pub followed_until_s: Option<f64>,
     /// The echoes that are simulated or added digitally.
     pub truth: Vec<PointEcho>,
     /// Whether the source has an end from which it can start again.
@@ -69,10 +71,21 @@ impl Run {
             .as_ref()
             .filter(|_| job.config.tables.emulation.mode != EmulationMode::Transmit);
         let truth = scene.map_or(Vec::new(), |scene| PointEcho::list(&job.radar, &scene.get()));
-        let reference =
-            truth.first().filter(|echo| simulated && echo.kind == "target" && echo.is_steady());
-        let is_covered = |at: &Position| job.config.tables.receiver.covers(at.range_m);
-        let probe = options.probe.or(reference.map(|echo| echo.position).filter(is_covered));
+        let receiver = &job.config.tables.receiver;
+        let reference = truth.first().filter(|echo| {
+            let is_usable = echo.is_steady() && receiver.covers(echo.position.range_m);
+            simulated && options.probe.is_none() && echo.kind == "target" && is_usable
+        });
+        let probe = options.probe.or(reference.map(|echo| echo.position));
+        let moving = reference
+            .filter(|echo| echo.range_rate_mps != 0.0 || echo.path.steady_until_s().is_finite());
+        let drift = moving.map(|echo| Drift { since_s: 0.0, closing_mps: -echo.range_rate_mps });
+        let followed_until_s = moving.map(|echo| {
+            let [near_m, far_m] = receiver.window_m.unwrap_or([0.0, f64::INFINITY]);
+            let edge_m = if echo.range_rate_mps < 0.0 { near_m } else { far_m };
+            let leaves_s = ((edge_m - echo.position.range_m) / echo.range_rate_mps).abs();
+            leaves_s.min(echo.path.steady_until_s()) - job.radar.cpi_s()
+        });
         let element_responses = job.calibration.element_responses(job.radar.sample_rate_hz);
         let errors = job.calibration.rx_errors(job.radar.sample_rate_hz);
         let mut settings = Settings {
@@ -81,7 +94,8 @@ impl Run {
             cores: options.lanes.unwrap_or_else(cores),
             ..job.config.tables.settings(probe)
         };
-        let controls = Controls { keep_every: u64::from(options.exports), ..settings.controls() };
+        let controls =
+            Controls { keep_every: u64::from(options.exports), drift, ..settings.controls() };
         // Whoever steers can turn adaptation on, so it has to be planned for.
         settings.adapt.enabled |= options.interactive;
         Memory::of(&job.radar, &settings, options.exports || options.interactive)
@@ -95,6 +109,7 @@ impl Run {
             plan,
             schedule,
             probe,
+            followed_until_s,
             truth,
             can_loop,
             open_ended,
@@ -127,7 +142,7 @@ impl Run {
             backend.seek(needed - 1024);
         }
         if !backend.is_live() {
-            backend = Box::new(Paced::new(backend, &switches.playback, radar.sample_rate_hz));
+            backend = Box::new(Paced::new(backend, &switches.playback, &radar));
         }
         let mut pipeline = Pipeline {
             taps,

@@ -2,7 +2,7 @@
 
 use super::frames::{Frames, steering};
 use super::random::{Purpose, Random};
-use super::settings::{Fluctuation, Repeater, Scene, Spell};
+use super::settings::{Fluctuation, Path, Repeater, Scene, Spell};
 use crate::error::{Result, bail};
 use crate::numeric::math::{C64, from_db, narrow, ramp, turn, widen};
 use crate::radar::transmitter::Transmitter;
@@ -16,6 +16,10 @@ pub(crate) struct PointEcho {
     /// Where it appears when its spell starts. The velocity is the one that its Doppler shows.
     pub position: Position,
     pub range_rate_mps: f64,
+    /// That of whatever sends it. The echo strays from it by a delay, a pull-off and a false Doppler.
+    pub path: Path,
+    /// Where that is when the spell starts.
+    source: Position,
     pub level_db: f64,
     pub fluctuation: Fluctuation,
     pub spell: Spell,
@@ -81,33 +85,45 @@ pub(super) fn check_sampling(radar: &Radar, scene: &Scene) -> Result<()> {
 impl PointEcho {
     pub fn list(radar: &Radar, scene: &Scene) -> Vec<Self> {
         let walk = |velocity_mps: f64| if scene.hold_ranges { 0.0 } else { -velocity_mps };
-        let targets = (0..).zip(&scene.targets).map(|(id, target)| Self {
-            kind: "target",
-            position: target.position(),
-            range_rate_mps: walk(target.velocity_mps),
-            level_db: target.snr_db,
-            fluctuation: target.fluctuation,
-            spell: target.spell(),
-            slices: None,
-            id,
+        let start = |path: Path, spell: Spell| match scene.hold_ranges {
+            true => path.position,
+            false => path.at(spell.start_s).position,
+        };
+        let targets = (0..).zip(&scene.targets).map(|(id, target)| {
+            let source = start(target.path(), target.spell());
+            Self {
+                kind: "target",
+                position: source,
+                range_rate_mps: walk(source.velocity_mps),
+                path: target.path(),
+                source,
+                level_db: target.snr_db,
+                fluctuation: target.fluctuation,
+                spell: target.spell(),
+                slices: None,
+                id,
+            }
         });
         let copies = (1..).zip(&scene.repeaters).flat_map(|(number, repeater)| {
             let copies = 0..repeater.copies.unwrap_or(1) as u64;
+            let source = start(repeater.path(), repeater.spell());
             let repeats =
                 copies.flat_map(|copy| Slices::of(repeater).map(move |slices| (copy, slices)));
             repeats.map(move |(copy, slices)| Self {
                 kind: "repeater",
                 position: Position {
-                    range_m: repeater.range_m
+                    range_m: source.range_m
                         + (repeater.delay_s + slices.map_or(0.0, |slices| slices.held_s))
                             / radar.pri_s
                             * radar.unambiguous_range_m()
                         + copy as f64 * repeater.copy_spacing_m,
-                    velocity_mps: repeater.velocity_mps
+                    velocity_mps: source.velocity_mps
                         + repeater.doppler_hz * radar.wavelength_m() / 2.0,
-                    angle_deg: repeater.angle_deg,
+                    angle_deg: source.angle_deg,
                 },
-                range_rate_mps: walk(repeater.velocity_mps) + repeater.pull_off_mps,
+                range_rate_mps: walk(source.velocity_mps) + repeater.pull_off_mps,
+                path: repeater.path(),
+                source,
                 level_db: repeater.inr_db,
                 fluctuation: Fluctuation::Steady,
                 spell: repeater.spell(),
@@ -118,15 +134,42 @@ impl PointEcho {
         targets.chain(copies).collect()
     }
 
-    /// Whether it is the same in every CPI, so that a probe can measure its SINR.
+    /// Whether it starts as strong in every CPI and on a straight line, so that a probe can measure
+    /// its SINR.
     pub fn is_steady(&self) -> bool {
-        self.range_rate_mps == 0.0
+        self.path.steady_until_s() > 0.0
             && self.fluctuation == Fluctuation::Steady
             && self.spell == Spell::ALWAYS
     }
 
-    pub fn range_at(&self, time_s: f64) -> f64 {
-        self.position.range_m + self.range_rate_mps * (time_s - self.spell.start_s)
+    /// Whether `hold_ranges` keeps it from moving as its source's speed says.
+    pub fn is_held(&self) -> bool {
+        self.kind == "target" && self.range_rate_mps != -self.position.velocity_mps
+    }
+
+    /// What its source has made of a straight line by this time: how much further it is, where it
+    /// is in angle, and how much faster it closes.
+    fn swerve(&self, time_s: f64) -> Position {
+        if time_s.max(self.spell.start_s) <= self.path.steady_until_s() {
+            return Position { range_m: 0.0, angle_deg: self.source.angle_deg, velocity_mps: 0.0 };
+        }
+        let (now, first) = (self.path.at(time_s).position, self.source);
+        Position {
+            range_m: now.range_m - first.range_m
+                + first.velocity_mps * (time_s - self.spell.start_s),
+            angle_deg: now.angle_deg,
+            velocity_mps: now.velocity_mps - first.velocity_mps,
+        }
+    }
+
+    /// Where it appears at this time.
+    pub fn at(&self, time_s: f64) -> Position {
+        let (swerve, elapsed_s) = (self.swerve(time_s), time_s - self.spell.start_s);
+        Position {
+            range_m: self.position.range_m + self.range_rate_mps * elapsed_s + swerve.range_m,
+            angle_deg: swerve.angle_deg,
+            velocity_mps: self.position.velocity_mps + swerve.velocity_mps,
+        }
     }
 
     /// The complex amplitude of one pulse's echo, with a mean power of 1.
@@ -157,19 +200,19 @@ impl PointEcho {
         tx_gains: &[C64],
         out: &mut Frames,
     ) {
-        let spatial = radar.spatial(self.position.angle_deg);
-        let arrival = steering(radar, self.position.angle_deg);
-        let delay_at =
-            |time_s: f64| self.range_at(time_s) / radar.unambiguous_range_m() * radar.pri_samples();
-        let doppler = radar.doppler(self.position.velocity_mps) / radar.pri_samples();
+        let mut arrival = (self.position.angle_deg, steering(radar, self.position.angle_deg));
+        let delay_of =
+            |at: Position| at.range_m / radar.unambiguous_range_m() * radar.pri_samples();
+        let turns = |velocity_mps: f64| radar.doppler(velocity_mps) / radar.pri_samples();
         let amplitude = (from_db(self.level_db) / radar.pulse_samples() as f64).sqrt();
 
         // The delay changes between sending and receiving, so look a pulse further each way.
-        let now = delay_at(out.first as f64 / radar.sample_rate_hz);
+        let now = delay_of(self.at(out.first as f64 / radar.sample_rate_hz));
         let pulses = transmitter.pulses_touching(out.first, out.len(), now);
         for pulse in pulses.start.saturating_sub(1)..=pulses.end {
             let sent_s = pulse as f64 * radar.pri_s;
-            let delay = delay_at(sent_s);
+            let at = self.at(sent_s);
+            let (delay, spatial) = (delay_of(at), radar.spatial(at.angle_deg));
             let arrives = transmitter.pulses_touching(out.first, out.len(), delay).contains(&pulse);
             if !arrives || delay < 0.0 || !self.spell.covers(sent_s) {
                 continue;
@@ -190,11 +233,16 @@ impl PointEcho {
                     )
                 }
             };
-            let shifted = field
-                .iter()
-                .zip(ramp(doppler * first as f64, doppler))
-                .map(|(x, turn)| narrow(x * turn));
-            out.add_wave(first, shifted, &arrival[..radar.rx]);
+            // The carrier's phase follows the path through the pulse, as the echo arrives.
+            let swerve = self.swerve(first as f64 / radar.sample_rate_hz);
+            let phase = turns(self.position.velocity_mps) * first as f64
+                - 2.0 * swerve.range_m / radar.wavelength_m();
+            let shift = ramp(phase, turns(self.position.velocity_mps + swerve.velocity_mps));
+            let shifted = field.iter().zip(shift).map(|(x, turn)| narrow(x * turn));
+            if arrival.0 != at.angle_deg {
+                arrival = (at.angle_deg, steering(radar, at.angle_deg));
+            }
+            out.add_wave(first, shifted, &arrival.1[..radar.rx]);
         }
     }
 }

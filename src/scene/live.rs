@@ -23,6 +23,8 @@ pub(crate) struct LiveScene {
     radar: Radar,
     scene: Mutex<Scene>,
     version: AtomicU64,
+    /// One past the last frame that has been rendered.
+    reached: AtomicU64,
     journal: Mutex<Option<Sender<Change>>>,
 }
 
@@ -32,12 +34,18 @@ impl LiveScene {
             radar: radar.clone(),
             scene: Mutex::new(scene.clone()),
             version: AtomicU64::new(0),
+            reached: AtomicU64::new(0),
             journal: Mutex::new(None),
         })
     }
 
     pub fn get(&self) -> Scene {
         lock(&self.scene).clone()
+    }
+
+    /// The time up to which it has been rendered.
+    pub fn now_s(&self) -> f64 {
+        self.reached.load(Ordering::Relaxed) as f64 / self.radar.sample_rate_hz
     }
 
     /// Whether it has been changed since it was made.
@@ -128,6 +136,7 @@ impl Follower {
             }
         }
         self.reached = self.reached.max(frames.end);
+        self.live.reached.store(self.reached, Ordering::Relaxed);
         changed.then(|| self.scene.clone())
     }
 }

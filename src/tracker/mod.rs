@@ -1,116 +1,215 @@
-//! Gathers detections into a short list of tracks, in constant memory.
+//! The tracker stage: sightings in, confirmed tracks with their verdicts out.
+//!
+//! For each CPI it pairs targets with sightings, updates them, starts a tentative target on each
+//! sighting that is left, confirms and ends targets, and compares the tracks with each other.
 
-use crate::dsp::Detection;
-use crate::numeric::math::{from_db, to_db, wrap};
-use crate::radar::{Position, Radar};
+mod association;
+mod axis;
+mod background;
+mod kinship;
+mod motion;
+mod scale;
+mod target;
+#[cfg(test)]
+mod tests;
+mod verdict;
 
-const MAX_TRACKS: usize = 128;
+use association::{Association, Claim};
+use background::Background;
+use kinship::{Kin, Member};
+use scale::{DOPPLER, Point, RANGE, Scale};
+use target::{Standing, Target};
 
-/// Detections that follow each other within half a resolution cell.
-#[derive(Debug, Clone)]
-pub(crate) struct Track {
-    pub first: Detection,
-    last_cpi: u64,
-    /// Where it has been lately.
-    pub position: Position,
-    pub count: u64,
-    sinr_sum: f64,
-}
+use crate::dsp::{Plan, Report};
 
-impl Track {
-    pub fn sinr_db(&self) -> f64 {
-        to_db(self.sinr_sum / self.count as f64)
-    }
-}
+/// The most confirmed tracks, and the most targets of any standing.
+const MAX_TRACKS: usize = 1024;
+const MAX_TARGETS: usize = 8192;
+/// Nothing is carried across a gap of more than this many coasting times.
+const LONGEST_GAP: f64 = 16.0;
+/// The tracks are compared once in so many CPIs, each with at most so many on each side in Doppler.
+const COMPARING_CPIS: u64 = 4;
+const MOST_NEIGHBOURS: usize = 32;
 
 pub(crate) struct Tracker {
-    radar: Radar,
-    tracks: Vec<Track>,
+    scale: Scale,
+    background: Background,
+    association: Association,
+    points: Vec<Point>,
+    targets: Vec<Target>,
+    members: Vec<Member>,
+    next_id: u64,
+    last_cpi: u64,
+    looks: u64,
 }
 
 impl Tracker {
-    pub fn new(radar: &Radar) -> Self {
-        Self { radar: radar.clone(), tracks: Vec::with_capacity(MAX_TRACKS) }
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = &Track> {
-        self.tracks.iter()
-    }
-
-    /// Adds the detection to the nearest track, or starts one with it.
-    pub fn follow(&mut self, detection: &Detection) {
-        let (position, sinr) = (detection.position(), from_db(detection.sinr_db));
-        let free = self.tracks.iter_mut().filter(|track| track.last_cpi < detection.cpi);
-        let near = free.map(|track| (self.radar.cells_apart(track.position, position), track));
-        if let Some((_, track)) =
-            near.filter(|(apart, _)| *apart < 0.6).min_by(|a, b| a.0.total_cmp(&b.0))
-        {
-            track.count += 1;
-            (track.last_cpi, track.sinr_sum) = (detection.cpi, track.sinr_sum + sinr);
-            let pull =
-                |mean: &mut f64, new: f64| *mean += (new - *mean) / track.count.min(64) as f64;
-            // Each mean is taken the short way round what the radar cannot tell apart.
-            let (radar, mean) = (&self.radar, &mut track.position);
-            let period_m = radar.unambiguous_range_m() * radar.ambiguities() as f64;
-            let range_m =
-                mean.range_m + period_m * wrap((position.range_m - mean.range_m) / period_m);
-            pull(&mut mean.range_m, range_m);
-            mean.range_m = mean.range_m.max(0.0) % period_m;
-            let mut spatial = radar.spatial(mean.angle_deg);
-            let unwrapped = spatial + wrap(radar.spatial(position.angle_deg) - spatial);
-            pull(&mut spatial, unwrapped);
-            mean.angle_deg = radar.angle_deg(spatial);
-            let turned = self.radar.velocity_mps(
-                self.radar.doppler(position.velocity_mps - track.position.velocity_mps),
-            );
-            let unwrapped = track.position.velocity_mps + turned;
-            pull(&mut track.position.velocity_mps, unwrapped);
-            return;
-        }
-        let track = Track {
-            first: *detection,
-            last_cpi: detection.cpi,
-            position,
-            count: 1,
-            sinr_sum: sinr,
-        };
-        if self.tracks.len() < MAX_TRACKS {
-            self.tracks.push(track);
-        } else if let Some(least) =
-            self.tracks.iter_mut().min_by_key(|track| (track.count, track.last_cpi))
-        {
-            *least = track;
+    pub fn new(plan: &Plan) -> Self {
+        let scale = Scale::new(plan);
+        Self {
+            background: Background::new(&scale),
+            scale,
+            association: Association::default(),
+            points: Vec::new(),
+            targets: Vec::new(),
+            members: Vec::new(),
+            next_id: 1,
+            last_cpi: 0,
+            looks: 0,
         }
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn nothing_is_averaged_across_a_wrap() {
-        let radar = Radar::table_i();
-        let mut tracker = Tracker::new(&radar);
-        for cpi in 0..64 {
-            let (range_m, angle_deg) = if cpi % 8 == 7 { (14_980.0, -86.0) } else { (8.0, 84.0) };
-            let (ambiguity, beyond_max_range) = (None, false);
-            let (time_s, velocity_mps, sinr_db) = (0.0, 0.0, 20.0);
-            tracker.follow(&Detection {
-                cpi,
-                time_s,
-                range_m,
-                angle_deg,
-                velocity_mps,
-                sinr_db,
-                ambiguity,
-                beyond_max_range,
-            });
+    /// Fills a report's tracks from its sightings. Reports must come in order, but may skip CPIs.
+    /// Its lists grow to the most that they have had to hold, and then it allocates no more.
+    pub fn process(&mut self, report: &mut Report) {
+        let cpi = report.cpi;
+        let gap = cpi.saturating_sub(std::mem::replace(&mut self.last_cpi, cpi) + 1) as f64;
+        if report.follows_seam || gap > LONGEST_GAP * self.scale.coast_cpis {
+            self.targets.clear();
         }
-        let [track] = &tracker.tracks[..] else { panic!("{:?}", tracker.tracks) };
-        assert!(
-            (0.0..8.0).contains(&track.position.range_m) && track.position.angle_deg > 84.0,
-            "{track:?}"
-        );
+        self.points.clear();
+        self.points.extend(report.sightings.iter().map(|sighting| self.scale.point(sighting)));
+        self.points.sort_unstable_by(|a, b| a.at[RANGE].total_cmp(&b.at[RANGE]));
+        self.update(cpi);
+        self.end(cpi);
+        let (confirmed, started) = (self.confirm(cpi), self.start(cpi));
+        report.conditions.untracked = !(confirmed && started);
+        self.looks += 1;
+        if self.looks.is_multiple_of(COMPARING_CPIS) {
+            self.compare(cpi);
+        }
+        let mut tracks = std::mem::take(&mut report.tracks);
+        tracks.clear();
+        tracks.extend(self.targets.iter().filter_map(|target| target.track(report, &self.scale)));
+        tracks.sort_unstable_by(|a, b| a.range_m.total_cmp(&b.range_m));
+        report.tracks = tracks;
+    }
+
+    fn update(&mut self, cpi: u64) {
+        let Self { scale, association, points, targets, .. } = self;
+        association.solve(targets, points, (&self.background, scale), cpi);
+        for (target, pair) in targets.iter_mut().zip(&association.chosen) {
+            match pair {
+                Some(pair) => {
+                    let is_shared = association.claims[pair.point] == Claim::Shared;
+                    target.see(&points[pair.point], pair.affinity, is_shared, cpi, scale);
+                }
+                None => target.miss(),
+            }
+        }
+    }
+
+    fn end(&mut self, cpi: u64) {
+        for index in (0..self.targets.len()).rev() {
+            let target = &self.targets[index];
+            if target.is_over(&self.scale) {
+                if let Standing::Tentative { .. } = target.standing {
+                    let last = target.motion.forecast(target.motion.cpi, &self.scale);
+                    self.background.learn(last.map(|x| x.value), target.sightings, cpi);
+                }
+                self.targets.swap_remove(index);
+            }
+        }
+    }
+
+    /// Starts a target on each point that none has taken. Says whether there was room for every detection.
+    fn start(&mut self, cpi: u64) -> bool {
+        let Association { claims, densities, .. } = &self.association;
+        for detections in [true, false] {
+            for ((point, claim), [new, all]) in self.points.iter().zip(claims).zip(densities) {
+                if *claim != Claim::Free || point.is_detection != detections {
+                    continue;
+                }
+                if self.targets.len() == MAX_TARGETS {
+                    return !detections;
+                }
+                self.targets.push(Target::new(point, new / all, cpi, &self.scale));
+            }
+        }
+        true
+    }
+
+    fn list_members(&mut self, cpi: u64) {
+        let confirmed = self.targets.iter().enumerate().filter(|(_, target)| target.id().is_some());
+        self.members.clear();
+        self.members.extend(confirmed.map(|(index, x)| Member::new(index, x, cpi, &self.scale)));
+    }
+
+    /// Gives the proven targets their ids. Says whether there was room for them all.
+    fn confirm(&mut self, cpi: u64) -> bool {
+        if !self.targets.iter().any(Target::is_proven) {
+            return true;
+        }
+        self.list_members(cpi);
+        let mut had_room = true;
+        for index in 0..self.targets.len() {
+            if !self.targets[index].is_proven() {
+                continue;
+            }
+            let (scale, targets) = (&self.scale, &mut self.targets);
+            let new = Member::new(index, &targets[index], cpi, scale);
+            let kin = (self.members.iter().filter(|old| targets[old.index].id().is_some()))
+                .filter_map(|old| Some((new.kin(old, targets, scale)?, old)))
+                .min_by(|a, b| new.distance(a.1, scale).total_cmp(&new.distance(b.1, scale)))
+                .map(|(kin, old)| (kin, old.index));
+            match kin {
+                Some((Kin::Heir, old)) => {
+                    targets[index].standing = targets[old].standing;
+                    targets[index].verdict.pulled_off = targets[old].verdict.pulled_off;
+                    targets[old].standing = Standing::Ended;
+                }
+                Some((Kin::Ghost, _)) => targets[index].standing = Standing::Ended,
+                _ if self.members.len() >= MAX_TRACKS => {
+                    (targets[index].standing, had_room) = (Standing::Ended, false);
+                }
+                kin => {
+                    targets[index].standing =
+                        Standing::Confirmed { id: self.next_id, since_cpi: cpi };
+                    self.next_id += 1;
+                    self.members.push(new);
+                    match kin {
+                        Some((Kin::Original, old)) => {
+                            // The real target gets its id back.
+                            let standings = (targets[old].standing, targets[index].standing);
+                            (targets[index].standing, targets[old].standing) = standings;
+                            targets[old].verdict.pulled_off = targets[index].id();
+                        }
+                        Some((_, old)) => targets[index].verdict.pulled_off = targets[old].id(),
+                        None => {}
+                    }
+                }
+            }
+        }
+        had_room
+    }
+
+    /// Looks for tracks that follow another, and ends the younger of any two that share an echo.
+    fn compare(&mut self, cpi: u64) {
+        self.list_members(cpi);
+        let Self { scale, targets, members, .. } = self;
+        members.sort_unstable_by(|a, b| a.doppler(scale).total_cmp(&b.doppler(scale)));
+        let count = members.len();
+        for (place, member) in members.iter().enumerate() {
+            let is_near = |other: &&Member| {
+                scale.short(DOPPLER, other.doppler(scale) - member.doppler(scale)).abs() < 0.5
+            };
+            let steps = || (1..count).take(MOST_NEIGHBOURS);
+            let above = steps().map(|step| &members[(place + step) % count]).take_while(is_near);
+            let below =
+                steps().map(|step| &members[(place + count - step) % count]).take_while(is_near);
+            let (neighbours, id) = (above.chain(below), targets[member.index].id());
+            let is_older = |other: &Member| targets[other.index].id().is_some_and(|x| Some(x) < id);
+            let is_twin =
+                neighbours.clone().any(|x| is_older(x) && member.is_twin(x, targets, scale));
+            let leader = (neighbours.filter(|other| member.follows(other, targets, scale)))
+                .min_by(|a, b| a.range_m(scale).total_cmp(&b.range_m(scale)))
+                .and_then(|leader| targets[leader.index].id());
+            let target = &mut targets[member.index];
+            if is_twin {
+                target.standing = Standing::Ended;
+            } else if !target.is_lost() {
+                target.verdict.weigh_station(leader, COMPARING_CPIS as f64, scale);
+            }
+        }
     }
 }

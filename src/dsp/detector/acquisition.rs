@@ -72,7 +72,7 @@ impl Acquisition {
                 plan.coupling(other.cell, echo.cell) > 0.0
                     && plan.sidelobes.along_doppler(other.cell, echo.cell) > 0.1
             };
-            let is_poor = Judge { plan: &plan, cpi }.is_poor(echo.significance, &echo.surroundings);
+            let is_poor = Judge::new(&plan, cpi).is_poor(echo.significance, &echo.surroundings);
             if is_poor && cpi.echoes.iter().filter(is_near).count() > FEW_FITS {
                 cpi.retracted.push(*echo);
             }
@@ -120,7 +120,7 @@ impl Acquisition {
                 break;
             }
         }
-        let judge = Judge { plan: &plan, cpi };
+        let judge = Judge::new(&plan, cpi);
         cpi.report.conditions.cut_short |=
             cpi.peaks.iter().any(|peak| self.is_worth_a_fit(judge, peak));
     }
@@ -163,7 +163,7 @@ impl Acquisition {
         let (plan, mut alone) = (self.plan.clone(), true);
         self.distinct.clear();
         for place in 0..cpi.peaks.len() {
-            let (peak, judge) = (cpi.peaks[place], Judge { plan: &plan, cpi });
+            let (peak, judge) = (cpi.peaks[place], Judge::new(&plan, cpi));
             let noise = f64::from(peak.surroundings.flat_level);
             let sidelobes = judge.sidelobes(&plan.sidelobes, self.distinct.iter(), peak.cell);
             if peak.power.sqrt()

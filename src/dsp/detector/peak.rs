@@ -5,6 +5,8 @@ use crate::dsp::detector::cfar::Surroundings;
 
 /// The most peaks that one search keeps, and the most detections in a CPI.
 pub(crate) const MAX_PEAKS: usize = 4096;
+/// The most that it keeps for the tracker alone.
+pub(crate) const MAX_FAINT: usize = 2048;
 
 /// A local maximum that may be an echo, interpolated between the cells.
 #[derive(Debug, Clone, Copy)]

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use crate::dsp::track::{Sighting, Track};
 use crate::numeric::math::C64;
 use crate::radar::Position;
 
@@ -58,6 +59,8 @@ pub(crate) struct Conditions {
     pub crowded: bool,
     /// The search for echoes reached its limit of work, so some may be missing or false.
     pub cut_short: bool,
+    /// The tracker was full, so some echoes have no track.
+    pub untracked: bool,
     /// The space-time weights are still unsure, so faint echoes must be seen in several CPIs.
     pub settling: bool,
     pub cancelling_static: bool,
@@ -142,6 +145,11 @@ pub(crate) struct Report {
     pub time_s: f64,
     /// In order of range.
     pub detections: Vec<Detection>,
+    /// The detections and the fainter peaks, and what the tracker has made of them.
+    pub sightings: Vec<Sighting>,
+    pub tracks: Vec<Track>,
+    /// Whether a replay has looped or been scrubbed since the last CPI.
+    pub follows_seam: bool,
     pub probe: Option<ProbeReading>,
     pub conditions: Conditions,
 }

@@ -7,7 +7,7 @@ use crate::dsp::cell::Cell;
 use crate::dsp::cpi::Cpi;
 use crate::dsp::detector::cfar::{BRIGHT, Flat, PATCH_CELLS, WORTH_FITTING};
 use crate::dsp::detector::maps::{Maps, Place};
-use crate::dsp::detector::peak::{Floor, MAX_PEAKS, Peak};
+use crate::dsp::detector::peak::{Floor, MAX_FAINT, MAX_PEAKS, Peak};
 use crate::dsp::layout::MANY_PULSES;
 use crate::dsp::matched_filter::replica::Replica;
 use crate::dsp::plan::Plan;
@@ -16,6 +16,8 @@ use crate::numeric::team::share;
 
 /// The most that a peak loses by falling between the cells along all three axes: 1.6 dB each.
 const SCALLOPING: f32 = 0.33;
+/// Few lose more than this, and the tracker can spare those.
+const USUAL_SCALLOPING: f32 = 0.5;
 
 pub(crate) struct Search {
     plan: Arc<Plan>,
@@ -56,6 +58,7 @@ impl Search {
         let plan = self.plan.clone();
         let grid = &plan.beams;
         cpi.peaks.clear();
+        cpi.faint.clear();
         for ambiguity in 0..grid.ambiguities {
             let (spectra, weights) = (&*cpi.spectra, &cpi.weights);
             let request = Request {
@@ -116,15 +119,20 @@ impl Search {
     fn pick(&mut self, beam: usize, ambiguity: usize, cpi: &mut Cpi) {
         let flat = self.maps.flats[beam];
         let worth = WORTH_FITTING as f32 * flat.threshold;
-        let dopplers = self.plan.beams.dopplers;
+        let (dopplers, share) =
+            (self.plan.beams.dopplers, self.plan.faint_share(cpi.controls) as f32);
+        let faint = share * flat.threshold;
         for bin in 0..dopplers {
             let before = bin.checked_sub(1).unwrap_or(dopplers - 1);
             let after = if bin + 1 < dopplers { bin + 1 } else { 0 };
             let lines = [before, bin, after].map(|bin| self.maps.line(beam, bin));
-            crests(lines, SCALLOPING * worth, &mut self.crests);
+            crests(lines, (SCALLOPING * worth).min(USUAL_SCALLOPING * faint), &mut self.crests);
             for &point in &self.crests {
                 let place = Place { beam, bin, point };
-                let Some((cell, power)) = self.maps.summit(place, worth) else { continue };
+                let Some((cell, power)) = self.maps.summit(place, worth.min(faint)) else {
+                    continue;
+                };
+                let cell = Cell { ambiguity: ambiguity as i32, ..cell };
                 // Fitted echoes may come to leave the training cells, so a bright peak is kept whatever
                 // they say. The ground will not, and there it must stand over the quieter ranges.
                 let (range, is_ground) = (
@@ -134,24 +142,28 @@ impl Search {
                 let threshold =
                     range.threshold.max(if is_ground { range.own_threshold } else { 0.0 });
                 let bright = BRIGHT as f32 * flat.threshold;
-                if power < WORTH_FITTING as f32 * threshold
-                    && (power < bright
-                        || is_ground
-                            && power
-                                < bright * self.maps.quiet_range(place, &mut self.cells)
-                                    / flat.level)
-                {
+                let is_faint = power <= worth
+                    || power < WORTH_FITTING as f32 * threshold
+                        && (power < bright
+                            || is_ground
+                                && power
+                                    < bright * self.maps.quiet_range(place, &mut self.cells)
+                                        / flat.level);
+                if is_faint && (power <= share * threshold || cpi.faint.len() == MAX_FAINT) {
                     continue;
                 }
                 let (surroundings, power) =
                     (self.maps.surroundings(place, &mut self.cells), f64::from(power));
+                if is_faint {
+                    cpi.faint.push(Peak { cell, power, surroundings });
+                    continue;
+                }
                 if cpi.peaks.len() == MAX_PEAKS {
                     cpi.peaks
                         .select_nth_unstable_by(MAX_PEAKS / 2, |a, b| b.power.total_cmp(&a.power));
                     cpi.peaks.truncate(MAX_PEAKS / 2);
                     cpi.report.conditions.cut_short = true;
                 }
-                let cell = Cell { ambiguity: ambiguity as i32, ..cell };
                 cpi.peaks.push(Peak { cell, power, surroundings });
             }
         }

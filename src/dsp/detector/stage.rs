@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::dsp::beamformer::sidelobes::Sidelobes;
 use crate::dsp::cell::Cell;
+use crate::dsp::clean::echo::Echo;
 use crate::dsp::cpi::Cpi;
 use crate::dsp::detector::acquisition::Acquisition;
 use crate::dsp::detector::array_check::ArrayCheck;
@@ -12,6 +13,7 @@ use crate::dsp::detector::cfar::BRIGHT;
 use crate::dsp::detector::peak::{MAX_PEAKS, Peak};
 use crate::dsp::detector::probe::Probe;
 use crate::dsp::detector::report::Detection;
+use crate::dsp::detector::sightings::{MAX_SIGHTINGS, Method, sighting};
 use crate::dsp::detector::verdict::Judge;
 use crate::dsp::plan::Plan;
 use crate::numeric::math::to_db;
@@ -20,6 +22,8 @@ use crate::numeric::math::to_db;
 const OVER_SIDELOBES: f64 = 2.0;
 /// Earlier CPIs in which an echo must have been seen, while the space-time weights settle.
 const CONFIRMATIONS: u32 = 3;
+/// The strongest peaks of so many are those whose sidelobes a faint one must clear.
+const SIDELOBE_SOURCES: usize = 32;
 
 pub(crate) struct Detector {
     plan: Arc<Plan>,
@@ -61,6 +65,8 @@ impl Detector {
         {
             self.acquisition.search.process_tapered(cpi);
             self.report_peaks(cpi, &plan.tapered_sidelobes);
+        } else if plan.faint_share(cpi.controls) < 1.0 && !cpi.report.conditions.settling {
+            self.report_faint(cpi);
         }
         cpi.report.detections.sort_unstable_by(|a, b| a.range_m.total_cmp(&b.range_m));
         if let Some(position) = cpi.controls.probe {
@@ -93,7 +99,7 @@ impl Detector {
         let plan = &*self.plan;
         self.passed.clear();
         for index in 0..cpi.echoes.len() {
-            let (echo, judge) = (&cpi.echoes[index], Judge { plan, cpi });
+            let (echo, judge) = (&cpi.echoes[index], Judge::new(plan, cpi));
             let cell = fold(plan, cpi, echo.cell);
             let (threshold, level) =
                 judge.threshold(echo.cell, [echo.power, echo.significance], &echo.surroundings);
@@ -111,7 +117,7 @@ impl Detector {
                 }
                 sinr = reception.signal / (level + reception.sidelobes);
             }
-            report(plan, cpi, cell, sinr);
+            report(plan, cpi, cell, sinr, Method::Fit);
         }
     }
 
@@ -121,7 +127,8 @@ impl Detector {
         self.accepted.clear();
         for place in 0..if cpi.report.conditions.settling { 0 } else { cpi.peaks.len() } {
             let peak = cpi.peaks[place];
-            let Some(level) = Judge { plan, cpi }.accepts(&peak, sidelobes, &self.accepted) else {
+            let Some(level) = Judge::new(plan, cpi).accepts(&peak, sidelobes, &self.accepted)
+            else {
                 continue;
             };
             self.accepted.push(peak);
@@ -130,7 +137,40 @@ impl Detector {
                 .any(|&cell| plan.apart(cell, peak.cell).distance() < 1.5);
             if !known && !self.acquisition.has_tried(&peak) && self.unfitted.len() < MAX_PEAKS {
                 self.unfitted.push(peak.cell);
-                report(plan, cpi, fold(plan, cpi, peak.cell), peak.power / level);
+                report(
+                    plan,
+                    cpi,
+                    fold(plan, cpi, peak.cell),
+                    peak.power / level,
+                    Method::Interpolation,
+                );
+            }
+        }
+    }
+
+    /// Gives the tracker the echoes and the peaks that pass its threshold, but not the detector's.
+    fn report_faint(&self, cpi: &mut Cpi) {
+        let plan = &*self.plan;
+        for index in (0..cpi.echoes.len()).filter(|&index| !self.passed[index]) {
+            let echo @ Echo { cell, power, significance, .. } = cpi.echoes[index];
+            let judge = Judge::new(plan, cpi).lenient();
+            let (threshold, level) =
+                judge.threshold(cell, [power, significance], &echo.surroundings);
+            if significance > threshold {
+                sight(plan, cpi, cell, significance / level, Method::Fit);
+            }
+        }
+        let peaks = cpi.peaks.len();
+        for place in 0..peaks + cpi.faint.len() {
+            let peak =
+                place.checked_sub(peaks).map_or_else(|| cpi.peaks[place], |at| cpi.faint[at]);
+            let is_taken = |other: &Peak| plan.apart(other.cell, peak.cell).distance() < 1.5;
+            let stronger = &cpi.peaks[..place.min(peaks).min(SIDELOBE_SOURCES)];
+            if !self.accepted.iter().any(is_taken)
+                && let Some(level) =
+                    Judge::new(plan, cpi).lenient().accepts(&peak, &plan.sidelobes, stronger)
+            {
+                sight(plan, cpi, peak.cell, peak.power / level, Method::Interpolation);
             }
         }
     }
@@ -146,19 +186,31 @@ fn fold(plan: &Plan, cpi: &Cpi, cell: Cell) -> Cell {
     cell.folded(plan.layout.gates, plan.beams.ambiguities, doubt)
 }
 
-fn report(plan: &Plan, cpi: &mut Cpi, cell: Cell, sinr: f64) {
-    // A remnant of the static returns is at rest, to within three standard deviations of its Doppler.
+/// Whether it is in the range window, and no remnant of the static returns. Those are at rest, to
+/// within three standard deviations of their Doppler.
+fn is_wanted(plan: &Plan, cpi: &Cpi, cell: Cell, sinr: f64) -> bool {
     let (pulses, doubt) = (plan.radar.pulses as f64, (1.2 / sinr.sqrt()).max(0.02));
-    if cpi.report.conditions.cancelling_static
+    let is_static = cpi.report.conditions.cancelling_static
         && pulses > 1.0
-        && cell.doppler.abs() * pulses < doubt
-    {
+        && cell.doppler.abs() * pulses < doubt;
+    !is_static && plan.settings.receiver.covers(plan.position(cell).range_m)
+}
+
+/// Lists something faint.
+fn sight(plan: &Plan, cpi: &mut Cpi, cell: Cell, sinr: f64, method: Method) {
+    let cell = fold(plan, cpi, cell);
+    if is_wanted(plan, cpi, cell, sinr) && cpi.report.sightings.len() < MAX_SIGHTINGS {
+        cpi.report.sightings.push(sighting(plan, cell, sinr, method, false));
+    }
+}
+
+/// Lists a detection.
+fn report(plan: &Plan, cpi: &mut Cpi, cell: Cell, sinr: f64, method: Method) {
+    if !is_wanted(plan, cpi, cell, sinr) {
         return;
     }
     let position = plan.position(cell);
-    if !plan.settings.receiver.covers(position.range_m) {
-        return;
-    }
+    cpi.report.sightings.push(sighting(plan, cell, sinr, method, true));
     cpi.report.detections.push(Detection {
         cpi: cpi.index,
         time_s: cpi.report.time_s,

@@ -29,9 +29,20 @@ const TRUSTED: f64 = 1000.0;
 pub(super) struct Judge<'a> {
     pub plan: &'a Plan,
     pub cpi: &'a Cpi,
+    /// Of the thresholds that noise sets. Those that stronger echoes set stay whole.
+    share: f64,
 }
 
-impl Judge<'_> {
+impl<'a> Judge<'a> {
+    pub fn new(plan: &'a Plan, cpi: &'a Cpi) -> Self {
+        Self { plan, cpi, share: 1.0 }
+    }
+
+    /// Judges what is passed to the tracker.
+    pub fn lenient(self) -> Self {
+        Self { share: self.plan.faint_share(self.cpi.controls), ..self }
+    }
+
     /// Whether an echo at the `source` delay shares samples with one at `delay`. Round the end of the
     /// PRI, that takes a pulse before or after a lone one.
     fn overlap(&self, source: f64, delay: f64) -> bool {
@@ -158,8 +169,8 @@ impl Judge<'_> {
         if self.is_impulse(power, surroundings) {
             return (f64::INFINITY, 1.0);
         }
-        let mut threshold =
-            f64::from(range.threshold.max(second)).max(self.error_floor(cell, power));
+        let mut threshold = (self.share * f64::from(range.threshold.max(second)))
+            .max(self.error_floor(cell, power));
         let unexplained = f64::from(surroundings.doppler_mean / surroundings.flat_level)
             > noise_bound(plan.radar.pulses as f64 / 2.0, 4.0);
         for (other, _) in self.stronger(cell, power) {
@@ -185,16 +196,12 @@ impl Judge<'_> {
 
     /// The power that an echo needs under space-time weights, whatever its training cells say.
     pub fn ground_floor(&self, cell: Cell, power: f64) -> f64 {
-        if self.cpi.weights.space_time.is_some() {
-            self.plan.nadir.floor(
-                cell,
-                power,
-                self.plan.cfar.threshold,
-                self.cpi.report.conditions.settling,
-            )
-        } else {
-            0.0
+        if self.cpi.weights.space_time.is_none() {
+            return 0.0;
         }
+        let (threshold, settling) = (self.plan.cfar.threshold, self.cpi.report.conditions.settling);
+        let floor = self.plan.nadir.floor(cell, power, threshold, settling);
+        if floor > threshold { floor } else { self.share * floor }
     }
 
     /// The power that the sidelobes of some peaks, which are not subtracted, may have at `cell`.

@@ -73,7 +73,7 @@ fn run_within(
     let hits = |echo: &PointEcho| {
         let has = |report: &&Report| {
             let truth = Position {
-                range_m: echo.range_at(report.time_s + radar.cpi_s() / 2.0),
+                range_m: echo.at(report.time_s + radar.cpi_s() / 2.0).range_m,
                 ..echo.position
             };
             report.detections.iter().any(|found| is_near(radar, found.position(), truth, cells))

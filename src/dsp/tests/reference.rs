@@ -198,7 +198,7 @@ fn the_receiver_finds_whatever_a_plain_chain_does() {
         Renderer::new(radar, &setup.2).unwrap().render(&mut frames);
         for (target, found) in setup.2.targets.iter().zip(&outcome.found) {
             let finds = |&index: &u64| {
-                plain_chain_finds(radar, &frames[index as usize * cpi..], target.position())
+                plain_chain_finds(radar, &frames[index as usize * cpi..], target.path().position)
             };
             let share = (SKIPPED..SKIPPED + SCORED).filter(finds).count() as f64 / SCORED as f64;
             // One CPI is allowed for an echo near the threshold.

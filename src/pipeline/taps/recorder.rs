@@ -1,6 +1,7 @@
 //! Saves the stream as SigMF, with the changes to its scene and its range origin as annotations.
 
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 
@@ -21,12 +22,24 @@ struct Orders {
     current: Option<PathBuf>,
 }
 
+/// The room that a recording takes.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Usage {
+    pub bytes: u64,
+    /// On its disk, if that can be told.
+    pub free_bytes: Option<u64>,
+    /// For a second of signal; 0 until a sample has been written.
+    pub bytes_per_s: f64,
+}
+
 /// Starts and stops recordings from any thread.
 pub(crate) struct RecorderSwitch {
     header: Header,
     /// Whether the run outlasts a recording that fails.
     carries_on: bool,
     orders: Mutex<Orders>,
+    /// The bytes that a frame takes in the file.
+    frame_bytes: AtomicUsize,
     /// Recordings that wait for their checksums, and why any was cut short.
     closing: Mutex<Vec<JoinHandle<Result<()>>>>,
     failure: Mutex<Option<Error>>,
@@ -34,8 +47,8 @@ pub(crate) struct RecorderSwitch {
 
 impl RecorderSwitch {
     pub fn new(header: Header, carries_on: bool) -> Arc<Self> {
-        let (orders, closing, failure) = Default::default();
-        Arc::new(Self { header, carries_on, orders, closing, failure })
+        let (orders, frame_bytes, closing, failure) = Default::default();
+        Arc::new(Self { header, carries_on, orders, frame_bytes, closing, failure })
     }
 
     /// Creates the files at once, so that whoever asks hears of a failure.
@@ -57,6 +70,16 @@ impl RecorderSwitch {
     /// The name of the recording that is under way.
     pub fn current(&self) -> Option<PathBuf> {
         lock(&self.orders).current.clone()
+    }
+
+    /// That of the recording that is under way.
+    pub fn usage(&self) -> Option<Usage> {
+        let [_, data] = Writer::paths(&self.current()?);
+        Some(Usage {
+            bytes: data.metadata().map_or(0, |file| file.len()),
+            free_bytes: fs4::available_space(&data).ok(),
+            bytes_per_s: self.frame_bytes.load(Relaxed) as f64 * self.header.sample_rate_hz,
+        })
     }
 
     /// Why the latest recording to be cut short was.
@@ -153,6 +176,7 @@ impl Recorder {
         let due: Vec<_> = due.map(annotation).collect();
         let Some(writer) = self.writer.as_mut() else { return Ok(()) };
         writer.write(block)?;
+        self.switch.frame_bytes.store(writer.frame_bytes(), Relaxed);
         if due.is_empty() { Ok(()) } else { writer.annotate(due) }
     }
 }

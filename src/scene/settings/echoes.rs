@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::common::{LEVELS_DB, PERIODS_S, Spell};
+use super::path::Path;
 use crate::error::{Result, bail, within, within_if_set};
 use crate::radar::Position;
 
@@ -36,6 +37,12 @@ pub(crate) struct Target {
     pub angle_deg: f64,
     #[serde(default)]
     pub velocity_mps: f64,
+    /// The rest of its [`Path`]. `at_s` is by default `start_s`.
+    pub cross_mps: Option<f64>,
+    pub at_s: Option<f64>,
+    pub accel_mps2: Option<f64>,
+    pub turn_dps: Option<f64>,
+    pub manoeuvre_s: Option<[f64; 2]>,
     pub snr_db: f64,
     #[serde(default)]
     pub fluctuation: Fluctuation,
@@ -47,20 +54,8 @@ pub(crate) struct Target {
 }
 
 impl Target {
-    pub fn position(&self) -> Position {
-        Position {
-            range_m: self.range_m,
-            angle_deg: self.angle_deg,
-            velocity_mps: self.velocity_mps,
-        }
-    }
-
-    pub fn spell(&self) -> Spell {
-        Spell { start_s: self.start_s, stop_s: self.stop_s, on: self.on != Some(false) }
-    }
-
     pub(super) fn check(&self, key: &str) -> Result<()> {
-        self.position().check(key)?;
+        self.path().check(key)?;
         within(&format!("{key}.snr_db"), self.snr_db, LEVELS_DB)?;
         self.spell().check(key)
     }
@@ -75,6 +70,12 @@ pub(crate) struct Repeater {
     pub angle_deg: f64,
     #[serde(default)]
     pub velocity_mps: f64,
+    /// The rest of its [`Path`]. `at_s` is by default `start_s`.
+    pub cross_mps: Option<f64>,
+    pub at_s: Option<f64>,
+    pub accel_mps2: Option<f64>,
+    pub turn_dps: Option<f64>,
+    pub manoeuvre_s: Option<[f64; 2]>,
     /// Of each copy.
     pub inr_db: f64,
     /// From hearing a pulse to sending the first copy.
@@ -102,20 +103,8 @@ pub(crate) struct Repeater {
 }
 
 impl Repeater {
-    pub fn position(&self) -> Position {
-        Position {
-            range_m: self.range_m,
-            angle_deg: self.angle_deg,
-            velocity_mps: self.velocity_mps,
-        }
-    }
-
-    pub fn spell(&self) -> Spell {
-        Spell { start_s: self.start_s, stop_s: self.stop_s, on: self.on != Some(false) }
-    }
-
     pub(super) fn check(&self, key: &str) -> Result<()> {
-        self.position().check(key)?;
+        self.path().check(key)?;
         within(&format!("{key}.inr_db"), self.inr_db, LEVELS_DB)?;
         within(&format!("{key}.delay_s"), self.delay_s, 0.0..=10.0)?;
         within(&format!("{key}.doppler_hz"), self.doppler_hz, -1e9..=1e9)?;
@@ -135,3 +124,43 @@ impl Repeater {
         self.spell().check(key)
     }
 }
+
+/// The keys that targets and repeaters share are fields of each, since a flattened table could not
+/// refuse unknown ones.
+macro_rules! moves {
+    ($($part:ty),*) => {$(
+        impl $part {
+            pub fn path(&self) -> Path {
+                let Self { range_m, angle_deg, velocity_mps, .. } = *self;
+                Path {
+                    position: Position { range_m, angle_deg, velocity_mps },
+                    cross_mps: self.cross_mps.unwrap_or(0.0),
+                    at_s: self.at_s.unwrap_or(self.start_s),
+                    accel_mps2: self.accel_mps2.unwrap_or(0.0),
+                    turn_dps: self.turn_dps.unwrap_or(0.0),
+                    manoeuvre_s: self.manoeuvre_s,
+                }
+            }
+
+            /// Rewrites its keys as they are at this time, if it has started, and keeps its path. One
+            /// that has run through the radar is put at no range.
+            pub fn advance_to(&mut self, time_s: f64, hold_ranges: bool) {
+                if hold_ranges || time_s <= self.start_s {
+                    return;
+                }
+                let now = self.path().at(time_s);
+                let Position { range_m, angle_deg, velocity_mps } = now.position;
+                (self.range_m, self.angle_deg) = (range_m.max(0.0), angle_deg);
+                (self.velocity_mps, self.at_s) = (velocity_mps, Some(time_s));
+                [self.cross_mps, self.accel_mps2, self.turn_dps] =
+                    [now.cross_mps, now.accel_mps2, now.turn_dps].map(|x| (x != 0.0).then_some(x));
+            }
+
+            pub fn spell(&self) -> Spell {
+                Spell { start_s: self.start_s, stop_s: self.stop_s, on: self.on != Some(false) }
+            }
+        }
+    )*};
+}
+
+moves!(Target, Repeater);

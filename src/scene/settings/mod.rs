@@ -8,16 +8,18 @@ mod common;
 mod echoes;
 mod hardware;
 mod interference;
+mod path;
 
 pub(crate) use clutter::{Ground, Site};
 pub(crate) use common::Spell;
 pub(crate) use echoes::{Fluctuation, Repeater, Target};
 pub(crate) use hardware::Hardware;
 pub(crate) use interference::{Jammer, OtherRadar};
+pub(crate) use path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Result, within};
+use crate::error::{Result, bail, within};
 
 #[derive(Debug, Clone, PartialEq, Deserialize, Serialize)]
 #[serde(deny_unknown_fields, default)]
@@ -72,6 +74,13 @@ impl Scene {
         }
         for (index, repeater) in self.repeaters.iter().enumerate() {
             repeater.check(&format!("scene.repeaters[{index}]"))?;
+        }
+        let mut paths =
+            self.targets.iter().map(Target::path).chain(self.repeaters.iter().map(Repeater::path));
+        if self.hold_ranges && paths.any(|path| path.steady_until_s().is_finite()) {
+            bail!(
+                "scene.hold_ranges keeps echoes in place, so none may have cross_mps, accel_mps2 or turn_dps"
+            );
         }
         for (index, jammer) in self.jammers.iter().enumerate() {
             jammer.check(&format!("scene.jammers[{index}]"))?;

@@ -1,0 +1,52 @@
+//! What the tracker is told of each echo: where it is, and how well that is known.
+
+use std::f64::consts::TAU;
+
+use crate::dsp::cell::Cell;
+use crate::dsp::detector::peak::{MAX_FAINT, MAX_PEAKS};
+use crate::dsp::plan::Plan;
+use crate::dsp::settings::MAX_ECHOES;
+use crate::dsp::track::Sighting;
+
+pub(crate) const MAX_SIGHTINGS: usize = MAX_PEAKS + MAX_ECHOES + MAX_FAINT;
+
+/// How a cell was measured.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Method {
+    Fit,
+    Interpolation,
+}
+
+impl Method {
+    /// The error that it makes without any noise, in resolution cells.
+    fn error(self) -> f64 {
+        match self {
+            Self::Fit => 0.003,
+            Self::Interpolation => 0.06,
+        }
+    }
+}
+
+/// The variances are the Cramér–Rao bound, 1/(2·SINR·curvature), and the method's own.
+pub(super) fn sighting(
+    plan: &Plan,
+    cell: Cell,
+    sinr: f64,
+    method: Method,
+    is_detection: bool,
+) -> Sighting {
+    let (radar, grid) = (&plan.radar, &plan.beams);
+    let cell_gates = plan.layout.gates as f64 / radar.pri_s / radar.bandwidth_hz;
+    let along = |cells: usize| TAU * TAU * (1.0 - (cells.max(2) as f64).powi(-2)) / 12.0;
+    let curvatures = [
+        grid.beams[grid.nearest_beam(cell.spatial)].spread * cell_gates * cell_gates,
+        along(radar.rx),
+        along(radar.pulses),
+    ];
+    Sighting {
+        position: plan.position(cell),
+        variance: curvatures.map(|curvature| 0.5 / (sinr * curvature) + method.error().powi(2)),
+        sinr,
+        is_detection,
+    }
+}
