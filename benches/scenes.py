@@ -1,4 +1,4 @@
-"""The radars and scenes that chain.py times."""
+"""The radars and scenes that the benchmarks run."""
 
 import random
 from dataclasses import dataclass, field, replace
@@ -68,8 +68,11 @@ class Case:
 
 
 def scene_of(config: str) -> str:
+    """An example's scene, held in place so that a short capture of it can be repeated."""
     text = (CONFIGS / f"{config}.toml").read_text()
-    return text[text.index("[scene") :]
+    lines = text[text.rindex("\n", 0, text.index("[scene")) :].splitlines()
+    kept = (line for line in lines if not line.startswith(("turn_dps", "manoeuvre_s")))
+    return "[scene]\nhold_ranges = true\n" + "\n".join(kept) + "\n"
 
 
 def target(range_m: float, angle_deg: float, velocity_mps: float, snr_db: float) -> str:

@@ -63,12 +63,8 @@ fn main() -> Result<(), Error> {
         ("One dead channel", "dead_channels = [2]"),
         ("Clipping at 2.8 σ of the jammer", "clip_db = 56"),
     ] {
-        let seeded = |seed| {
-            format!(
-                "{}\n[scene.hardware]\n{hardware}",
-                JAMMED.replace("[scene]", &format!("[scene]\nseed = {seed}"))
-            )
-        };
+        let seeded =
+            |seed| format!("{JAMMED}\n[scene]\nseed = {seed}\n[scene.hardware]\n{hardware}");
         let scores: Vec<_> =
             (1..=8).map(|seed| score(&seeded(seed), CPIS)).collect::<Result<_, _>>()?;
         let mean = scores.iter().map(|score| score.sinr_db).sum::<f64>() / scores.len() as f64;

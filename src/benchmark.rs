@@ -16,12 +16,13 @@ use crate::scene::{Renderer, Scene};
 pub const STAGES: [&str; 7] =
     ["mixer", "gates", "canceller", "clean", "bank", "beamformer", "detector"];
 
+/// Its echoes stay in their cells, where their SINR can be measured.
 fn parse(config: &str) -> Result<(Radar, Settings, Scene), Error> {
     let tables = Tables::parse(config)?;
     Ok((
         tables.radar(tables.own_rate_hz(), None)?,
         tables.settings(None),
-        tables.scene.unwrap_or_default(),
+        Scene { hold_ranges: true, ..tables.scene.unwrap_or_default() },
     ))
 }
 

@@ -16,17 +16,28 @@ fn the_built_in_scene_ends_by_itself_with_a_summary() {
             .find(|line| line.trim_start().starts_with(start))
             .unwrap_or_else(|| panic!("{summary}"))
     };
-    assert!(line("12000").ends_with("target") && line("12500").ends_with("repeater"));
+    // Both have closed 5 m.
+    assert!(line("1      11995").ends_with("target") && line("2      12495").ends_with("repeater"));
     let figures: Vec<f64> = line("SINR").split(' ').filter_map(|word| word.parse().ok()).collect();
     assert!(
         matches!(figures[..], [_, with, without, bound] if (with - bound).abs() < 1.0 && without < 5.0 && bound == 39.9)
     );
     assert!(
-        ["mixer", "gates", "bank", "beamformer", "detector"]
+        ["mixer", "gates", "bank", "beamformer", "detector", "tracker"]
             .iter()
             .all(|stage| line("Load").contains(stage))
     );
     assert!(line("Speed").contains("250 CPIs") && line("Losses").ends_with("none"));
+}
+
+#[test]
+fn the_built_in_scene_has_its_target_held_and_its_deceiver_marked() {
+    let rows = rows(&Desk::new().ok("run --duration 0.4 --tracks -").0);
+    assert!(
+        rows.iter().all(|row| row["track"] == 2 || row["track"] == 1 && row["suspect"].is_null())
+    );
+    let last = rows.last().unwrap();
+    assert!(last["suspect"] == "follows-nearer" && last["related"] == 1, "{last}");
 }
 
 #[test]

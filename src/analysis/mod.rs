@@ -5,5 +5,5 @@ mod sinr;
 mod trial;
 
 pub(crate) use optimum::{Span, optimum_db};
-pub(crate) use sinr::{SETTLING_CPIS, SinrMeter, clean_bound_db};
+pub(crate) use sinr::{Pursuit, SETTLING_CPIS, SinrMeter, clean_bound_db};
 pub(crate) use trial::{probed_sinr_db, trial};

@@ -1,7 +1,8 @@
 //! The matched-filter bound, and output SINR as a bench measures it.
 
-use crate::numeric::math::{C64, from_db, to_db};
+use crate::numeric::math::{C64, from_db, to_db, turn};
 use crate::radar::Radar;
+use crate::scene::PointEcho;
 
 /// The weights need this many CPIs to settle, so earlier readings are not measured.
 pub(crate) const SETTLING_CPIS: u64 = 40;
@@ -9,6 +10,34 @@ pub(crate) const SETTLING_CPIS: u64 = 40;
 /// The output SINR of a steady echo in noise alone. No receiver does better.
 pub(crate) fn clean_bound_db(radar: &Radar, angle_deg: f64, snr_db: f64) -> f64 {
     snr_db + to_db(radar.illumination(radar.spatial(angle_deg)) * (radar.rx * radar.pulses) as f64)
+}
+
+/// What is needed to measure with a probe that keeps pace with a simulated echo in range.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Pursuit {
+    /// When the echo swerves, or leaves the range window.
+    until_s: f64,
+    /// The probe's phase is that at the echo's arrival, so it turns as the delay changes.
+    turns_per_s: f64,
+}
+
+impl Pursuit {
+    pub fn of(echo: &PointEcho, radar: &Radar, window_m: Option<[f64; 2]>) -> Self {
+        let ([near_m, far_m], rate) =
+            (window_m.unwrap_or([0.0, f64::INFINITY]), echo.range_rate_mps);
+        let leaves_s =
+            ((if rate < 0.0 { near_m } else { far_m } - echo.position.range_m) / rate).abs();
+        Self {
+            until_s: leaves_s.min(echo.path.steady_until_s()) - radar.cpi_s(),
+            turns_per_s: radar.doppler(echo.position.velocity_mps) * rate
+                / radar.unambiguous_range_m(),
+        }
+    }
+
+    /// What steadies the reading of a CPI that starts at this time; none if the probe has lost the echo.
+    pub fn correction(&self, time_s: f64) -> Option<C64> {
+        (time_s <= self.until_s).then(|| turn(-self.turns_per_s * time_s))
+    }
 }
 
 /// Measures SINR from the probe's readings of a steady echo: whatever moves them is disturbance.

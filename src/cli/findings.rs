@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use crate::analysis::{SETTLING_CPIS, SinrMeter};
+use crate::analysis::{Pursuit, SETTLING_CPIS, SinrMeter};
 use crate::dsp::{Detection, Report, Track};
+use crate::numeric::math::C64;
 use crate::products::Sight;
 
 /// Beyond this many tracks, the shorter half of those that have ended are forgotten.
@@ -13,10 +14,8 @@ const MOST_HISTORIES: usize = 4096;
 pub(super) struct History {
     /// Its last row that was not coasting.
     pub last: Track,
-    /// The CPIs in which it was a track, in which it was seen, and in which that was as a detection.
-    pub cpis: u64,
+    /// The CPIs in which it was seen, and the last in which it was a track.
     pub seen: u64,
-    pub detections: u64,
     latest_cpi: u64,
     sinr_db_sum: f64,
 }
@@ -39,22 +38,24 @@ pub(super) struct Findings {
     pub sight: Sight,
     pub adapted: SinrMeter,
     pub plain: SinrMeter,
-    /// The probe is measured in the CPIs that start by then.
-    probed_until_s: f64,
+    pub pursuit: Option<Pursuit>,
 }
 
 impl Findings {
-    pub fn new(probed_until_s: f64) -> Self {
-        Self { probed_until_s, ..Self::default() }
+    pub fn new(pursuit: Option<Pursuit>) -> Self {
+        Self { pursuit, ..Self::default() }
     }
 
     pub fn add(&mut self, report: &Report) {
         self.cpis += 1;
         self.sight.add(&report.conditions);
-        let is_measured = self.cpis > SETTLING_CPIS && report.time_s <= self.probed_until_s;
-        if let Some(reading) = report.probe.filter(|_| is_measured) {
-            self.adapted.add(reading.adapted);
-            self.plain.add(reading.plain);
+        let turned =
+            self.pursuit.map_or(Some(C64::ONE), |pursuit| pursuit.correction(report.time_s));
+        if let Some((reading, turned)) =
+            report.probe.zip(turned).filter(|_| self.cpis > SETTLING_CPIS)
+        {
+            self.adapted.add(reading.adapted * turned);
+            self.plain.add(reading.plain * turned);
         }
         self.detections += report.detections.len() as u64;
         self.latest.clone_from(&report.detections);
@@ -69,19 +70,11 @@ impl Findings {
     fn follow(&mut self, track: &Track) {
         let history = self.histories.entry(track.track).or_insert_with(|| {
             self.tracks += 1;
-            History {
-                last: *track,
-                cpis: 0,
-                seen: 0,
-                detections: 0,
-                latest_cpi: 0,
-                sinr_db_sum: 0.0,
-            }
+            History { last: *track, seen: 0, latest_cpi: 0, sinr_db_sum: 0.0 }
         });
-        (history.cpis, history.latest_cpi) = (history.cpis + 1, track.cpi);
+        history.latest_cpi = track.cpi;
         if !track.coasting {
             (history.last, history.seen) = (*track, history.seen + 1);
-            history.detections += u64::from(track.is_detected);
             history.sinr_db_sum += track.sinr_db;
         }
     }

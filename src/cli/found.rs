@@ -62,7 +62,7 @@ impl Found<'_> {
                 tracks - listed.len() as u64
             )?;
         }
-        let others = detections - listed.iter().map(|history| history.detections).sum::<u64>();
+        let others = detections.saturating_sub(listed.iter().map(|x| x.last.detections).sum());
         writeln!(
             f,
             "        other detections: {others}, or {:.3} a CPI\n",
@@ -135,9 +135,10 @@ impl Found<'_> {
         [suspect, alias, beyond].into_iter().flatten().collect()
     }
 
-    /// The measurement at a probe that started at this place, and `follows` the echo there or stays.
-    pub fn sinr(&self, f: &mut Formatter<'_>, probe: Position, follows: bool) -> fmt::Result {
-        let Findings { adapted, plain, .. } = self.findings;
+    /// The measurement at a probe that started at this place.
+    pub fn sinr(&self, f: &mut Formatter<'_>, probe: Position) -> fmt::Result {
+        let Findings { adapted, plain, pursuit, .. } = self.findings;
+        let follows = pursuit.is_some();
         match follows {
             true => write!(f, "SINR    measured on the target from {} m: ", probe.range_m)?,
             false => write!(f, "SINR    measured at {} m: ", probe.range_m)?,

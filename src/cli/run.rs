@@ -72,7 +72,7 @@ fn stream(
         Run::new(job, &arguments.run_options(serves), switches)
     })?;
     let (plan, mut truth) = (run.plan.clone(), run.truth.clone());
-    let Run { probe, followed_until_s, can_loop, open_ended, .. } = run;
+    let Run { probe, pursuit, can_loop, open_ended, .. } = run;
 
     arguments.results.check_names()?;
     let mut paths = arguments.results.paths();
@@ -108,11 +108,8 @@ fn stream(
     let uses_stdout = paths.iter().any(|path| is_stdout(path));
     let progress = (!uses_stdout)
         .then(|| Progress::show(schedule.end.map(|end| end - schedule.reported), "CPIs"));
-    let (mut findings, mut notices, started) = (
-        Findings::new(followed_until_s.unwrap_or(f64::INFINITY)),
-        Notices::new(radar, schedule.processed.start),
-        Instant::now(),
-    );
+    let (mut findings, mut notices, started) =
+        (Findings::new(pursuit), Notices::new(radar, schedule.processed.start), Instant::now());
     let outcome = pipeline.run(&mut |cpi| {
         notices.take(&cpi.report);
         display.iter_mut().for_each(|display| display.observe(cpi));
@@ -138,7 +135,6 @@ fn stream(
         let leftover = schedule.leftover.filter(|_| !stopped).unwrap_or(0);
         let summary = Summary {
             probe: probe.filter(|_| !serves),
-            probe_follows: followed_until_s.is_some(),
             plan: &plan,
             findings: &findings,
             health: &health,

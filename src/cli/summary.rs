@@ -12,9 +12,8 @@ use crate::scene::PointEcho;
 
 pub(super) struct Summary<'a> {
     pub plan: &'a Plan,
-    /// The probed cell, unless someone could move it; and whether it followed the echo there.
+    /// The probed cell, unless someone could move it.
     pub probe: Option<Position>,
-    pub probe_follows: bool,
     pub findings: &'a Findings,
     pub health: &'a Health,
     /// The simulator's echoes; empty for any other backend.
@@ -49,7 +48,7 @@ impl Display for Summary<'_> {
         )?;
         let found = Found { plan: self.plan, findings: self.findings, truth: self.truth };
         found.table(f)?;
-        self.probe.iter().try_for_each(|&probe| found.sinr(f, probe, self.probe_follows))?;
+        self.probe.iter().try_for_each(|&probe| found.sinr(f, probe))?;
         let signal_s = self.health.frames.load(Relaxed) as f64 / radar.sample_rate_hz;
         writeln!(
             f,

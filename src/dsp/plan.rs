@@ -127,6 +127,11 @@ impl Plan {
         self.beams.beams[0].resolution
     }
 
+    /// Gates to the range that the whole chirp's band resolves.
+    pub fn cell_gates(&self) -> f64 {
+        self.layout.gates as f64 / self.radar.pri_s / self.radar.bandwidth_hz
+    }
+
     /// See [`Layout::walk`].
     pub fn walk(&self, doppler: f64) -> f64 {
         self.layout.walk(&self.radar, doppler)

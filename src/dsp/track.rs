@@ -40,9 +40,9 @@ pub(crate) struct Track {
     pub sinr_db: f64,
     /// Whether it is only predicted, having had no sighting in this CPI.
     pub coasting: bool,
-    /// Whether its sighting in this CPI is among the detections.
+    /// How many of its sightings so far were detections.
     #[serde(skip)]
-    pub is_detected: bool,
+    pub detections: u64,
 }
 
 impl Track {

@@ -266,6 +266,13 @@ impl Radar {
         wrap(doppler) / self.doppler(1.0)
     }
 
+    /// How much further an echo seems to a filter that is not matched to this much of its closing
+    /// speed: a chirp cannot tell a shift from a delay. Nothing is known of a replica.
+    pub fn doppler_delay_m(&self, velocity_mps: f64) -> f64 {
+        let sweep_s = self.carrier_hz * self.pulse_s / self.bandwidth_hz;
+        if self.replica.is_some() { 0.0 } else { -self.chirp.sign() * velocity_mps * sweep_s }
+    }
+
     /// The size of a resolution cell at broadside.
     pub fn resolution(&self) -> Position {
         Position {

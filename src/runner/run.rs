@@ -10,6 +10,7 @@ use super::recording;
 use super::schedule::Schedule;
 use super::simulation::SIMULATED_S;
 use super::switches::Switches;
+use crate::analysis::Pursuit;
 use crate::backend::settings::BackendKind;
 use crate::backend::{Faults, Paced};
 use crate::config::EmulationMode;
@@ -28,8 +29,8 @@ pub(crate) struct Run {
     pub schedule: Schedule,
     /// The cell that is probed at the start.
     pub probe: Option<Position>,
-    /// If it moves with a simulated target, the time up to which it keeps on that.
-    pub followed_until_s: Option<f64>,
+    /// Set if it moves with a simulated target.
+    pub pursuit: Option<Pursuit>,
     /// The echoes that are simulated or added digitally.
     pub truth: Vec<PointEcho>,
     /// Whether the source has an end from which it can start again.
@@ -80,12 +81,7 @@ impl Run {
         let moving = reference
             .filter(|echo| echo.range_rate_mps != 0.0 || echo.path.steady_until_s().is_finite());
         let drift = moving.map(|echo| Drift { since_s: 0.0, closing_mps: -echo.range_rate_mps });
-        let followed_until_s = moving.map(|echo| {
-            let [near_m, far_m] = receiver.window_m.unwrap_or([0.0, f64::INFINITY]);
-            let edge_m = if echo.range_rate_mps < 0.0 { near_m } else { far_m };
-            let leaves_s = ((edge_m - echo.position.range_m) / echo.range_rate_mps).abs();
-            leaves_s.min(echo.path.steady_until_s()) - job.radar.cpi_s()
-        });
+        let pursuit = moving.map(|echo| Pursuit::of(echo, &job.radar, receiver.window_m));
         let element_responses = job.calibration.element_responses(job.radar.sample_rate_hz);
         let errors = job.calibration.rx_errors(job.radar.sample_rate_hz);
         let mut settings = Settings {
@@ -109,7 +105,7 @@ impl Run {
             plan,
             schedule,
             probe,
-            followed_until_s,
+            pursuit,
             truth,
             can_loop,
             open_ended,

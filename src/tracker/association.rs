@@ -1,6 +1,6 @@
 //! Gives each target at most one of a CPI's points, the likeliest pairs first.
 
-use super::background::Background;
+use super::background::{Background, Rivals};
 use super::scale::{ANGLE, DOPPLER, Point, RANGE, Scale};
 use super::target::{Standing, Target};
 
@@ -32,11 +32,11 @@ pub(super) enum Claim {
 #[derive(Default)]
 pub(super) struct Association {
     pairs: Vec<Pair>,
-    /// For each target, and for each point.
+    /// For each target.
     pub chosen: Vec<Option<Pair>>,
+    /// For each point.
     pub claims: Vec<Claim>,
-    /// For each point, [`Background::densities`].
-    pub densities: Vec<[f64; 2]>,
+    pub rivals: Vec<Rivals>,
 }
 
 impl Association {
@@ -48,8 +48,8 @@ impl Association {
         (background, scale): (&Background, &Scale),
         cpi: u64,
     ) {
-        self.densities.clear();
-        self.densities.extend(points.iter().map(|point| background.densities(point, cpi)));
+        self.rivals.clear();
+        self.rivals.extend(points.iter().map(|point| background.rivals(point, cpi)));
         self.pairs.clear();
         for (index, target) in targets.iter().enumerate().filter(|_| !points.is_empty()) {
             self.gate(index, target, points, scale, cpi);
@@ -92,7 +92,7 @@ impl Association {
             if is_lost && !point.is_detection {
                 continue;
             }
-            let affinity = target.affinity(point, self.densities[place][1], cpi, scale);
+            let affinity = target.affinity(point, self.rivals[place].all, cpi, scale);
             let rank = match target.standing {
                 Standing::Tentative { score, .. } => (false, affinity + score.min(0.0)),
                 Standing::Confirmed { .. } => (!is_lost, affinity),

@@ -120,6 +120,13 @@ impl Axis {
         self.mean.later(cpis, self.noise)
     }
 
+    /// The estimate of the likeliest model. The mean's variance is mostly the small chance that a
+    /// violent change has just begun.
+    pub fn likeliest(&self) -> Estimate {
+        let model = (0..MODELS).max_by(|&a, &b| self.weights[a].total_cmp(&self.weights[b]));
+        self.models[model.unwrap_or(0)]
+    }
+
     /// Each model's forecast and weight, allowing for a change of model.
     fn forecasts(&self, cpis: f64, dynamics: &Dynamics) -> ([Estimate; MODELS], [f64; MODELS]) {
         let drawn = (cpis * dynamics.switch).min(0.5);

@@ -17,8 +17,18 @@ pub(super) struct Background {
     counts: [usize; 2],
     periods: [f64; 2],
     zone_cells: f64,
-    /// The stray sightings that each zone remembers, and the CPI at which that held.
-    zones: Vec<(f32, u64)>,
+    /// The stray faint sightings and detections that each zone remembers, and the CPI at which that held.
+    zones: Vec<([f32; 2], u64)>,
+}
+
+/// What else a point could be. Densities are for a cell and a unit of SINR, in one CPI.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Rivals {
+    /// The density of new targets, and that of everything untracked.
+    pub new: f64,
+    pub all: f64,
+    /// The strays of its kind in its zone in a CPI. They may all come from one spot of clutter.
+    pub repeats: f64,
 }
 
 impl Background {
@@ -35,7 +45,7 @@ impl Background {
             counts,
             periods: extents,
             zone_cells: cells / (counts[0] * counts[1]) as f64,
-            zones: vec![(0.0, 0); counts[0] * counts[1]],
+            zones: vec![([0.0; 2], 0); counts[0] * counts[1]],
         }
     }
 
@@ -48,26 +58,27 @@ impl Background {
         along(0, at[RANGE]) * self.counts[1] + along(1, at[DOPPLER])
     }
 
-    fn strays(&self, zone: usize, cpi: u64) -> f64 {
-        match self.zones[zone] {
-            (0.0, _) => 0.0,
-            (count, then) => f64::from(count) * (-((cpi - then) as f64) / MEMORY_CPIS).exp(),
-        }
+    fn strays(&self, zone: usize, cpi: u64) -> [f64; 2] {
+        let (counts, then) = self.zones[zone];
+        let kept = (-(cpi.saturating_sub(then) as f64) / MEMORY_CPIS).exp();
+        counts.map(|count| f64::from(count) * kept)
     }
 
-    /// Notes the sightings of something that came to nothing.
-    pub fn learn(&mut self, at: [f64; 3], sightings: u32, cpi: u64) {
+    /// Notes the faint sightings and the detections of something that came to nothing.
+    pub fn learn(&mut self, at: [f64; 3], counts: [u64; 2], cpi: u64) {
         let zone = self.zone(at);
-        self.zones[zone] = ((self.strays(zone, cpi) + f64::from(sightings)) as f32, cpi);
+        let strays = self.strays(zone, cpi);
+        self.zones[zone] = ([0, 1].map(|kind| (strays[kind] + counts[kind] as f64) as f32), cpi);
     }
 
-    /// The density of new targets at a point, and of everything untracked, for a cell and a unit of
-    /// SINR. The SINR of noise falls off exponentially; the others' may be anything.
-    pub fn densities(&self, point: &Point, cpi: u64) -> [f64; 2] {
+    /// The SINR of noise falls off exponentially; that of anything else may be anything.
+    pub fn rivals(&self, point: &Point, cpi: u64) -> Rivals {
         let sinr = point.sinr.max(self.threshold);
-        let clutter = self.strays(self.zone(point.at), cpi) / (MEMORY_CPIS * self.zone_cells);
+        let [faint, detections] = self.strays(self.zone(point.at), cpi).map(|x| x / MEMORY_CPIS);
+        let repeats = detections + if point.is_detection { 0.0 } else { faint };
         let broad = self.threshold / (sinr * sinr);
         let noise = self.noise * (self.threshold - sinr).exp();
-        [self.births * broad, noise + (self.births + clutter) * broad]
+        let all = noise + (self.births + repeats / self.zone_cells) * broad;
+        Rivals { new: self.births * broad, all, repeats }
     }
 }

@@ -1,20 +1,17 @@
 //! What two tracks are to each other: one target twice, a target and its copy, or strangers.
 
 use super::axis::Estimate;
+use super::escort::TOLERANCES;
 use super::motion::Speed;
 use super::scale::{ANGLE, DOPPLER, RANGE, Scale};
 use super::target::{Standing, Target};
 use super::verdict::{ALLOWANCE, SIGMAS};
 use crate::dsp::Suspicion;
 
-/// An echo and its copy share their angle and their Doppler to within these many cells, and their
-/// errors. Of 60 unrelated targets in a beam with 64 Doppler cells, two do so one time in five.
-const SAME_ANGLE: f64 = 0.03;
-const SAME_DOPPLER: f64 = 0.075;
-/// Tracks that are known less well than this, in cells, could match by chance.
-const WELL_KNOWN: f64 = 0.06;
-/// Two echoes that part are told apart within this many range cells, and half an angle cell.
-const PARTING_CELLS: f64 = 1.5;
+/// Two echoes that part are told apart within this many lobes in range, and half a cell in angle.
+const PARTING_LOBES: f64 = 1.5;
+/// Tracks that are known less well than this, in cells, could be alike by chance.
+const WELL_KNOWN: f64 = 0.1;
 /// A copy needs this much more power than the echo to draw a tracker's gate away.
 const CAPTURING: f64 = 2.0;
 
@@ -24,6 +21,9 @@ pub(super) struct Member {
     pub index: usize,
     at: [Estimate; 3],
     closing: Speed,
+    /// Within their periods.
+    range: f64,
+    pub doppler: f64,
 }
 
 /// What a target that has just been proven is to an older one.
@@ -42,7 +42,13 @@ pub(super) enum Kin {
 impl Member {
     pub fn new(index: usize, target: &Target, cpi: u64, scale: &Scale) -> Self {
         let at = target.motion.forecast(cpi, scale);
-        Self { index, at, closing: target.motion.closing(&at[DOPPLER], scale) }
+        Self {
+            index,
+            at,
+            closing: target.motion.closing(&at[DOPPLER], scale),
+            range: scale.range_m(at[RANGE].value) / scale.cell_m,
+            doppler: scale.short(DOPPLER, at[DOPPLER].value),
+        }
     }
 
     /// How far it is from another along an axis, and the standard deviation of that.
@@ -69,20 +75,21 @@ impl Member {
     /// What this new one is to an `old` one, if anything.
     pub fn kin(&self, old: &Self, targets: &[Target], scale: &Scale) -> Option<Kin> {
         let (child, parent) = (&targets[self.index], &targets[old.index]);
-        let is_beside = |cells: f64| {
-            self.is_within(old, RANGE, cells, scale) && self.is_within(old, ANGLE, 0.5, scale)
+        let is_beside = |lobes: f64| {
+            self.is_within(old, RANGE, lobes * scale.lobe, scale)
+                && self.is_within(old, ANGLE, 0.5, scale)
         };
         if child.seen & parent.seen == 0 {
-            if parent.motion.cpi < child.first_cpi {
+            if parent.motion.cpi < child.motion.first_cpi {
                 return is_beside(1.0).then_some(Kin::Heir);
             }
             // A wrong ambiguity number moves an echo by whole PRIs, and in angle and Doppler too.
             let pri = scale.periods[RANGE] / scale.radar.ambiguities() as f64;
             let pris = (self.at[RANGE].value - old.at[RANGE].value) / pri;
-            return ((pris - pris.round()).abs() * pri < 1.0).then_some(Kin::Ghost);
+            return ((pris - pris.round()).abs() * pri < scale.lobe).then_some(Kin::Ghost);
         }
         let Standing::Confirmed { since_cpi, .. } = parent.standing else { return None };
-        if since_cpi >= child.first_cpi || !is_beside(PARTING_CELLS) {
+        if since_cpi >= child.motion.first_cpi || !is_beside(PARTING_LOBES) {
             return None;
         }
         if child.level > CAPTURING * parent.level {
@@ -106,9 +113,9 @@ impl Member {
             && self.closes_like(other)
     }
 
-    /// Whether it keeps station behind a `leader`, as a delayed copy of that echo would. Things at
-    /// rest share no motion.
-    pub fn follows(&self, leader: &Self, targets: &[Target], scale: &Scale) -> bool {
+    /// Whether it is behind a `leader` that is not false itself, and is like it in all else. Things
+    /// at rest share no motion.
+    pub fn may_follow(&self, leader: &Self, targets: &[Target], scale: &Scale) -> bool {
         let is_same = |axis: usize, cells: f64| {
             let (apart, deviation) = self.apart(leader, axis, scale);
             !scale.is_measured[axis] || deviation < WELL_KNOWN && apart < cells + SIGMAS * deviation
@@ -117,20 +124,17 @@ impl Member {
         let Estimate { value, variance, .. } = self.at[DOPPLER];
         let is_false =
             |found| matches!(found, (Suspicion::DopplerMismatch | Suspicion::PulledOff, _));
-        is_same(DOPPLER, SAME_DOPPLER)
-            && is_same(ANGLE, SAME_ANGLE)
+        let [same_angle, same_doppler] = TOLERANCES[0];
+        is_same(DOPPLER, same_doppler)
+            && is_same(ANGLE, same_angle)
             && self.closes_like(leader)
-            && (value.abs() > SAME_DOPPLER + SIGMAS * variance.sqrt() || is_moving(self.closing))
-            && self.range_m(scale) > leader.range_m(scale) + 0.5 * scale.cell_m
+            && (value.abs() > same_doppler + SIGMAS * variance.sqrt() || is_moving(self.closing))
+            && self.behind(leader) > 0.5
             && !targets[leader.index].verdict.suspicion().is_some_and(is_false)
     }
 
-    pub fn range_m(&self, scale: &Scale) -> f64 {
-        scale.range_m(self.at[RANGE].value)
-    }
-
-    /// Its Doppler, from 0 to the period.
-    pub fn doppler(&self, scale: &Scale) -> f64 {
-        self.at[DOPPLER].value.rem_euclid(scale.periods[DOPPLER])
+    /// In cells, as their ranges are given out.
+    pub fn behind(&self, leader: &Self) -> f64 {
+        self.range - leader.range
     }
 }

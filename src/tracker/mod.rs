@@ -6,6 +6,8 @@
 mod association;
 mod axis;
 mod background;
+mod comparison;
+mod escort;
 mod kinship;
 mod motion;
 mod scale;
@@ -16,8 +18,9 @@ mod verdict;
 
 use association::{Association, Claim};
 use background::Background;
+use comparison::compare;
 use kinship::{Kin, Member};
-use scale::{DOPPLER, Point, RANGE, Scale};
+use scale::{Point, RANGE, Scale};
 use target::{Standing, Target};
 
 use crate::dsp::{Plan, Report};
@@ -27,9 +30,8 @@ const MAX_TRACKS: usize = 1024;
 const MAX_TARGETS: usize = 8192;
 /// Nothing is carried across a gap of more than this many coasting times.
 const LONGEST_GAP: f64 = 16.0;
-/// The tracks are compared once in so many CPIs, each with at most so many on each side in Doppler.
-const COMPARING_CPIS: u64 = 4;
-const MOST_NEIGHBOURS: usize = 32;
+/// One target that proves false counts for no more sightings than this in its zone's clutter.
+const MOST_STRAYS: u64 = 16;
 
 pub(crate) struct Tracker {
     scale: Scale,
@@ -40,7 +42,6 @@ pub(crate) struct Tracker {
     members: Vec<Member>,
     next_id: u64,
     last_cpi: u64,
-    looks: u64,
 }
 
 impl Tracker {
@@ -55,7 +56,6 @@ impl Tracker {
             members: Vec::new(),
             next_id: 1,
             last_cpi: 0,
-            looks: 0,
         }
     }
 
@@ -74,10 +74,8 @@ impl Tracker {
         self.end(cpi);
         let (confirmed, started) = (self.confirm(cpi), self.start(cpi));
         report.conditions.untracked = !(confirmed && started);
-        self.looks += 1;
-        if self.looks.is_multiple_of(COMPARING_CPIS) {
-            self.compare(cpi);
-        }
+        self.list_members(cpi);
+        compare(&mut self.members, &mut self.targets, &self.scale);
         let mut tracks = std::mem::take(&mut report.tracks);
         tracks.clear();
         tracks.extend(self.targets.iter().filter_map(|target| target.track(report, &self.scale)));
@@ -92,7 +90,13 @@ impl Tracker {
             match pair {
                 Some(pair) => {
                     let is_shared = association.claims[pair.point] == Claim::Shared;
-                    target.see(&points[pair.point], pair.affinity, is_shared, cpi, scale);
+                    let point = &points[pair.point];
+                    target.credit_sighting(
+                        point,
+                        pair.affinity,
+                        association.rivals[pair.point].repeats,
+                    );
+                    target.see(point, is_shared, cpi, scale);
                 }
                 None => target.miss(),
             }
@@ -103,9 +107,9 @@ impl Tracker {
         for index in (0..self.targets.len()).rev() {
             let target = &self.targets[index];
             if target.is_over(&self.scale) {
-                if let Standing::Tentative { .. } = target.standing {
-                    let last = target.motion.forecast(target.motion.cpi, &self.scale);
-                    self.background.learn(last.map(|x| x.value), target.sightings, cpi);
+                if matches!(target.standing, Standing::Tentative { .. }) || target.is_erratic() {
+                    let counts = [target.sightings - target.detections, target.detections];
+                    self.background.learn(target.point.at, counts.map(|x| x.min(MOST_STRAYS)), cpi);
                 }
                 self.targets.swap_remove(index);
             }
@@ -114,16 +118,16 @@ impl Tracker {
 
     /// Starts a target on each point that none has taken. Says whether there was room for every detection.
     fn start(&mut self, cpi: u64) -> bool {
-        let Association { claims, densities, .. } = &self.association;
+        let Association { claims, rivals, .. } = &self.association;
         for detections in [true, false] {
-            for ((point, claim), [new, all]) in self.points.iter().zip(claims).zip(densities) {
+            for ((point, claim), rivals) in self.points.iter().zip(claims).zip(rivals) {
                 if *claim != Claim::Free || point.is_detection != detections {
                     continue;
                 }
                 if self.targets.len() == MAX_TARGETS {
                     return !detections;
                 }
-                self.targets.push(Target::new(point, new / all, cpi, &self.scale));
+                self.targets.push(Target::new(point, rivals.new / rivals.all, cpi, &self.scale));
             }
         }
         true
@@ -154,9 +158,9 @@ impl Tracker {
                 .map(|(kin, old)| (kin, old.index));
             match kin {
                 Some((Kin::Heir, old)) => {
-                    targets[index].standing = targets[old].standing;
-                    targets[index].verdict.pulled_off = targets[old].verdict.pulled_off;
-                    targets[old].standing = Standing::Ended;
+                    if let Ok([heir, old]) = targets.get_disjoint_mut([index, old]) {
+                        heir.inherit(old);
+                    }
                 }
                 Some((Kin::Ghost, _)) => targets[index].standing = Standing::Ended,
                 _ if self.members.len() >= MAX_TRACKS => {
@@ -181,35 +185,5 @@ impl Tracker {
             }
         }
         had_room
-    }
-
-    /// Looks for tracks that follow another, and ends the younger of any two that share an echo.
-    fn compare(&mut self, cpi: u64) {
-        self.list_members(cpi);
-        let Self { scale, targets, members, .. } = self;
-        members.sort_unstable_by(|a, b| a.doppler(scale).total_cmp(&b.doppler(scale)));
-        let count = members.len();
-        for (place, member) in members.iter().enumerate() {
-            let is_near = |other: &&Member| {
-                scale.short(DOPPLER, other.doppler(scale) - member.doppler(scale)).abs() < 0.5
-            };
-            let steps = || (1..count).take(MOST_NEIGHBOURS);
-            let above = steps().map(|step| &members[(place + step) % count]).take_while(is_near);
-            let below =
-                steps().map(|step| &members[(place + count - step) % count]).take_while(is_near);
-            let (neighbours, id) = (above.chain(below), targets[member.index].id());
-            let is_older = |other: &Member| targets[other.index].id().is_some_and(|x| Some(x) < id);
-            let is_twin =
-                neighbours.clone().any(|x| is_older(x) && member.is_twin(x, targets, scale));
-            let leader = (neighbours.filter(|other| member.follows(other, targets, scale)))
-                .min_by(|a, b| a.range_m(scale).total_cmp(&b.range_m(scale)))
-                .and_then(|leader| targets[leader.index].id());
-            let target = &mut targets[member.index];
-            if is_twin {
-                target.standing = Standing::Ended;
-            } else if !target.is_lost() {
-                target.verdict.weigh_station(leader, COMPARING_CPIS as f64, scale);
-            }
-        }
     }
 }

@@ -5,7 +5,7 @@
 //! for a real target, and anything else for a false one.
 
 use super::axis::{Axis, Estimate};
-use super::scale::{ANGLE, DOPPLER, Point, RANGE, Scale};
+use super::scale::{ANGLE, DOPPLER, Point, RANGE, Scale, WANDER};
 
 /// The log-likelihood by which another fold must win. Noise gives that once in 30,000 looks.
 const FOLD_MARGIN: f64 = 8.0;
@@ -14,10 +14,13 @@ const FOLD_MARGIN: f64 = 8.0;
 pub(super) struct Motion {
     /// The CPI of its last sighting.
     pub cpi: u64,
+    pub first_cpi: u64,
     /// The range cells that its Doppler says it has closed since its first.
     closed: f64,
     /// Doppler periods to add to the Doppler filter's value, which itself never wraps.
     fold: f64,
+    /// The range cells by which it has run from that fold, toward one that fits better.
+    strayed: f64,
     axes: [Axis; 3],
 }
 
@@ -32,7 +35,14 @@ impl Motion {
     pub fn new(point: &Point, cpi: u64, scale: &Scale) -> Self {
         let axis =
             |axis: usize| Axis::new(point.at[axis], point.variance[axis], &scale.dynamics[axis]);
-        Self { cpi, closed: 0.0, fold: 0.0, axes: [RANGE, ANGLE, DOPPLER].map(axis) }
+        Self {
+            cpi,
+            first_cpi: cpi,
+            closed: 0.0,
+            fold: 0.0,
+            strayed: 0.0,
+            axes: [RANGE, ANGLE, DOPPLER].map(axis),
+        }
     }
 
     /// What it has closed by a later CPI, if its Doppler is then this.
@@ -91,15 +101,29 @@ impl Motion {
         }
         let (left, best) = (self.unexplained(scale), self.best_fold(scale));
         let misfit = |fold: f64| 0.5 * (left.cells - fold * scale.periods[DOPPLER]).powi(2);
-        if misfit(self.fold) - misfit(best) > FOLD_MARGIN * left.variance {
-            self.fold = best;
+        let is_beaten = misfit(self.fold) - misfit(best) > FOLD_MARGIN * left.variance;
+        let step = (left.cells - self.fold * scale.periods[DOPPLER]).abs() * scale.walk * cpis;
+        self.strayed = if is_beaten { self.strayed + step } else { 0.0 };
+        if self.strayed > WANDER {
+            (self.fold, self.strayed) = (best, 0.0);
         }
     }
 
-    /// The closing speed that the ranges show beyond the Doppler filter's.
+    /// The closing speed that the ranges show beyond the Doppler filter's. A real target's never
+    /// changes, so the variance leaves out the small chance that it just has.
     fn unexplained(&self, scale: &Scale) -> Speed {
-        let Estimate { rate, rate_variance, .. } = self.axes[RANGE].mean;
-        Speed { cells: -rate / scale.walk, variance: rate_variance / scale.walk.powi(2) }
+        let range = &self.axes[RANGE];
+        let rate_variance = match scale.is_measured[DOPPLER] {
+            true => range.likeliest().rate_variance,
+            false => range.mean.rate_variance,
+        };
+        Speed { cells: -range.mean.rate / scale.walk, variance: rate_variance / scale.walk.powi(2) }
+    }
+
+    /// The same, allowing for what the wander of its range may have made of that in its life so far.
+    fn unexplained_at_worst(&self, scale: &Scale) -> Speed {
+        let (left, cpis) = (self.unexplained(scale), (self.cpi - self.first_cpi).max(1) as f64);
+        Speed { variance: left.variance + (WANDER / 3.0 / (cpis * scale.walk)).powi(2), ..left }
     }
 
     /// The least and the most folds that keep it within the expected speeds, or as near as any does.
@@ -132,17 +156,18 @@ impl Motion {
 
     /// Its closing speed by the ranges, when its Doppler is this.
     pub fn closing(&self, doppler: &Estimate, scale: &Scale) -> Speed {
-        let left = self.unexplained(scale);
+        let left = self.unexplained_at_worst(scale);
         Speed { cells: doppler.value + left.cells, variance: doppler.variance + left.variance }
     }
 
     /// Its closing speed by that Doppler, unaliased. The variance includes the other folds' chances.
     pub fn velocity(&self, doppler: &Estimate, scale: &Scale) -> Speed {
-        let (left, period) = (self.unexplained(scale), scale.periods[DOPPLER]);
+        let (left, period) = (self.unexplained_at_worst(scale), scale.periods[DOPPLER]);
         let ([least, most], best) = (self.folds(scale), self.best_fold(scale));
         let misfit = |fold: f64| 0.5 * (left.cells - fold * period).powi(2) / left.variance;
         let doubt = if left.variance > period * period {
-            left.variance + (left.cells - self.fold * period).powi(2)
+            let any = left.variance + (left.cells - self.fold * period).powi(2);
+            any.min((period * (self.fold - least).max(most - self.fold)).powi(2))
         } else {
             let folds = (-3..=3).map(|on| best + f64::from(on));
             let folds = folds.filter(|fold| (least..=most).contains(fold));

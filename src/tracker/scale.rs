@@ -21,6 +21,10 @@ const COAST_CPIS: [f64; 2] = [32.0, 1e4];
 /// A target is taken to keep to one kind of motion for this many coasting times.
 const STEADY_COASTS: f64 = 4.0;
 
+/// A real echo's range wanders by up to this many cells, as its neighbours and the weights change.
+/// So only a longer run from what its Doppler says means anything.
+pub(super) const WANDER: f64 = 0.15;
+
 /// A sighting, in cells.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Point {
@@ -40,10 +44,13 @@ pub(super) struct Scale {
     pub is_measured: [bool; 3],
     /// The cells that are searched along each.
     pub extents: [f64; 3],
+    /// The range cells within which two echoes merge. A beam that sweeps past in less than a pulse
+    /// sees only part of the chirp, so this may be several.
+    pub lobe: f64,
     /// The range cells that an echo crosses in a CPI for each cell of its velocity.
     pub walk: f64,
     /// The range cells by which an echo seems further for each cell of Doppler that the receiver
-    /// has taken it to lack: a chirp cannot tell a shift from a delay.
+    /// has folded away.
     pub coupling: f64,
     /// In velocity cells.
     pub most_speed: f64,
@@ -65,10 +72,7 @@ impl Scale {
         let usual_coast = (2.0 / (pulses * walk)).clamp(COAST_CPIS[0], COAST_CPIS[1]);
         let [near_m, far_m] = settings.receiver.window_m.unwrap_or([0.0, period_m]);
         let switch = (STEADY_COASTS * usual_coast).recip();
-        // What Doppler does not explain of the range can change as fast as a velocity. With no
-        // Doppler, that is all of the motion.
-        let unexplained = if radar.pulses > 1 { walk } else { 0.1 * most_speed * walk };
-        let is_chirp = radar.replica.is_none() && radar.pulses > 1;
+        let coupled_mps = if radar.pulses > 1 { cell.velocity_mps } else { 0.0 };
         Self {
             radar: radar.clone(),
             cell_m: cell.range_m,
@@ -80,16 +84,14 @@ impl Scale {
                 (radar.rx as f64 * plan.beams.beams.len() as f64 * plan.beams.spacing).max(1.0),
                 pulses,
             ],
+            lobe: (plan.resolution() / plan.cell_gates()).max(1.0),
             walk,
-            coupling: if is_chirp {
-                -radar.chirp.sign() * radar.pulse_s / radar.cpi_s()
-            } else {
-                0.0
-            },
+            coupling: radar.doppler_delay_m(coupled_mps) / cell.range_m,
             most_speed,
             coast_cpis: settings.tracker.coast_s.map_or(usual_coast, |s| s / radar.cpi_s()),
             dynamics: [
-                Dynamics::new(most_speed * walk / 2.0, unexplained, switch),
+                // What Doppler does not explain of the range can change as fast as a velocity.
+                Dynamics::new(most_speed * walk / 2.0, walk, switch),
                 Dynamics::new(0.05, 0.1, switch),
                 Dynamics::new(0.3, 0.5, switch),
             ],

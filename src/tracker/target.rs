@@ -13,13 +13,19 @@ use crate::numeric::math::to_db;
 /// Odds of a million to one confirm it, and it is given up at a hundredth of its best odds.
 const CONFIRMING_SCORE: f64 = 13.8;
 const HOPELESS_FALL: f64 = 4.6;
-/// Clutter repeats itself more often than chance would, so no one sighting counts for more than this.
-const MOST_CREDIT: f64 = 4.0;
-/// The chance that it is seen in a CPI is taken to lie between these; at first, at their middle.
+/// Clutter repeats itself more often than chance would, so no faint sighting and no detection counts
+/// for more than these.
+const MOST_CREDITS: [f64; 2] = [3.0, 7.0];
+/// The chance that it is seen in a CPI: before it is confirmed, and the least and the most after.
+const FIRST_CHANCE: f64 = 0.7;
 const CHANCES: [f64; 2] = [0.3, 0.9];
+/// Something faint whose Doppler jumps about by this many times its variance is a spot of clutter.
+const ERRATIC: f64 = 6.0;
 /// It is lost after a run of misses that is this unlikely, as a logarithm.
 const LOST_RUN: f64 = -9.2;
-/// The sightings over which its level is averaged.
+/// A young track coasts for no more than this many CPIs for each of its sightings.
+const COAST_PER_SIGHTING: f64 = 3.0;
+/// The sightings over which its level and its jitter are averaged.
 const LEVEL_MEMORY: f64 = 16.0;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -39,16 +45,19 @@ pub(super) enum Standing {
 #[derive(Debug, Clone)]
 pub(super) struct Target {
     pub standing: Standing,
-    pub first_cpi: u64,
     /// One bit for each of the latest CPIs that have been processed, set if it was seen; newest lowest.
     pub seen: u64,
     /// The CPIs that have been processed since its first sighting, and since its last.
     looks: u32,
     pub misses: u32,
-    pub sightings: u32,
+    pub sightings: u64,
+    pub detections: u64,
+    /// Its latest sighting.
+    pub point: Point,
     /// Its mean SINR.
     pub level: f64,
-    is_detected: bool,
+    /// The mean square surprise in its faint sightings' Doppler, over what noise would give.
+    jitter: f64,
     pub motion: Motion,
     pub verdict: Verdict,
 }
@@ -58,13 +67,14 @@ impl Target {
     pub fn new(point: &Point, odds: f64, cpi: u64, scale: &Scale) -> Self {
         Self {
             standing: Standing::Tentative { score: odds.ln(), best: odds.ln() },
-            first_cpi: cpi,
             seen: 1,
             looks: 1,
             misses: 0,
             sightings: 1,
+            detections: point.is_detection.into(),
+            point: *point,
             level: point.sinr,
-            is_detected: point.is_detection,
+            jitter: 0.0,
             motion: Motion::new(point, cpi, scale),
             verdict: Verdict::new(point.at[DOPPLER]),
         }
@@ -80,7 +90,7 @@ impl Target {
     /// That of being seen in a CPI.
     fn chance(&self) -> f64 {
         if self.id().is_none() {
-            return (CHANCES[0] + CHANCES[1]) / 2.0;
+            return FIRST_CHANCE;
         }
         let before = self.seen.checked_shr(self.misses).unwrap_or(0);
         let looks = (self.looks - self.misses).min(u64::BITS.saturating_sub(self.misses)).max(1);
@@ -102,25 +112,38 @@ impl Target {
         (chance / (1.0 - chance) * density / background).ln()
     }
 
+    /// Scores a sighting, beside clutter that `repeats` so often in a CPI.
+    pub fn credit_sighting(&mut self, point: &Point, affinity: f64, repeats: f64) {
+        let most =
+            MOST_CREDITS[usize::from(point.is_detection)].min((self.chance() / repeats).ln());
+        self.credit((affinity + (1.0 - self.chance()).ln()).min(most));
+    }
+
     /// Takes its sighting in a CPI. One that `is_shared` with another track lies between the two.
-    pub fn see(&mut self, point: &Point, affinity: f64, is_shared: bool, cpi: u64, scale: &Scale) {
-        self.credit((affinity + (1.0 - self.chance()).ln()).min(MOST_CREDIT));
+    pub fn see(&mut self, point: &Point, is_shared: bool, cpi: u64, scale: &Scale) {
+        // A detection needs no such proof.
+        let surprise = point.at[DOPPLER] - self.motion.forecast(cpi, scale)[DOPPLER].value;
+        let jitter = scale.short(DOPPLER, surprise).powi(2) / (2.0 * point.variance[DOPPLER]);
+        let is_proof = !point.is_detection && self.sightings >= 2 && cpi - self.motion.cpi <= 4;
+        let jitter = if is_proof { jitter.min(4.0 * ERRATIC) } else { 0.0 };
+        self.jitter += (jitter - self.jitter) / (self.sightings as f64).clamp(5.0, LEVEL_MEMORY);
         let cpis = (cpi - self.motion.cpi) as f64;
-        let variance = point.variance.map(|variance| variance + if is_shared { 0.25 } else { 0.0 });
+        let blur = [scale.lobe, 1.0, 1.0].map(|cells| if is_shared { cells / 2.0 } else { 0.0 });
+        let variance =
+            [RANGE, ANGLE, DOPPLER].map(|axis| point.variance[axis] + blur[axis].powi(2));
         self.motion.update(&Point { variance, ..*point }, cpi, scale);
         if !is_shared {
             self.verdict.weigh_motion(&self.motion, cpis, scale);
         }
         (self.seen, self.misses) = (self.seen << 1 | 1, 0);
-        (self.looks, self.sightings) =
-            (self.looks.saturating_add(1), self.sightings.saturating_add(1));
-        self.level += (point.sinr - self.level) / f64::from(self.sightings).min(LEVEL_MEMORY);
-        self.is_detected = point.is_detection;
+        (self.looks, self.sightings) = (self.looks.saturating_add(1), self.sightings + 1);
+        self.level += (point.sinr - self.level) / (self.sightings as f64).min(LEVEL_MEMORY);
+        (self.point, self.detections) = (*point, self.detections + u64::from(point.is_detection));
     }
 
     pub fn miss(&mut self) {
         self.credit((1.0 - self.chance()).ln());
-        (self.seen, self.is_detected) = (self.seen << 1, false);
+        self.seen <<= 1;
         (self.looks, self.misses) = (self.looks.saturating_add(1), self.misses.saturating_add(1));
     }
 
@@ -131,14 +154,30 @@ impl Target {
         }
     }
 
+    /// Takes the place of an `old` track of the same target.
+    pub fn inherit(&mut self, old: &mut Self) {
+        self.standing = std::mem::replace(&mut old.standing, Standing::Ended);
+        self.verdict.pulled_off = old.verdict.pulled_off;
+        self.sightings += old.sightings;
+        self.detections += old.detections;
+    }
+
     pub fn is_proven(&self) -> bool {
         matches!(self.standing, Standing::Tentative { score, .. } if score >= CONFIRMING_SCORE)
     }
 
+    pub fn is_erratic(&self) -> bool {
+        self.jitter > ERRATIC
+    }
+
     pub fn is_over(&self, scale: &Scale) -> bool {
         match self.standing {
+            _ if self.is_erratic() => true,
             Standing::Tentative { score, best } => score < best - HOPELESS_FALL,
-            Standing::Confirmed { .. } => f64::from(self.misses) > scale.coast_cpis,
+            Standing::Confirmed { .. } => {
+                f64::from(self.misses)
+                    > scale.coast_cpis.min(COAST_PER_SIGHTING * self.sightings as f64)
+            }
             Standing::Ended => true,
         }
     }
@@ -173,7 +212,7 @@ impl Target {
             closing_mps: closing.cells * scale.cell_mps,
             sinr_db: to_db(self.level),
             coasting: self.misses > 0,
-            is_detected: self.is_detected,
+            detections: self.detections,
         })
     }
 }

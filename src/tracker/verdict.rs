@@ -1,7 +1,8 @@
 //! The evidence that one track is a repeater's false target.
 
+use super::escort::Escort;
 use super::motion::Motion;
-use super::scale::{DOPPLER, Scale};
+use super::scale::{DOPPLER, Scale, WANDER};
 use crate::dsp::Suspicion;
 
 /// Doppler and range rate may differ by this many velocity cells: a clutter notch or a neighbour
@@ -9,9 +10,6 @@ use crate::dsp::Suspicion;
 pub(super) const ALLOWANCE: f64 = 0.5;
 /// The standard deviations that make a difference real.
 pub(super) const SIGMAS: f64 = 3.0;
-/// The range cells by which a track must have run from its Doppler. A real echo's range wanders by
-/// less, as its aspect and its neighbours change.
-const MOST_DRIFT: f64 = 0.15;
 /// A track must keep station behind another for this share of the coasting time, and so many CPIs.
 const DWELL_SHARE: f64 = 0.125;
 const LEAST_DWELL_CPIS: f64 = 16.0;
@@ -40,7 +38,9 @@ pub(super) struct Verdict {
     course_cpis: f64,
     pub pulled_off: Option<u64>,
     following: Evidence,
+    /// The last track that it kept station behind.
     leader: Option<u64>,
+    pub escort: Option<Escort>,
 }
 
 impl Verdict {
@@ -53,6 +53,7 @@ impl Verdict {
             pulled_off: None,
             following: none,
             leader: None,
+            escort: None,
         }
     }
 
@@ -71,14 +72,14 @@ impl Verdict {
         let least = ALLOWANCE + inexact * speed + SIGMAS * mismatch.variance.sqrt();
         self.mismatch.add(match mismatch.cells.abs() > least {
             // What happened while it was unseen is not known well enough to count in full.
-            true => (mismatch.cells.abs() * scale.walk * cpis / MOST_DRIFT).min(0.25),
+            true => (mismatch.cells.abs() * scale.walk * cpis / WANDER).min(0.25),
             false => -cpis / scale.coast_cpis.max(LEAST_DWELL_CPIS),
         });
     }
 
-    /// Notes the track, if any, behind which it has kept station for the last few `cpis`.
-    pub fn weigh_station(&mut self, leader: Option<u64>, cpis: f64, scale: &Scale) {
-        let share = cpis / (DWELL_SHARE * scale.coast_cpis).max(LEAST_DWELL_CPIS);
+    /// Notes the track, if any, behind which it has kept station in this CPI.
+    pub fn weigh_station(&mut self, leader: Option<u64>, scale: &Scale) {
+        let share = 1.0 / (DWELL_SHARE * scale.coast_cpis).max(LEAST_DWELL_CPIS);
         self.following.add(if leader.is_some() { share } else { -share });
         self.leader = leader.or(self.leader);
     }

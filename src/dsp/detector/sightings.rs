@@ -36,15 +36,21 @@ pub(super) fn sighting(
     is_detection: bool,
 ) -> Sighting {
     let (radar, grid) = (&plan.radar, &plan.beams);
-    let cell_gates = plan.layout.gates as f64 / radar.pri_s / radar.bandwidth_hz;
+    let cell_gates = plan.cell_gates();
     let along = |cells: usize| TAU * TAU * (1.0 - (cells.max(2) as f64).powi(-2)) / 12.0;
     let curvatures = [
         grid.beams[grid.nearest_beam(cell.spatial)].spread * cell_gates * cell_gates,
         along(radar.rx),
         along(radar.pulses),
     ];
+    let mut position = plan.position(cell);
+    if let Method::Interpolation = method {
+        // The maps are not matched to the Doppler within a pulse.
+        position.range_m =
+            (position.range_m - radar.doppler_delay_m(position.velocity_mps)).max(0.0);
+    }
     Sighting {
-        position: plan.position(cell),
+        position,
         variance: curvatures.map(|curvature| 0.5 / (sinr * curvature) + method.error().powi(2)),
         sinr,
         is_detection,

@@ -180,7 +180,7 @@ impl Detector {
 /// the first pulse there is no last PRI at all.
 fn fold(plan: &Plan, cpi: &Cpi, cell: Cell) -> Cell {
     let only_pulse = cpi.index == 0 && plan.radar.pulses == 1 && cell.delay < 0.0;
-    let cell_gates = plan.layout.gates as f64 / plan.radar.pri_s / plan.radar.bandwidth_hz;
+    let cell_gates = plan.cell_gates();
     let doubt =
         if only_pulse { -cell.delay } else { (cell_gates / 2.0).max(plan.resolution() / 8.0) };
     cell.folded(plan.layout.gates, plan.beams.ambiguities, doubt)
