@@ -63,8 +63,9 @@ def measure(link: HTTPConnection, duration_s: float, viewed: bool) -> Spell:
     while (now := time.monotonic()) < start + duration_s:
         if viewed:
             ask(link, "/api/state")
-            picture, held = ask(link, f"/page/picture?held={held}")
-            pictures += bool(picture)
+            picture, number = ask(link, f"/page/picture?held={held}")
+            if picture:
+                held, pictures = number, pictures + 1
         time.sleep(max(0.0, now + POLL_S - time.monotonic()))
     cpis, elapsed_s = cpis_done(link) - first, time.monotonic() - start
     if cpis == 0 or (viewed and pictures == 0):

@@ -14,6 +14,11 @@ const PATIENCE: Duration = Duration::from_secs(120);
 const LOCAL: &str = "Host: localhost\r\n";
 const POSTING: &str = "Host: localhost\r\nContent-Type: application/json\r\n";
 const BUILT_IN: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/configs/built-in.toml");
+/// The built-in scene's echoes, held at their ranges.
+const HELD: &str = "[scene]\nhold_ranges = true\n\
+    [[scene.targets]]\nrange_m = 12000\nvelocity_mps = 25\nsnr_db = 10\n\
+    [[scene.repeaters]]\nrange_m = 12500\nvelocity_mps = 26\ninr_db = 30\n\
+    [[scene.jammers]]\nangle_deg = 25\njnr_db = 50\n";
 
 fn cfda(folder: &TempDir, arguments: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_cfda"));
@@ -58,6 +63,22 @@ impl Drop for Radar {
 impl Radar {
     fn built_in() -> Self {
         Self::start(TempDir::new().unwrap(), &["run"], None)
+    }
+
+    /// The built-in radar, with another scene.
+    fn with_scene(scene: &str) -> Self {
+        let (folder, config) = (TempDir::new().unwrap(), fs::read_to_string(BUILT_IN).unwrap());
+        let radar = config.split("[[scene").next().unwrap();
+        fs::write(folder.path().join("scene.toml"), format!("{radar}{scene}")).unwrap();
+        Self::start(folder, &["run", "scene.toml"], None)
+    }
+
+    /// A short capture of the built-in scene.
+    fn replaying(duration_s: &str) -> Self {
+        let folder = TempDir::new().unwrap();
+        let simulate = ["simulate", BUILT_IN, "--out", "short", "--duration", duration_s];
+        assert!(cfda(&folder, &simulate).output().unwrap().status.success());
+        Self::start(folder, &["replay", "short.sigmf-meta"], None)
     }
 
     fn start(folder: TempDir, arguments: &[&str], token: Option<&str>) -> Self {
@@ -108,8 +129,17 @@ impl Radar {
     }
 
     fn picture_when(&self, holds: impl Fn(&Value) -> bool) -> Value {
-        let picture = || serde_json::from_str(&self.ask("GET /page/picture", LOCAL, "").1).ok();
-        wait_for(|| picture().filter(&holds))
+        wait_for(|| self.picture("").filter(&holds))
+    }
+
+    fn picture(&self, query: &str) -> Option<Value> {
+        serde_json::from_str(&self.ask(&format!("GET /page/picture?{query}"), LOCAL, "").1).ok()
+    }
+
+    fn metric(&self, name: &str) -> f64 {
+        let text = self.ask("GET /metrics", LOCAL, "").1;
+        let value = text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' '));
+        value.unwrap().parse().unwrap()
     }
 }
 
@@ -117,9 +147,13 @@ fn is_near(value: &Value, wanted: f64, tolerance: f64) -> bool {
     value.as_f64().is_some_and(|value| (value - wanted).abs() < tolerance)
 }
 
+fn track_that<'a>(state: &'a Value, suspect: &str) -> Option<&'a Value> {
+    state["tracks"].as_array()?.iter().find(|track| track["suspect"] == suspect)
+}
+
 #[test]
 fn a_script_can_move_the_scene_and_the_probe_and_switch_adaptation() {
-    let radar = Radar::built_in();
+    let radar = Radar::with_scene(HELD);
     radar.state_when(|state| state["probe"]["sinr_db"].as_f64() > Some(35.0));
     assert_eq!(radar.control(json!({"adapt": false}))["adapt"], false);
     radar.state_when(|state| is_near(&state["probe"]["sinr_db"], 0.0, 15.0));
@@ -140,13 +174,86 @@ fn a_script_can_move_the_scene_and_the_probe_and_switch_adaptation() {
         let probe =
             json!({"range_m": range_m, "angle_deg": angle_deg, "velocity_mps": velocity_mps});
         radar.control(json!({"probe": probe}));
-        radar.picture_when(|picture| is_near(&picture["cut_angle_deg"], angle_deg, 0.1));
+        // The pattern's gain is 1 toward the probe itself, wherever the nearest beam is.
+        let at = (4.0 * (angle_deg + 90.0)) as usize;
+        radar.picture_when(|picture| picture["pattern"]["plain_cb"][at] == 0);
+    }
+}
+
+#[test]
+fn the_probe_follows_a_chosen_track_until_it_is_placed() {
+    let radar = Radar::built_in();
+    let state = radar.state_when(|state| track_that(state, "follows-nearer").is_some());
+    let repeater = track_that(&state, "follows-nearer").unwrap();
+    assert_eq!(state["probe"]["track"], repeater["related"], "it starts on the first target");
+    wait_for(|| {
+        let suspects = radar.metric("cfda_suspect_tracks{reason=\"follows-nearer\"}");
+        ((radar.metric("cfda_tracks"), suspects) == (2.0, 1.0)).then_some(())
+    });
+
+    let state = radar.control(json!({"follow": repeater["track"]}));
+    let start_m = state["probe"]["range_m"].as_f64().unwrap();
+    let state = radar.state_when(|state| {
+        let probe = &state["probe"];
+        !is_near(&probe["range_m"], start_m, 30.0)
+            && is_near(&probe["sinr_db"], 60.0, 3.0)
+            && probe["sinr_doubt"].is_null()
+    });
+    assert_eq!(state["probe"]["track"], repeater["track"]);
+    let present_m = state["emitters"][1]["range_m"].as_f64().unwrap();
+    assert!(is_near(&state["probe"]["range_m"], present_m + 500.0, 10.0), "{state}");
+
+    radar.control(json!({"probe": {"range_m": 3000, "angle_deg": 0, "velocity_mps": 25}}));
+    let probe = &radar.state_when(|state| state["probe"]["sinr_doubt"] == "no-echo")["probe"];
+    assert_eq!([&probe["range_m"], &probe["track"]], [&json!(3000.0), &Value::Null]);
+    assert_eq!(radar.metric("cfda_probe_sinr_valid"), 0.0);
+}
+
+#[test]
+fn a_moving_target_is_set_to_a_present_range() {
+    let radar = Radar::built_in();
+    radar.state_when(|state| state["emitters"][0]["range_m"].as_f64() < Some(11_960.0));
+    radar.control(json!({"paused": true}));
+    let state = radar.control(json!({"emitter": {"id": "targets[0]", "range_m": 6000}}));
+    assert!(is_near(&state["emitters"][0]["range_m"], 6000.0, 5.0), "{state}");
+    radar.control(json!({"paused": false}));
+    radar.state_when(|state| {
+        let present_m = state["emitters"][0]["range_m"].as_f64().unwrap();
+        is_near(&state["detections"][0]["range_m"], present_m, 10.0) && present_m < 5990.0
+    });
+}
+
+#[test]
+fn the_sinr_of_a_fading_echo_is_doubted() {
+    let target = "[[scene.targets]]\nrange_m = 9000\nsnr_db = 10\nfluctuation = \"swerling-1\"\n";
+    let radar = Radar::with_scene(&format!("{target}velocity_mps = 25\n"));
+    let state = radar.state_when(|state| state["tracks"][0].is_object());
+    radar.control(json!({"follow": state["tracks"][0]["track"]}));
+    radar.state_when(|state| state["probe"]["sinr_doubt"] == "fading");
+}
+
+#[test]
+fn each_viewer_is_drawn_its_own_span_even_while_paused() {
+    let radar = Radar::built_in();
+    radar.picture_when(|_| true);
+    radar.control(json!({"paused": true}));
+    for spans in [[(1, 1000.0), (2, 11_000.0)], [(1, 5000.0), (2, 11_000.0)]] {
+        let is_drawn = |(viewer, near_m): (u8, f64)| {
+            let query = format!("viewer={viewer}&range_m={near_m},{}", near_m + 2000.0);
+            radar.picture(&query).is_some_and(|x| is_near(&x["ranges"]["first"], near_m, 100.0))
+        };
+        wait_for(|| (spans.map(is_drawn) == [true; 2]).then_some(()));
+    }
+    assert_eq!(radar.picture_when(|_| true)["ranges"]["first"], 0.0);
+    for query in ["range_m=2,1", "range_m=NaN,1", "angle_deg=5", "echoes=pretty", "viewer=-1"] {
+        let (status, body) = radar.ask(&format!("GET /page/picture?{query}"), LOCAL, "");
+        assert!(status == 400 && body.contains(query.split('=').next().unwrap()), "{body}");
     }
 }
 
 #[test]
 fn a_bad_order_is_explained_and_changes_nothing() {
-    let radar = Radar::built_in();
+    let radar = Radar::with_scene(HELD);
     let before = radar.state();
     for (order, complaint) in [
         (r#""probe": {"range_m": -1, "angle_deg": 0, "velocity_mps": 0}"#, "probe.range_m"),
@@ -159,6 +266,12 @@ fn a_bad_order_is_explained_and_changes_nothing() {
         (r#""recording": "elsewhere""#, "expected a boolean"),
         (r#""transmit": true"#, "unknown field"),
         (r#""looped": true"#, "replay"),
+        (r#""seek_s": 0"#, "replay"),
+        (r#""follow": 99999"#, "not one of the present tracks"),
+        (
+            r#""follow": 1, "probe": {"range_m": 1, "angle_deg": 0, "velocity_mps": 0}"#,
+            "one of them",
+        ),
     ] {
         let order = format!(r#"{{"adapt": false, {order}}}"#);
         let (status, body) = radar.ask("POST /api/control", POSTING, &order);
@@ -240,6 +353,8 @@ fn recordings_are_numbered_and_replace_nothing() {
         }
         let data = path(&format!("{name}.sigmf-data"));
         wait_for(|| (fs::metadata(&data).unwrap().len() > 0).then_some(()));
+        let state = radar.state_when(|state| state["recorded"]["bytes"].as_u64() > Some(0));
+        assert!(state["recorded"]["free_bytes"].as_u64() > Some(0), "{state}");
         assert_eq!(radar.control(json!({"recording": false}))["recording"], Value::Null);
     }
     assert_eq!(fs::read_to_string(path("recording-0001.sigmf-data")).unwrap(), "precious");
@@ -247,20 +362,33 @@ fn recordings_are_numbered_and_replace_nothing() {
 
 #[test]
 fn a_replay_waits_at_its_end_and_can_be_looped_and_paused() {
-    let folder = TempDir::new().unwrap();
-    let simulate = ["simulate", BUILT_IN, "--out", "short", "--duration", "0.04"];
-    assert!(cfda(&folder, &simulate).output().unwrap().status.success());
-    let radar = Radar::start(folder, &["replay", "short.sigmf-meta"], None);
+    let radar = Radar::replaying("0.04");
     let state = radar.state_when(|state| state["cpi"].as_u64() > Some(40));
     assert_eq!([&state["paced"], &state["looped"]], [true, false]);
     radar.control(json!({"looped": true, "paced": false}));
     radar.run_on(200);
+    let state = radar.state();
+    assert!(state["replay"]["seams"].as_u64() > Some(2), "{state}");
+    assert_eq!([&state["health"]["gaps"], &state["health"]["dropped_cpis"]], [0, 0]);
 
     radar.control(json!({"paused": true}));
     let held = radar.state_when(|state| state["health"]["real_time_factor"] == 0.0);
-    assert_eq!(held["paused"], true);
+    assert_eq!([&held["paused"], &held["health"]["behind"]], [true, false]);
     radar.control(json!({"paused": false}));
     radar.run_on(200);
+}
+
+#[test]
+fn a_paused_replay_is_drawn_where_it_is_scrubbed_to() {
+    let radar = Radar::replaying("0.2");
+    let ended = radar.state_when(|state| state["replay"]["at_s"] == state["replay"]["length_s"]);
+    radar.control(json!({"paused": true, "seek_s": 0.05}));
+    let state = radar.state_when(|state| state["replay"]["seams"] == 1);
+    assert!(is_near(&state["replay"]["at_s"], 0.06, 0.02), "{state}");
+    assert!(state["cpi"].as_u64() > ended["cpi"].as_u64());
+    radar.picture_when(|picture| picture["cpi"].as_u64() >= state["cpi"].as_u64());
+    let (status, body) = radar.ask("POST /api/control", POSTING, r#"{"seek_s": 1}"#);
+    assert!(status == 400 && body.contains("seek_s"), "{body}");
 }
 
 #[test]

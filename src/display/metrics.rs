@@ -3,6 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Shared;
+use crate::dsp::Suspicion;
 use crate::error::lock;
 
 #[derive(Default)]
@@ -47,13 +48,22 @@ pub(super) fn metrics(shared: &Shared) -> String {
     let fills = stages.iter().map(|stage| (label(stage.name), stage.ring_fill));
     page.family("stage_ring_fill_ratio", "The share of a stage's input ring that waits.", fills);
 
-    let controls = *lock(&handles.controls);
     let latest = lock(&shared.latest).clone();
-    let factor = lock(&shared.rates).real_time_factor;
+    let (follower, controls) = shared.steering(latest.time_s);
+    let (factor, is_behind) = {
+        let rates = lock(&shared.rates);
+        (rates.real_time_factor, rates.is_behind)
+    };
     page.single("real_time_factor", "Seconds of signal in a second, lately.", factor);
     let latency_s = latest.cpi.map(|_| health.latency.quantile_s(0.99));
     page.single("latency_p99_seconds", "99 % of all CPIs came out within this time.", latency_s);
     page.single("detections", "Detections in the last CPI.", latest.detections.len() as f64);
+    page.single("tracks", "Confirmed tracks in the last CPI.", latest.tracks.len() as f64);
+    let suspects = Suspicion::ALL.into_iter().map(|why| {
+        let tracks = latest.tracks.iter().filter(|track| track.suspect == Some(why));
+        (format!("{{reason=\"{}\"}}", why.name()), tracks.count() as f64)
+    });
+    page.family("suspect_tracks", "Those of them that may be false targets.", suspects);
     page.single(
         "blind_cpis_total",
         "CPIs in which the radar was blind.",
@@ -75,10 +85,13 @@ pub(super) fn metrics(shared: &Shared) -> String {
         "The share of the last CPI that was blanked.",
         f64::from(latest.conditions.blanked_share),
     );
-    page.single("probe_sinr_db", "Output SINR at the probe.", latest.sinr(controls).output_db);
+    let sinr = latest.sinr(&controls, follower);
+    page.single("probe_sinr_db", "Output SINR at the probe.", sinr.output_db);
     let guarded = faults.origin.is_guarded().map(|is_guarded| f64::from(u8::from(is_guarded)));
     page.single("origin_guarded", "Whether a radio's range origin is watched.", guarded);
     for (name, help, is_on) in [
+        ("probe_sinr_valid", "Whether the probe's SINR is that of a steady echo.", sinr.is_valid()),
+        ("behind", "Whether the radar is behind real time.", is_behind),
         ("adapting", "Whether adaptation is on.", controls.adapt),
         ("recording", "Whether a recording is under way.", handles.recorder.current().is_some()),
         ("clipped", "Whether the converter has clipped.", health.clipping.load(Relaxed) > 0),

@@ -9,27 +9,35 @@
 
 mod access;
 mod controls;
+mod emitters;
+mod follower;
+mod gallery;
 mod metrics;
 mod observer;
 mod painter;
 mod rates;
 mod routes;
 mod server;
+mod setup;
+mod sinr;
 mod state;
 
 use std::io::Write;
 use std::net::TcpListener;
 use std::path::PathBuf;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
 use crate::backend::Playback;
 use crate::dsp::{Controls, Cpi, Plan};
-use crate::error::{Context, Result};
+use crate::error::{Context, Result, lock};
 use crate::pipeline::Health;
 use crate::pipeline::taps::RecorderSwitch;
 use crate::scene::LiveScene;
 use access::Access;
-use controls::Ceiling;
+use emitters::Ceiling;
+use follower::Follower;
+use gallery::Gallery;
 use observer::{Latest, Observer};
 use painter::{Easel, Painter};
 use rates::Rates;
@@ -53,6 +61,28 @@ pub(crate) struct Handles {
     pub can_loop: bool,
 }
 
+impl Handles {
+    fn is_paused(&self) -> bool {
+        self.playback.as_ref().is_some_and(|playback| playback.paused.load(Relaxed))
+    }
+
+    /// Whether a replay waits at its end.
+    fn has_ended(&self) -> bool {
+        let playback = self.playback.as_ref().filter(|playback| !playback.looped.load(Relaxed));
+        playback.and_then(|playback| playback.place()).is_some_and(|x| x.at_s >= x.length_s)
+    }
+
+    /// Whether the source is meant to stand still.
+    fn is_held(&self) -> bool {
+        self.is_paused() || self.has_ended()
+    }
+
+    /// With the probe where it is in the CPI that starts at this time.
+    fn controls_at(&self, time_s: f64) -> Controls {
+        lock(&self.controls).at(time_s + self.plan.radar.cpi_s() / 2.0, &self.plan.settings)
+    }
+}
+
 #[derive(Debug, clap::Args)]
 #[group(id = "display")]
 pub(crate) struct Arguments {
@@ -66,10 +96,21 @@ struct Shared {
     handles: Handles,
     access: Access,
     latest: Mutex<Latest>,
+    /// Whoever moves the probe locks this before the controls.
+    follower: Mutex<Follower>,
     easel: Easel,
+    gallery: Mutex<Gallery>,
     rates: Mutex<Rates>,
     /// Only for a scene that is transmitted.
     ceiling: Option<Mutex<Ceiling>>,
+}
+
+impl Shared {
+    /// What moves the probe, and the controls that go with it in the CPI that starts at this time.
+    fn steering(&self, time_s: f64) -> (Follower, Controls) {
+        let follower = lock(&self.follower);
+        (*follower, self.handles.controls_at(time_s))
+    }
 }
 
 /// A bound port that is not yet served.
@@ -93,10 +134,13 @@ impl Listener {
     pub fn serve(self, handles: Handles) -> Result<Display> {
         let url = self.access.url(self.socket.local_addr().context("cannot serve")?);
         let transmitted = handles.scene.as_ref().filter(|_| handles.transmits_scene);
+        let follower = Follower::new(&lock(&handles.controls));
         let shared = Arc::new(Shared {
             access: self.access,
             latest: Mutex::new(Latest::new(&handles.plan)),
-            easel: Easel::new(&handles.plan),
+            follower: Mutex::new(follower),
+            easel: Easel::new(&handles),
+            gallery: Mutex::new(Gallery::new()),
             rates: Mutex::default(),
             ceiling: transmitted.map(|scene| Mutex::new(Ceiling::new(&scene.get()))),
             handles,
@@ -120,7 +164,7 @@ pub(crate) struct Display {
 }
 
 impl Display {
-    /// Called on the pipeline's output thread with every finished CPI. It never waits, and
+    /// Called on the pipeline's output thread with every finished CPI. It waits for no client, and
     /// allocates only to copy the weights of a CPI that is to be drawn.
     pub fn observe(&mut self, cpi: &Cpi) {
         self.observer.observe(cpi);

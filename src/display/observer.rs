@@ -1,24 +1,13 @@
-//! Keeps the newest report, and measures the probe's SINR from every CPI.
+//! Keeps the newest report, moves a probe that follows a track, and measures its SINR.
 
 use std::sync::Arc;
 
 use super::Shared;
-use crate::analysis::SinrMeter;
-use crate::dsp::{Conditions, Controls, Cpi, Detection, Plan};
+use super::follower::Follower;
+use super::sinr::{Gauge, Setting, Sinr};
+use crate::dsp::{Conditions, Controls, Cpi, Detection, Plan, Track};
+use crate::error::lock;
 use crate::products::Sight;
-use crate::radar::Position;
-
-/// One measurement of SINR takes this much signal, and at least so many CPIs.
-const WINDOW_S: f64 = 0.1;
-const FEWEST_CPIS: u64 = 16;
-
-/// A measurement at the probe, and the settings that it was made with.
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Sinr {
-    setting: (bool, Option<Position>),
-    pub output_db: Option<f64>,
-    pub plain_db: Option<f64>,
-}
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Latest {
@@ -26,79 +15,61 @@ pub(super) struct Latest {
     pub cpi: Option<u64>,
     pub time_s: f64,
     pub detections: Vec<Detection>,
+    pub tracks: Vec<Track>,
     pub conditions: Conditions,
     pub sight: Sight,
+    /// How often a replay has looped or been scrubbed.
+    pub seams: u64,
     sinr: Sinr,
 }
 
 impl Latest {
     pub fn new(plan: &Plan) -> Self {
+        let most = plan.settings.detector.max_echoes;
         Self {
-            detections: Vec::with_capacity(plan.settings.detector.max_echoes),
+            detections: Vec::with_capacity(most),
+            tracks: Vec::with_capacity(most),
             ..Self::default()
         }
     }
 
     /// The last measurement, or an empty one if the controls have been turned since.
-    pub fn sinr(&self, controls: Controls) -> Sinr {
-        if self.sinr.setting == (controls.adapt, controls.probe) {
-            self.sinr
-        } else {
-            Sinr::default()
-        }
+    pub fn sinr(&self, controls: &Controls, follower: Follower) -> Sinr {
+        self.sinr.under(Setting::new(controls, follower))
     }
 }
 
 pub(super) struct Observer {
     shared: Arc<Shared>,
-    window_cpis: u64,
-    /// The readings of the window under way: with the controls' weights, and with none.
-    meters: [SinrMeter; 2],
-    readings: u64,
+    gauge: Gauge,
     sight: Sight,
-    sinr: Sinr,
+    seams: u64,
 }
 
 impl Observer {
     pub fn new(shared: &Arc<Shared>) -> Self {
-        Self {
-            shared: shared.clone(),
-            window_cpis: FEWEST_CPIS.max((WINDOW_S / shared.handles.plan.radar.cpi_s()) as u64),
-            meters: Default::default(),
-            readings: 0,
-            sight: Sight::default(),
-            sinr: Sinr::default(),
-        }
+        Self { shared: shared.clone(), gauge: Gauge::default(), sight: Sight::default(), seams: 0 }
     }
 
     pub fn observe(&mut self, cpi: &Cpi) {
-        self.measure(cpi);
-        self.sight.add(&cpi.report.conditions);
-        // If a client is reading, the next CPI will do.
-        if let Ok(mut latest) = self.shared.latest.try_lock() {
-            let report = &cpi.report;
+        let (shared, report) = (&*self.shared, &cpi.report);
+        let (handles, mut follower) = (&shared.handles, lock(&shared.follower));
+        self.gauge.add(&handles.plan, cpi, *follower);
+        follower.update(&handles.plan, report, &mut lock(&handles.controls));
+        drop(follower);
+        self.sight.add(&report.conditions);
+        self.seams += u64::from(report.follows_seam);
+        // If a client is reading, the next CPI will do, unless there may be none.
+        let latest = match handles.is_held() {
+            true => Some(lock(&shared.latest)),
+            false => shared.latest.try_lock().ok(),
+        };
+        if let Some(mut latest) = latest {
             (latest.cpi, latest.time_s) = (Some(report.cpi), report.time_s);
-            (latest.conditions, latest.sinr) = (report.conditions, self.sinr);
-            latest.sight = self.sight;
+            (latest.conditions, latest.sinr) = (report.conditions, self.gauge.sinr);
+            (latest.sight, latest.seams) = (self.sight, self.seams);
             latest.detections.clone_from(&report.detections);
-        }
-    }
-
-    fn measure(&mut self, cpi: &Cpi) {
-        let setting = (cpi.controls.adapt, cpi.controls.probe);
-        if setting != self.sinr.setting {
-            self.sinr = Sinr { setting, ..Sinr::default() };
-            (self.meters, self.readings) = Default::default();
-        }
-        let Some(reading) = cpi.report.probe else { return };
-        self.meters[0].add(reading.adapted);
-        self.meters[1].add(reading.plain);
-        self.readings += 1;
-        if self.readings == self.window_cpis {
-            // By magnitude, because a cell that is chosen by hand is never exact in Doppler.
-            [self.sinr.output_db, self.sinr.plain_db] =
-                self.meters.map(|meter| meter.by_magnitude_db().filter(|db| db.is_finite()));
-            (self.meters, self.readings) = Default::default();
+            latest.tracks.clone_from(&report.tracks);
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The thread that turns a CPI into the page's picture, while someone is watching.
+//! The thread that turns a CPI into the page's pictures, while someone is watching.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
@@ -9,41 +9,38 @@ use cpu_time::ThreadTime;
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 use hyper::body::Bytes;
 
-use super::Shared;
-use crate::dsp::{Cpi, Plan};
+use super::{Handles, Shared};
+use crate::dsp::Cpi;
 use crate::error::{Context, Result, lock};
-use crate::products::maps::Maps;
+use crate::products::maps::{Maps, View};
+use crate::radar::Position;
 
 const PERIOD: Duration = Duration::from_millis(100);
-/// A viewer counts as watching for this long after it has asked for a picture.
-const ATTENTION: Duration = Duration::from_secs(1);
 /// The painter rests this many times as long as it works, so a large radar is drawn less often.
 const REST: u32 = 24;
 
-/// Where a CPI is left for the painter, and its picture for the server.
+/// Where a CPI is left for the painter. It stays there, so a paused radar can be zoomed.
 pub(super) struct Easel {
     is_wanted: AtomicBool,
     subject: Mutex<Cpi>,
-    /// How many have been drawn, and the last as JSON.
-    picture: Mutex<(u64, Bytes)>,
-    watched: Mutex<Instant>,
+    /// How often CPIs keep their samples for the run's own sake.
+    usual_keep_every: u64,
 }
 
 impl Easel {
-    pub fn new(plan: &Plan) -> Self {
+    pub fn new(handles: &Handles) -> Self {
         Self {
             is_wanted: AtomicBool::new(false),
-            subject: Mutex::new(Cpi::new(plan)),
-            picture: Mutex::default(),
-            // The start counts as a look, so a short replay leaves a picture for a late viewer.
-            watched: Mutex::new(Instant::now()),
+            subject: Mutex::new(Cpi::new(&handles.plan)),
+            usual_keep_every: lock(&handles.controls).keep_every,
         }
     }
 
-    /// The newest picture and its number, which is 0 if there is none. Asking keeps them coming.
-    pub fn look(&self) -> (u64, Bytes) {
-        *lock(&self.watched) = Instant::now();
-        lock(&self.picture).clone()
+    /// CPIs keep their samples only while one is wanted, unless exports need them all.
+    pub fn want(&self, handles: &Handles, is_wanted: bool) {
+        let mut controls = lock(&handles.controls);
+        controls.keep_every = if is_wanted { 1 } else { self.usual_keep_every };
+        self.is_wanted.store(is_wanted, Relaxed);
     }
 }
 
@@ -56,24 +53,29 @@ pub(super) struct Painter {
 
 impl Painter {
     pub fn start(shared: &Arc<Shared>) -> Result<Self> {
+        shared.easel.want(&shared.handles, true);
         let ((bell, rung), theirs) = (bounded(1), shared.clone());
-        let thread = Builder::new().name("painter".to_owned()).spawn(move || paint(&theirs, &rung));
+        let thread =
+            Builder::new().name("painter".to_owned()).spawn(move || _ = paint(&theirs, &rung));
         let thread = thread.context("cannot start the live page's painter")?;
         Ok(Self { shared: shared.clone(), bell: Some(bell), thread: Some(thread) })
     }
 
     /// Copies the CPI if the painter is waiting for one.
     pub fn offer(&self, cpi: &Cpi) {
-        let easel = &self.shared.easel;
-        if cpi.is_kept
-            && easel.is_wanted.load(Relaxed)
-            && let Ok(mut subject) = easel.subject.try_lock()
-        {
-            easel.is_wanted.store(false, Relaxed);
-            subject.copy_from(cpi);
-            drop(subject);
-            self.bell.iter().for_each(|bell| _ = bell.try_send(()));
+        let Shared { handles, easel, .. } = &*self.shared;
+        if !cpi.is_kept || !easel.is_wanted.load(Relaxed) {
+            return;
         }
+        // Any CPI of a paused radar may be its last, and it loses nothing by waiting.
+        let is_paused = handles.is_paused();
+        let subject =
+            if is_paused { Some(lock(&easel.subject)) } else { easel.subject.try_lock().ok() };
+        let Some(mut subject) = subject else { return };
+        subject.copy_from(cpi);
+        drop(subject);
+        easel.want(handles, is_paused);
+        self.bell.iter().for_each(|bell| _ = bell.try_send(()));
     }
 }
 
@@ -84,29 +86,62 @@ impl Drop for Painter {
     }
 }
 
-fn paint(shared: &Shared, rung: &Receiver<()>) {
-    let Shared { handles, easel, .. } = shared;
+/// Whether the bell rang in time, or None once it has been dropped.
+fn wait(rung: &Receiver<()>, until: Instant) -> Option<bool> {
+    match rung.recv_deadline(until) {
+        Err(RecvTimeoutError::Disconnected) => None,
+        outcome => Some(outcome.is_ok()),
+    }
+}
+
+fn paint(shared: &Shared, rung: &Receiver<()>) -> Option<()> {
     let busy = || ThreadTime::try_now().map_or(Duration::ZERO, |time| time.as_duration());
-    let (mut maps, mut rest) = (Maps::new(&handles.plan), Duration::ZERO);
-    while rung.recv_timeout(rest) != Err(RecvTimeoutError::Disconnected) {
-        rest = PERIOD;
-        if lock(&easel.watched).elapsed() > ATTENTION {
+    let (mut canvas, mut due) = (Canvas::new(&shared.handles), Instant::now());
+    loop {
+        while wait(rung, due)? {}
+        due = Instant::now() + PERIOD;
+        if lock(&shared.gallery).watched().is_empty() {
             continue;
         }
-        // CPIs keep their samples only until one has come through, unless exports need them all.
-        let usual = std::mem::replace(&mut lock(&handles.controls).keep_every, 1);
-        easel.is_wanted.store(true, Relaxed);
-        let arrived = rung.recv();
-        lock(&handles.controls).keep_every = usual;
-        if arrived.is_err() {
+        shared.easel.want(&shared.handles, true);
+        wait(rung, due)?;
+        let before = busy();
+        canvas.draw(shared);
+        let rest = if shared.handles.is_paused() { 1 } else { REST };
+        due = due.max(Instant::now() + rest * busy().saturating_sub(before));
+    }
+}
+
+/// The CPI and the probe that were last drawn, and whose views of them.
+struct Canvas {
+    maps: Maps,
+    subject: (u64, Option<Position>),
+    drawn: Vec<(u64, View)>,
+}
+
+impl Canvas {
+    fn new(handles: &Handles) -> Self {
+        Self { maps: Maps::new(&handles.plan), subject: (0, None), drawn: Vec::new() }
+    }
+
+    /// Draws each watched view that has changed, and those that are alike only once.
+    fn draw(&mut self, shared: &Shared) {
+        let cpi = lock(&shared.easel.subject);
+        if !cpi.is_kept {
             return;
         }
-        let before = busy();
-        let picture = maps.draw(&mut lock(&easel.subject));
-        if let Ok(json) = serde_json::to_vec(&picture) {
-            let mut shown = lock(&easel.picture);
-            *shown = (shown.0 + 1, json.into());
+        let subject = (cpi.index, shared.handles.controls_at(cpi.report.time_s).probe);
+        if std::mem::replace(&mut self.subject, subject) != subject {
+            self.drawn.clear();
         }
-        rest = PERIOD.max(REST * busy().saturating_sub(before));
+        let watched = lock(&shared.gallery).watched();
+        let mut due: Vec<_> = watched.iter().filter(|x| !self.drawn.contains(x)).collect();
+        while let Some(&&(_, view)) = due.first() {
+            let json = serde_json::to_vec(&self.maps.draw(&cpi, subject.1, &view)).map(Bytes::from);
+            for &frame in due.extract_if(.., |frame| frame.1 == view) {
+                json.iter().for_each(|json| lock(&shared.gallery).hang(frame, json));
+            }
+        }
+        self.drawn = watched;
     }
 }

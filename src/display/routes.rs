@@ -9,30 +9,50 @@ use hyper::{Method, Request, StatusCode};
 use serde_json::json;
 
 use super::controls::Order;
+use super::gallery::Wish;
 use super::server::PATIENCE;
-use super::{Shared, metrics, state};
+use super::{Shared, metrics, setup, state};
+use crate::error::lock;
 
 type Response = hyper::Response<Full<Bytes>>;
 
 const MAX_BODY_BYTES: usize = 4 << 10;
 const JSON: &str = "application/json";
 const SCRIPT: &str = "text/javascript; charset=utf-8";
+const STYLE: &str = "text/css; charset=utf-8";
 const METRICS: &str = "text/plain; version=0.0.4; charset=utf-8";
 /// The page runs only its own files, talks only to this server, and cannot be framed.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
     connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
+macro_rules! script {
+    ($name:literal) => {
+        (concat!("/page/", $name), SCRIPT, include_str!(concat!("page/", $name)))
+    };
+}
+
 /// The page's files hold nothing of the run, so they need no token.
-const FILES: [(&str, &str, &str); 9] = [
+const FILES: &[(&str, &str, &str)] = &[
     ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
-    ("/page/style.css", "text/css; charset=utf-8", include_str!("page/style.css")),
+    ("/page/style.css", STYLE, include_str!("page/style.css")),
+    ("/page/layout.css", STYLE, include_str!("page/layout.css")),
     ("/page/icon.svg", "image/svg+xml", include_str!("page/icon.svg")),
-    ("/page/api.js", SCRIPT, include_str!("page/api.js")),
-    ("/page/app.js", SCRIPT, include_str!("page/app.js")),
-    ("/page/charts.js", SCRIPT, include_str!("page/charts.js")),
-    ("/page/controls.js", SCRIPT, include_str!("page/controls.js")),
-    ("/page/plot.js", SCRIPT, include_str!("page/plot.js")),
-    ("/page/tables.js", SCRIPT, include_str!("page/tables.js")),
+    script!("api.js"),
+    script!("app.js"),
+    script!("axis.js"),
+    script!("charts.js"),
+    script!("controls.js"),
+    script!("dom.js"),
+    script!("gestures.js"),
+    script!("health.js"),
+    script!("history.js"),
+    script!("maps.js"),
+    script!("plan.js"),
+    script!("plot.js"),
+    script!("scene.js"),
+    script!("tables.js"),
+    script!("units.js"),
+    script!("view.js"),
 ];
 
 struct Refusal(StatusCode, String);
@@ -72,8 +92,8 @@ async fn route(shared: &Shared, request: Request<Incoming>) -> Result<Response, 
         ("/api/control", _) => return Err(wrong_method()),
         ("/api/state", _) => respond(JSON, state::state(shared).to_string()),
         ("/metrics", _) => respond(METRICS, metrics::metrics(shared)),
-        ("/page/picture", _) => picture(shared, &request),
-        ("/page/palette", _) => respond(JSON, palette()),
+        ("/page/picture", _) => picture(shared, &request)?,
+        ("/page/setup", _) => respond(JSON, setup::setup(&shared.handles.plan).to_string()),
         _ => return Err(refuse(StatusCode::NOT_FOUND)("there is no such route")),
     };
     if matches!(*method, Method::GET | Method::HEAD) { Ok(response) } else { Err(wrong_method()) }
@@ -93,21 +113,20 @@ fn respond(kind: &'static str, body: impl Into<Bytes>) -> Response {
     response
 }
 
-/// The newest picture with its number, or no content if the viewer says that it has that one.
-fn picture(shared: &Shared, request: &Request<Incoming>) -> Response {
-    let (number, json) = shared.easel.look();
-    let held = request.uri().query().and_then(|query| query.strip_prefix("held=")?.parse().ok());
-    let is_news = number > 0 && held != Some(number);
-    let mut response = respond(JSON, if is_news { json } else { Bytes::new() });
-    *response.status_mut() = if is_news { StatusCode::OK } else { StatusCode::NO_CONTENT };
-    response.headers_mut().insert("picture-number", number.into());
-    response
-}
-
-/// A perceptually uniform scale, as 256 colours.
-fn palette() -> String {
-    let colour = |index: usize| colorous::INFERNO.eval_rational(index, 256).as_array();
-    json!((0..256).map(colour).collect::<Vec<_>>()).to_string()
+/// The newest picture of the viewer's view with its number, or no content if it has that one.
+fn picture(shared: &Shared, request: &Request<Incoming>) -> Result<Response, Refusal> {
+    let wish = Wish::parse(request.uri().query().unwrap_or_default());
+    let showing = lock(&shared.gallery).look(&wish.map_err(refuse(StatusCode::BAD_REQUEST))?);
+    let mut response = respond(JSON, Bytes::new());
+    match showing.news {
+        Some((number, json)) => {
+            *response.body_mut() = Full::new(json);
+            response.headers_mut().insert("picture-number", number.into());
+        }
+        None => *response.status_mut() = StatusCode::NO_CONTENT,
+    }
+    response.headers_mut().insert("picture-crowded", u16::from(showing.is_crowded).into());
+    Ok(response)
 }
 
 async fn control(shared: &Shared, request: Request<Incoming>) -> Result<Response, Refusal> {

@@ -64,7 +64,11 @@ impl Drop for Server {
 async fn keep_rates(shared: Arc<Shared>) {
     let handles = &shared.handles;
     loop {
-        lock(&shared.rates).update(&handles.health, handles.plan.radar.sample_rate_hz);
+        lock(&shared.rates).update(
+            &handles.health,
+            handles.plan.radar.sample_rate_hz,
+            handles.is_held(),
+        );
         sleep(rates::PERIOD).await;
     }
 }

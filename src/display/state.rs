@@ -4,17 +4,18 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use serde_json::{Value, json};
 
-use super::{Shared, controls};
+use super::follower::Follower;
+use super::{Shared, emitters};
 use crate::error::lock;
 
 pub(super) fn state(shared: &Shared) -> Value {
     let handles = &shared.handles;
     let (radar, health, faults) = (&handles.plan.radar, &handles.health, &handles.health.faults);
     // Copies, so that the pipeline never finds a lock held for long.
-    let controls = *lock(&handles.controls);
     let latest = lock(&shared.latest).clone();
+    let (follower, controls) = shared.steering(latest.time_s);
     let (sinr, rates, playback) =
-        (latest.sinr(controls), lock(&shared.rates), handles.playback.as_ref());
+        (latest.sinr(&controls, follower), lock(&shared.rates), handles.playback.as_ref());
     let count = |counter: &AtomicU64| counter.load(Relaxed);
     let is_dead = |channel: &usize| latest.conditions.dead_channels >> channel & 1 == 1;
     json!({
@@ -30,6 +31,7 @@ pub(super) fn state(shared: &Shared) -> Value {
         "cpi": latest.cpi,
         "time_s": latest.time_s,
         "detections": latest.detections,
+        "tracks": latest.tracks,
         "adapt": controls.adapt,
         "probe": controls.probe.map(|probe| json!({
             "range_m": probe.range_m,
@@ -37,14 +39,28 @@ pub(super) fn state(shared: &Shared) -> Value {
             "velocity_mps": probe.velocity_mps,
             "sinr_db": sinr.output_db,
             "unadapted_sinr_db": sinr.plain_db,
+            "sinr_doubt": sinr.doubt,
+            "track": follower.track(),
+            "seeking": matches!(follower, Follower::Seeking { .. }),
         })),
-        "emitters": controls::emitters(shared),
+        "emitters": emitters::emitters(shared),
         "recording": handles.recorder.current().map(|stem| stem.display().to_string()),
+        "recorded": handles.recorder.usage().map(|usage| json!({
+            "bytes": usage.bytes,
+            "free_bytes": usage.free_bytes,
+            "bytes_per_s": usage.bytes_per_s,
+        })),
+        "replay": playback.and_then(|playback| playback.place()).map(|place| json!({
+            "at_s": place.at_s,
+            "length_s": place.length_s,
+            "seams": latest.seams,
+        })),
         "paced": playback.map(|playback| playback.paced.load(Relaxed)),
         "paused": playback.map(|playback| playback.paused.load(Relaxed)),
         "looped": playback.filter(|_| handles.can_loop).map(|playback| playback.looped.load(Relaxed)),
         "health": {
             "real_time_factor": rates.real_time_factor,
+            "behind": rates.is_behind,
             "stages": rates.stages,
             "gaps": count(&faults.gaps),
             "dropped_cpis": count(&health.dropped_cpis),

@@ -2,14 +2,21 @@
 
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
 import { createInterface } from "node:readline";
+import { fileURLToPath } from "node:url";
 import { chromium } from "playwright-core";
 
 /** Tests wait for conditions, never for a time. This only ends one that has failed. */
 const PATIENCE_MS = 120_000;
+
+export const CONFIG = fileURLToPath(new URL("../../configs/built-in.toml", import.meta.url));
+export const BUILT_IN = readFileSync(CONFIG, "utf8");
+
+/** The options that open the built-in radar with another scene. */
+export const withScene = (scene) => ({ args: ["scene.toml"], files: { "scene.toml": BUILT_IN.split("[[scene")[0] + scene } });
 
 export function launch() {
   const onPath = process.env.PATH.split(delimiter).map((folder) => join(folder, "chromium")).find(existsSync);
@@ -18,12 +25,12 @@ export function launch() {
   return chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
 }
 
-/** Runs `cfda run` in a folder of its own that holds `files`, and opens its page. */
-export async function open(browser, { args = [], files = {}, env = {}, view = {} } = {}) {
+/** Runs `cfda run`, or another `command`, in a folder of its own that holds `files`, and opens its page. */
+export async function open(browser, { command = "run", args = [], files = {}, env = {}, view = {} } = {}) {
   if (!process.env.CFDA) throw new Error("set CFDA to the full path of the cfda binary");
   const folder = mkdtempSync(join(tmpdir(), "cfda-page-"));
   for (const [name, text] of Object.entries(files)) writeFileSync(join(folder, name), text);
-  const radar = spawn(process.env.CFDA, ["run", ...args, "--serve", "0", "--quiet"], {
+  const radar = spawn(process.env.CFDA, [command, ...args, "--serve", "0", "--quiet"], {
     cwd: folder,
     env: { ...process.env, CFDA_TOKEN: undefined, ...env },
     stdio: ["ignore", "ignore", "pipe"],
@@ -40,7 +47,7 @@ export async function open(browser, { args = [], files = {}, env = {}, view = {}
     ended.then(() => reject(new Error(`cfda did not serve:\n${log}`)), reject);
   });
 
-  const page = await browser.newPage({ viewport: { width: 1440, height: 900 }, ...view });
+  const page = await browser.newPage({ viewport: { width: 1440, height: 900 }, colorScheme: "dark", ...view });
   page.setDefaultTimeout(PATIENCE_MS);
   const [errors, requests] = [[], new Set()];
   page.on("pageerror", (error) => errors.push(error.message));

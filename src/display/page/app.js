@@ -1,43 +1,56 @@
 // Polls the radar and sends it orders, one request at a time, so a slow link is never flooded.
 
-/** @import {Picture, Position, State} from "./api.js" */
-import { Refusal, control, getPalette, getPicture, getState } from "./api.js";
+/** @import {Picture, Setup, State} from "./api.js" */
+import { Refusal, control, getPicture, getSetup, getState } from "./api.js";
 import { Charts } from "./charts.js";
 import { Controls } from "./controls.js";
-import { byId } from "./plot.js";
-import { setText, showTables } from "./tables.js";
+import { byId, setText } from "./dom.js";
+import { Badge, announce, showHealth } from "./health.js";
+import { Maps } from "./maps.js";
+import { Plan } from "./plan.js";
+import { showTables } from "./tables.js";
+import { View, chooseTheme } from "./view.js";
 
 const PERIOD_MS = 100;
 const RETRY_MS = 1000;
 const REFUSAL_SHOWN_MS = 6000;
-/** With no new CPI for this long, the stream has ended or stalled. */
-const STALLED_MS = 3000;
 
 /** Orders yet to be sent. Of those on one subject, such as a slider, only the last matters. @type {Map<string, object>} */
 const orders = new Map();
-/** @type {Charts | null} */ let charts = null;
+/** @type {{view: View, plan: Plan, maps: Maps, charts: Charts} | null} */ let plots = null;
+/** @type {State | null} */ let state = null;
 /** @type {Picture | null} */ let picture = null;
-let progress = { cpi: /** @type {number | null} */ (null), at: performance.now() };
 let refusal = { text: "", until: 0 };
+let [frame, wasGone] = [0, false];
 let wake = () => {};
 
-/** @param {object} order @param {string} subject */
-function send(order, subject) {
+const badge = new Badge();
+const controls = new Controls((order, subject) => {
   orders.set(subject, order);
   wake();
+});
+
+function draw() {
+  frame = 0;
+  if (!plots || !state) return;
+  plots.view.update(state, picture);
+  plots.plan.draw(state);
+  if (picture) plots.maps.draw(state, picture);
+  plots.charts.draw(state, picture);
 }
 
-/** @param {Position} position */
-const probe = ({ range_m, angle_deg, velocity_mps }) => send({ probe: { range_m, angle_deg, velocity_mps } }, "probe");
-const controls = new Controls(send);
+const redraw = () => void (frame ||= requestAnimationFrame(draw));
 
-/** @param {"live" | "idle" | "gone"} kind @param {string} status @param {string} notice */
-function announce(kind, status, notice) {
-  document.body.dataset.status = kind;
-  for (const main of document.getElementsByTagName("main")) main.inert = kind === "gone";
-  setText("status", status);
-  setText("notice", notice);
-  byId("notice").hidden = !notice;
+/** @param {Setup} setup */
+function build(setup) {
+  const view = new View(setup, redraw);
+  return { view, plan: new Plan(view, controls), maps: new Maps(view, controls), charts: new Charts(view) };
+}
+
+/** @param {string} text */
+function notify(text) {
+  setText("notice", text);
+  byId("notice").hidden = !text;
 }
 
 async function sendOrders() {
@@ -51,46 +64,44 @@ async function sendOrders() {
   }
 }
 
-/** @param {State} state */
-function showStatus(state) {
-  const now = performance.now();
-  if (state.cpi !== progress.cpi || state.paused) progress = { cpi: state.cpi, at: now };
-  const notice = now < refusal.until ? refusal.text : "";
-  if (state.paused) announce("idle", "Paused", notice);
-  else if (now - progress.at > STALLED_MS) announce("idle", state.looped === false ? "Ended" : "No data", notice);
-  else announce("live", "Live", notice);
-}
-
 async function refresh() {
-  charts ??= new Charts(await getPalette(), probe);
+  // What answers after a break may be another radar, with other scales.
+  if (plots && wasGone && JSON.stringify(await getSetup()) !== JSON.stringify(plots.view.setup)) return location.reload();
+  const { view } = (plots ??= build(await getSetup()));
   await sendOrders();
-  const state = await getState();
-  picture = (await getPicture()) ?? picture;
-  charts.remember(state);
-  if (picture) charts.draw(state, picture);
-  showTables(state, picture, probe);
+  state = await getState();
+  const news = await getPicture(view.wanted);
+  [picture, wasGone] = [news.picture ?? picture, false];
+  view.history.remember(state);
+  redraw();
+  showTables(state, view, controls);
+  showHealth(state, picture);
   // A state from before an order would throw its switch back for a moment.
-  if (orders.size === 0) {
-    const ranges = picture?.ranges;
-    controls.show(state, ranges ? ranges.first + ranges.step * (ranges.count - 1) : 1000);
-  }
-  showStatus(state);
+  if (orders.size === 0) controls.show(state, view);
+  badge.show(state, view.setup);
+  setText("hint", news.isCrowded ? "Too many viewers: the maps are measured and whole, and zooming adds no detail." : "");
+  notify(performance.now() < refusal.until ? refusal.text : "");
 }
 
 /** @param {unknown} error */
 function showFailure(error) {
   // An order must not take effect long after it was given, or on another run.
   orders.clear();
+  wasGone = true;
   if (error instanceof Refusal && error.status === 401) {
-    announce("gone", "Locked", "This radar needs its token. Open the address that it printed, with #token=… at the end.");
+    announce("gone", "Locked");
+    notify("This radar needs its token. Open the address that it printed, with #token=… at the end.");
   } else if (error instanceof Refusal) {
-    announce("gone", "Refused", `The radar refused this page: ${error.message}`);
+    announce("gone", "Refused");
+    notify(`The radar refused this page: ${error.message}`);
   } else {
     console.warn(error);
-    announce("gone", "Gone", "The radar has gone away. This is its last picture; the page will go on trying.");
+    announce("gone", "Gone");
+    notify("The radar has gone away. This is its last picture; the page will go on trying.");
   }
 }
 
+chooseTheme();
 for (;;) {
   let due = performance.now() + PERIOD_MS;
   // A hidden tab asks for nothing, so the radar draws nothing for it.

@@ -1,110 +1,76 @@
-// The parts of the page that are text. Nothing from the server is ever parsed as markup.
+// The table of tracks or detections, and the probe's figures.
 
-/** @import {Picture, Position, State} from "./api.js" */
-import { channelColour } from "./charts.js";
-import { byId, clamp, fixed } from "./plot.js";
+/** @import {State, Track} from "./api.js" */
+/** @import {Steering} from "./controls.js" */
+/** @import {View} from "./view.js" */
+import { meaningful } from "./charts.js";
+import { byId, inputById, setText } from "./dom.js";
+import { fixed } from "./units.js";
 
-/** A level's bar is empty at this, and a peak above the other is about to clip. */
-const FLOOR_DBFS = -100;
-const HOT_DBFS = -1;
+/** @typedef {{key: string, cells: string[], classes: string, choose: () => void}} Row */
 
-/**
- * @template {keyof HTMLElementTagNameMap} Tag
- * @param {Tag} tag @param {string} className @param {(Node | string)[]} children
- */
-export function element(tag, className, ...children) {
-  const made = document.createElement(tag);
-  made.className = className;
-  made.append(...children);
-  return made;
+const DOUBTS = { "no-echo": "no echo at the probe", fading: "the echo is not steady", faint: "too faint to measure" };
+
+/** @param {Track} track */
+export function verdict({ suspect, related }) {
+  const other = related === null ? "a track" : `#${related}`;
+  return { "doppler-mismatch": "false Doppler", "pulled-off": `pulled off ${other}`, "follows-nearer": `follows ${other}`, none: "not suspect" }[suspect ?? "none"];
 }
 
-/** Leaves unchanged text alone, so that a selection or a screen reader is not disturbed. @param {string} id @param {string} text */
-export function setText(id, text) {
-  if (byId(id).textContent !== text) byId(id).textContent = text;
-}
-
-/** @param {number} hz */
-function frequency(hz) {
-  const order = clamp(Math.floor(Math.log10(Math.abs(hz)) / 3), 0, 3);
-  return `${Number((hz / 1000 ** order).toPrecision(5))} ${["Hz", "kHz", "MHz", "GHz"][order]}`;
-}
-
-/** @param {string} name @param {number[]} shares @param {string} value @param {boolean} isBad */
-function gauge(name, shares, value, isBad) {
-  const bars = shares.map((share) => {
-    const bar = element("i", "");
-    bar.style.setProperty("--share", `${100 * clamp(share, 0, 1)}%`);
-    return bar;
+/** A row stays with its key from one update to the next, or a click would begin on one and end on another. @param {string} id @param {Row[]} rows */
+function fill(id, rows) {
+  const body = /** @type {HTMLTableSectionElement} */ (byId(id));
+  const kept = new Map([...body.rows].map((row) => [row.dataset.key, row]));
+  for (const [old, row] of kept) if (!rows.some(({ key }) => key === old)) row.remove();
+  rows.forEach(({ key, cells, classes, choose }, index) => {
+    const row = kept.get(key) ?? body.insertRow(index);
+    if (body.rows[index] !== row) body.rows[index].before(row);
+    cells.forEach((text, column) => setText(row.cells[column] ?? row.insertCell(), text));
+    [row.dataset.key, row.className, row.tabIndex, row.onclick] = [key, classes, 0, choose];
+    row.onkeydown = (event) => void (event.key === "Enter" && choose());
   });
-  return element("div", isBad ? "gauge bad" : "gauge", element("span", "", name), ...bars, element("span", "", value));
 }
 
-/** @param {State} state @param {(position: Position) => void} probe */
-function showDetections({ detections }, probe) {
-  // Rows are kept from one update to the next, or a click would begin on one and end on another.
-  const body = /** @type {HTMLTableSectionElement} */ (byId("detections"));
-  while (body.rows.length > detections.length) body.deleteRow(-1);
-  detections.forEach((found, index) => {
-    const row = body.rows[index] ?? body.insertRow();
-    [fixed(found.range_m, 0), fixed(found.angle_deg), fixed(found.velocity_mps), fixed(found.sinr_db)]
-      .forEach((text, column) => ((row.cells[column] ?? row.insertCell()).textContent = text));
-    row.tabIndex = 0;
-    row.onclick = () => probe(found);
-    row.onkeydown = (event) => void (event.key === "Enter" && probe(found));
-  });
-  setText("detection-count", `${detections.length} in the last CPI`);
+/** @param {State} state @param {View} view @param {Steering} steering */
+function showTracks({ tracks, probe }, { notation, setup }, steering) {
+  const sorted = [...tracks].sort((a, b) => Number(!a.suspect) - Number(!b.suspect) || a.track - b.track);
+  fill("tracks", sorted.map((track) => ({
+    key: String(track.track),
+    cells: [String(track.track), ...notation.cells(track), track.coasting ? "coast" : fixed(track.sinr_db, 0), verdict(track)],
+    classes: [track.suspect && "suspect", track.coasting && "coasting", track.track === probe?.track && "followed"].filter(Boolean).join(" "),
+    choose: () => steering.follow(track),
+  })));
+  const suspects = sorted.filter((track) => track.suspect);
+  const shown = suspects.find((track) => track.track === probe?.track) ?? suspects.at(0);
+  setText("why", shown?.suspect ? `#${shown.track} may be false: ${setup.explanations[shown.suspect]}.` : "");
 }
 
-/** @param {State} state */
-function showHealth({ health }) {
-  byId("stages").replaceChildren(...health.stages.map(({ name, load, ring_fill }) =>
-    gauge(name, [load, ring_fill], `load ${fixed(load, 2)}\nring ${fixed(100 * ring_fill, 0)}%`, false)));
-  const isFaulty = health.array !== null && health.array !== "sound";
-  setText("counters", [
-    `${fixed(health.real_time_factor, 2)}× real time`,
-    `${health.gaps} gaps`,
-    `${health.dropped_cpis} dropped CPIs`,
-    `${health.late_transmits} late transmits`,
-    ...(health.origin_guarded === null ? [] : [`origin ${health.origin_guarded ? "guarded" : "unguarded"}`, `${health.slips} slips`]),
-    `${health.blind_cpis} blind CPIs`,
-    ...(health.blind ? [`blind now: floor up ${fixed(health.floor_rise_db ?? 0, 0)} dB (${health.blind})`] : []),
-    ...(isFaulty ? [`array ${health.array}`] : []),
-  ].join(" · "));
-  byId("counters").classList.toggle("bad", health.gaps + health.dropped_cpis + health.late_transmits > 0 || health.blind !== null || health.origin_guarded === false || isFaulty);
-  setText("clipped", health.clipped ? "has clipped" : "no clipping");
-  byId("clipped").classList.toggle("bad", health.clipped);
+/** @param {State} state @param {View} view */
+function showProbe({ probe }, { notation }) {
+  const db = meaningful(probe, "sinr_db");
+  setText("sinr", db === null ? "–" : fixed(db));
+  const why = !probe ? "no probe" : probe.sinr_doubt ? DOUBTS[probe.sinr_doubt] : "measuring";
+  setText("sinr-note", db === null ? `SINR: ${why}` : "dB SINR at the probe");
+  setText("probe", probe ? notation.position(probe) : "Click a track or a map.");
+  const track = probe?.track ?? null;
+  setText("following", track !== null ? `Following track #${track}` : probe?.seeking ? "Waiting for a track here" : probe ? "The probe is fixed" : "");
+  byId("hold").hidden = track === null && !probe?.seeking;
 }
 
-/** @param {State} state @param {Picture} picture */
-function showLevels({ health }, { mean_cb, peak_cb }) {
-  byId("levels").replaceChildren(...mean_cb.map((cb, channel) => {
-    const [mean_db, peak_db, isDead] = [cb / 10, peak_cb[channel] / 10, health.dead_channels.includes(channel)];
-    const shares = [1 - mean_db / FLOOR_DBFS, 1 - peak_db / FLOOR_DBFS];
-    const isBad = isDead || peak_db > HOT_DBFS;
-    const made = gauge(`ch ${channel}`, shares, isDead ? "dead" : `${fixed(mean_db, 0)}\n${fixed(peak_db, 0)}`, isBad);
-    if (!isBad) made.style.setProperty("--quiet", channelColour(channel, mean_cb.length));
-    return made;
-  }));
-}
-
-/** @param {State} state @param {Picture | null} picture @param {(position: Position) => void} setProbe */
-export function showTables(state, picture, setProbe) {
-  const { radar, probe } = state;
-  setText("title", state.title);
-  setText("radar", [
-    frequency(radar.carrier_hz),
-    `B ${frequency(radar.bandwidth_hz)}`,
-    `Δf ${frequency(radar.offset_hz)}`,
-    `${radar.tx} × ${radar.rx} elements`,
-    `${radar.pulses} pulses`,
-  ].join(" · "));
-  setText("clock", state.cpi === null ? "" : `CPI ${state.cpi} · ${fixed(state.time_s)} s`);
-  setText("sinr", typeof probe?.sinr_db === "number" ? fixed(probe.sinr_db) : "–");
-  setText("probe", probe
-    ? `${fixed(probe.range_m, 0)} m, ${fixed(probe.angle_deg)}°, ${fixed(probe.velocity_mps)} m/s. Click a map or a detection to move it.`
-    : "Click a map or a detection to place it.");
-  showDetections(state, setProbe);
-  showHealth(state);
-  if (picture) showLevels(state, picture);
+/** @param {State} state @param {View} view @param {Steering} steering */
+export function showTables(state, view, steering) {
+  const [{ notation }, listed] = [view, inputById("listed").value];
+  for (const id of ["tracks", "detections"]) byId(`${id}-table`).hidden = id !== listed;
+  for (const cell of document.querySelectorAll(".range-unit")) setText(cell, notation.range.unit.name);
+  for (const cell of document.querySelectorAll(".velocity-unit")) setText(cell, notation.velocity.unit.name);
+  const suspects = state.tracks.filter((track) => track.suspect).length;
+  setText("count", listed === "tracks" ? `${state.tracks.length} confirmed, ${suspects} suspect` : `${state.detections.length} in the last CPI`);
+  showTracks(state, view, steering);
+  fill("detections", state.detections.map((found, index) => ({
+    key: String(index),
+    cells: [...notation.cells(found), fixed(found.sinr_db)],
+    classes: "",
+    choose: () => steering.place(found),
+  })));
+  showProbe(state, view);
 }

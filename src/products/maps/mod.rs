@@ -1,33 +1,42 @@
 //! What the live page draws, from a copy of a finished CPI that has kept its samples.
 //!
-//! The maps are two cuts through one cell, the focus. They show what the detector sees: where it
-//! nulls echoes by subtracting their fits, each is put back as a main lobe without sidelobes.
+//! The maps are two cuts through one cell, the focus, over the spans that a viewer asks for.
 
+mod axes;
 mod channels;
+mod lobes;
+mod pattern;
+mod sampler;
 #[cfg(test)]
 mod tests;
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use serde::Serialize;
 
 use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
-use crate::dsp::beamformer::map::{Beamformer, Request, Transform};
 use crate::dsp::cell::Cell;
-use crate::dsp::{Cpi, Plan, Replica};
-use crate::numeric::math::{C32, C64, narrow, ramp, widen, wrap};
+use crate::dsp::{Cpi, Plan};
+use crate::numeric::kernels::Buffer;
+use crate::numeric::math::C32;
 use crate::products::Axis;
 use crate::radar::Position;
+pub(crate) use axes::{Echoes, View};
+use axes::{covering, gathered, part, spanning, values};
 use channels::Channels;
+use lobes::Lobe;
+use pattern::Pattern;
+use sampler::{Sampler, Sheet};
 
+/// The most points of a picture along each axis.
 const RANGES: usize = 480;
-const VELOCITIES: usize = 48;
+const VELOCITIES: usize = 193;
 const ANGLES: usize = 73;
-const PATTERN_ANGLES: usize = 721;
-/// A main lobe is drawn as `exp(-LOBE·x²)`, with x in resolution cells. That is 50 dB down where
-/// the true one has its first null, so echoes that the radar resolves are drawn apart.
-const LOBE: f64 = 11.5;
+/// The search's grid is divided until there are about so many points in view, by these at most.
+const ENOUGH: [f64; 2] = [240.0, 60.0];
+const FINEST: [usize; 2] = [4, 3];
+/// Dividing it may take the beamformer over so many samples in all.
+const FINE_SAMPLES: usize = 1 << 23;
 
 /// Tenths of a decibel, which are short to send.
 type Centibels = i16;
@@ -36,12 +45,21 @@ fn centibels(power: f32) -> Centibels {
     (100.0 * power.max(1e-20).log10()).round() as Centibels
 }
 
+fn in_centibels(line: &[f32]) -> Vec<Centibels> {
+    line.iter().copied().map(centibels).collect()
+}
+
 /// Maps and profiles are power over the noise; each row of a map runs along range.
 #[derive(Debug, Serialize)]
 pub(crate) struct Picture {
-    /// The focus. Main lobes are cut exactly there, and the rest at the search's nearest grid point.
+    cpi: u64,
+    /// The view's, unless the receiver subtracts none.
+    echoes: Echoes,
+    /// Where the cuts are: on the beam and in the Doppler bin that are nearest to the focus.
     cut_angle_deg: f64,
     cut_velocity_mps: f64,
+    /// All the ranges that a view could ask for.
+    whole_m: [f64; 2],
     ranges: Axis,
     velocities: Axis,
     angles: Axis,
@@ -50,260 +68,216 @@ pub(crate) struct Picture {
     /// Scaled so that an echo at the cut is as high in one as in the other.
     before_cb: Vec<Centibels>,
     after_cb: Vec<Centibels>,
-    /// The receive array's gain, relative to that toward the focus.
-    pattern_angles: Axis,
-    adapted_pattern_cb: Vec<Centibels>,
-    plain_pattern_cb: Vec<Centibels>,
+    /// Without the fitted echoes, and with any lobes that are drawn for them.
+    subtracted_cb: Option<Vec<Centibels>>,
+    pattern: Pattern,
     #[serde(flatten)]
     channels: Channels,
 }
 
 pub(crate) struct Maps {
     plan: Arc<Plan>,
-    transform: Transform,
-    beamformer: Beamformer,
+    sampler: Sampler,
+    /// The weights that only scale the samples, and what they make of them.
+    plain: InverseCovariance,
+    unadapted: Buffer,
 }
 
-/// One echo's main lobe: its cell, and its power at each range of the picture.
-struct Lobe {
-    cell: Cell,
-    powers: Vec<f32>,
-}
-
-fn spanning(name: &'static str, first: f64, last: f64, count: usize) -> Axis {
-    Axis { name, first, step: (last - first) / (count - 1) as f64, count }
-}
-
-fn values(axis: Axis) -> impl Iterator<Item = f64> {
-    (0..axis.count).map(move |index| axis.first + index as f64 * axis.step)
-}
-
-fn main_lobe(cells: f64) -> f32 {
-    // Cut off far down, because arithmetic on subnormal numbers is slow.
-    if cells.abs() < 1.75 { (-LOBE * cells * cells).exp() as f32 } else { 0.0 }
+/// Where one picture's lines are taken.
+struct Cuts {
+    sheet: Sheet,
+    beam: usize,
+    /// The fine Doppler bin of the focus, and the turns from one such bin to the next.
+    row: i64,
+    row_turns: f64,
+    whole_m: [f64; 2],
+    ranges: Axis,
+    velocities: Axis,
 }
 
 impl Maps {
     pub fn new(plan: &Arc<Plan>) -> Self {
         Self {
             plan: plan.clone(),
-            transform: Transform::new(plan),
-            beamformer: Beamformer::new(plan),
+            sampler: Sampler::new(plan),
+            plain: InverseCovariance::identity(plan),
+            unadapted: Buffer::new(plan.cube()),
         }
     }
 
-    /// Draws `cpi`, and spoils it. The focus is its probe, or else its strongest detection.
-    pub fn draw(&mut self, cpi: &mut Cpi) -> Picture {
+    /// The focus is the `probe`, or else the strongest detection.
+    pub fn draw(&mut self, cpi: &Cpi, probe: Option<Position>, view: &View) -> Picture {
         let plan = self.plan.clone();
-        let (radar, grid) = (&plan.radar, &plan.beams);
-        let strongest = cpi.report.detections.iter().max_by(|a, b| a.sinr_db.total_cmp(&b.sinr_db));
-        let ahead = Position { range_m: 0.0, angle_deg: radar.look_deg, velocity_mps: 0.0 };
-        let focus = cpi.controls.probe.or(strongest.map(|found| found.position())).unwrap_or(ahead);
-        let focus = plan.cell(focus).folded(plan.layout.gates, grid.ambiguities, 0.0);
-        let (beam, bin) = (grid.nearest_beam(focus.spatial), grid.nearest_doppler(focus.doppler));
-        let (spatial, doppler, ambiguity) =
-            (focus.spatial, focus.doppler, focus.ambiguity as usize);
+        let (radar, focus) = (&plan.radar, self.focus(cpi, probe));
+        let cuts = self.cuts(cpi, focus, view);
+        let [left_deg, right_deg] = part([-90.0, 90.0], view.angle_deg);
+        let angles = spanning("angle_deg", left_deg, right_deg, ANGLES);
+        let subtracts = plan.nulls_echoes(cpi.controls.adapt);
+        let echoes = if subtracts { view.echoes } else { Echoes::Measured };
+        let lobes = match echoes {
+            Echoes::Drawn => Lobe::list(&plan, cpi, focus.ambiguity, cuts.sheet.delays),
+            _ => Vec::new(),
+        };
+        // Lobes are cut exactly at the focus, where their heights are known.
+        let finish = |mut line: Vec<f32>, spatial: f64, doppler: (f64, f64)| {
+            lobes.iter().for_each(|lobe| lobe.add(&plan, &mut line, spatial, doppler));
+            in_centibels(&line)
+        };
 
-        // 1. With adaptation off, the weights take a jammer for noise. Keeping to the receivers'
-        // own noise lets it flood the maps, as it does the detector.
-        let scale = if cpi.controls.adapt {
-            1.0
+        // 1. The two maps, of the samples with or without their echoes.
+        let is_measured = echoes == Echoes::Measured;
+        let [mapped, other] = if is_measured {
+            [&cpi.whitened, &cpi.residual]
         } else {
-            1.0 / (self.gain(&cpi.weights) * cpi.noise) as f32
+            [&cpi.residual, &cpi.whitened]
         };
-
-        // 2. The two cuts on the search's grid, and the echoes that are missing from them.
-        let nulled = plan.nulls_echoes(cpi.controls.adapt);
-        let lobes = if nulled { self.lobes(cpi, focus.ambiguity) } else { Vec::new() };
-        self.transform.process(
-            &cpi.weights,
-            if nulled { &cpi.residual } else { &cpi.whitened },
-            &mut cpi.spectra,
-        );
-        let (by_doppler, gain) = self.lines(cpi, beam, ambiguity, 0..grid.dopplers, scale);
-        let by_beam: Vec<_> = (0..grid.beams.len())
-            .flat_map(|beam| self.lines(cpi, beam, ambiguity, bin..bin + 1, scale).0)
+        self.sampler.load(&cpi.weights, mapped);
+        let (by_velocity, profile) = self.by_velocity(cpi, &cuts);
+        let gain = self.sampler.gain;
+        let by_beam: Vec<_> = (0..plan.beams.beams.len())
+            .map(
+                |beam| {
+                    if beam == cuts.beam { profile.clone() } else { self.line(cpi, &cuts, beam) }
+                },
+            )
+            .collect();
+        let beams: Vec<_> = plan.beams.beams.iter().map(|beam| beam.spatial).collect();
+        let row_turns = radar.doppler(cuts.velocities.step);
+        let range_doppler_cb = (values(cuts.velocities).zip(by_velocity))
+            .flat_map(|(mps, line)| finish(line, focus.spatial, (radar.doppler(mps), row_turns)))
+            .collect();
+        let range_angle_cb = (values(angles).map(|angle_deg| radar.spatial(angle_deg)))
+            .flat_map(|turns| finish(between(&by_beam, &beams, turns), turns, (focus.doppler, 0.0)))
             .collect();
 
-        // 3. Both on the picture's grid.
-        let finish = |mut row: Vec<f32>, spatial: f64, doppler: f64| {
-            for Lobe { cell, powers } in &lobes {
-                let across = |apart: f64, cells: usize| {
-                    if cells == 1 { 1.0 } else { main_lobe(wrap(apart) * cells as f64) }
-                };
-                let share = across(cell.spatial - spatial, grid.aperture)
-                    * across(cell.doppler - doppler, radar.pulses);
-                row.iter_mut().zip(powers).for_each(|(out, power)| *out += share * power);
-            }
-            row.into_iter().map(centibels)
+        // 2. The profiles: of those samples, of the others, and of the samples as received.
+        let other = subtracts.then(|| {
+            self.sampler.load(&cpi.weights, other);
+            self.line(cpi, &cuts, cuts.beam)
+        });
+        let (after, subtracted) = match other {
+            Some(other) if !is_measured => (other, Some(profile)),
+            other => (profile, other),
         };
-        let fastest_mps = 0.5 / radar.doppler(1.0).abs();
-        let rows = VELOCITIES.max(grid.dopplers.min(4 * VELOCITIES)) + 1;
-        let velocities = spanning("velocity_mps", -fastest_mps, fastest_mps, rows);
-        let angles = spanning("angle_deg", -90.0, 90.0, ANGLES);
-        let bins: Vec<_> =
-            (0..grid.dopplers).map(|bin| bin as f64 / grid.dopplers as f64).collect();
-        let beams: Vec<_> = grid.beams.iter().map(|beam| beam.spatial).collect();
-        let range_doppler_cb = values(velocities)
-            .map(|velocity_mps| radar.doppler(velocity_mps))
-            .flat_map(|doppler| finish(between(&by_doppler, &bins, doppler), spatial, doppler))
-            .collect();
-        let range_angle_cb = values(angles)
-            .map(|angle_deg| radar.spatial(angle_deg))
-            .flat_map(|spatial| finish(between(&by_beam, &beams, spatial), spatial, doppler))
-            .collect();
-
-        let pattern_angles = spanning("angle_deg", -90.0, 90.0, PATTERN_ANGLES);
-        let plain: Vec<C64> = ramp(0.0, -focus.spatial).take(radar.rx).collect();
-        let adapted_pattern_cb = self.pattern(&self.weights(cpi, focus), focus, pattern_angles);
-        self.unadapt(cpi, gain);
-        let (delays, gate_m) =
-            (self.delays(), radar.unambiguous_range_m() / plan.layout.gates as f64);
         Picture {
-            cut_angle_deg: radar.angle_deg(spatial),
-            cut_velocity_mps: radar.velocity_mps(doppler),
-            ranges: Axis {
-                name: "range_m",
-                first: delays.first * gate_m + ambiguity as f64 * radar.unambiguous_range_m(),
-                step: delays.step * gate_m,
-                count: RANGES,
-            },
-            velocities,
+            cpi: cpi.index,
+            echoes,
+            cut_angle_deg: radar.angle_deg(beams[cuts.beam]),
+            cut_velocity_mps: radar.velocity_mps(cuts.row as f64 * cuts.row_turns),
+            whole_m: cuts.whole_m,
+            ranges: cuts.ranges,
+            velocities: cuts.velocities,
             angles,
             range_doppler_cb,
             range_angle_cb,
-            before_cb: self
-                .lines(cpi, beam, ambiguity, bin..bin + 1, scale)
-                .0
-                .concat()
-                .into_iter()
-                .map(centibels)
-                .collect(),
-            after_cb: finish(by_doppler[bin].clone(), spatial, doppler).collect(),
-            pattern_angles,
-            adapted_pattern_cb,
-            plain_pattern_cb: self.pattern(&plain, focus, pattern_angles),
+            before_cb: in_centibels(&self.as_received(cpi, &cuts, gain)),
+            after_cb: in_centibels(&after),
+            subtracted_cb: subtracted.map(|line| finish(line, focus.spatial, (focus.doppler, 0.0))),
+            pattern: Pattern::new(&plan, cpi, focus, [left_deg, right_deg]),
             channels: Channels::measure(&plan, cpi),
         }
     }
 
-    /// The picture's ranges, in gates.
-    fn delays(&self) -> Axis {
-        let delays = self.plan.layout.shown();
-        spanning("gates", delays.start as f64, delays.end as f64, RANGES)
+    fn focus(&self, cpi: &Cpi, probe: Option<Position>) -> Cell {
+        let plan = &*self.plan;
+        let strongest = cpi.report.detections.iter().max_by(|a, b| a.sinr_db.total_cmp(&b.sinr_db));
+        let range_m = plan.settings.receiver.window_m.map_or(0.0, |[near_m, _]| near_m);
+        let ahead = Position { range_m, angle_deg: plan.radar.look_deg, velocity_mps: 0.0 };
+        let focus = probe.or(strongest.map(|found| found.position())).unwrap_or(ahead);
+        plan.cell(focus).folded(plan.layout.gates, plan.beams.ambiguities, 0.0)
     }
 
-    /// The main lobes of the echoes that have been subtracted.
-    fn lobes(&self, cpi: &Cpi, ambiguity: i32) -> Vec<Lobe> {
-        let (grid, delays) = (&self.plan.beams, self.delays());
-        let lobes = cpi.echoes.iter().filter(|echo| echo.removed).map(|echo| {
-            let cell = echo.cell.folded(self.plan.layout.gates, grid.ambiguities, 0.25);
-            // Each range stands for half a step on either side, so no lobe falls between two.
-            let apart = |delay: f64| ((delay - cell.delay).abs() - delays.step / 2.0).max(0.0);
-            let at = |delay| echo.power as f32 * main_lobe(apart(delay) / grid.beams[0].resolution);
-            Lobe { cell, powers: values(delays).map(at).collect() }
-        });
-        lobes.filter(|lobe| lobe.cell.ambiguity == ambiguity).collect()
-    }
+    fn cuts(&self, cpi: &Cpi, focus: Cell, view: &View) -> Cuts {
+        let Plan { radar, layout, beams: grid, .. } = &*self.plan;
+        let beam = grid.nearest_beam(focus.spatial);
+        let gate_m = radar.unambiguous_range_m() / layout.gates as f64;
+        let zero_m = f64::from(focus.ambiguity) * radar.unambiguous_range_m();
+        let range_m = |delay: f64| zero_m + delay * gate_m;
+        let whole_m = [layout.shown().start, layout.shown().end].map(|x| range_m(x as f64));
+        let (point_m, bin_mps) =
+            (grid.beams[beam].step * gate_m, 1.0 / (grid.dopplers as f64 * radar.doppler(1.0)));
+        let fastest_mps = 0.5 / radar.doppler(1.0);
+        let spans =
+            [part(whole_m, view.range_m), part([-fastest_mps, fastest_mps], view.velocity_mps)];
 
-    /// Some Doppler bins of one beam at the picture's ranges, interpolated or thinned by their maxima,
-    /// and the gain of the weights for that beam.
-    fn lines(
-        &mut self,
-        cpi: &Cpi,
-        beam: usize,
-        ambiguity: usize,
-        bins: Range<usize>,
-        scale: f32,
-    ) -> (Vec<Vec<f32>>, f64) {
-        let (delays, grid) = (self.delays(), &self.plan.beams.beams[beam]);
-        let (replica, spectra) = (Replica::of(self.plan.settings.receiver.kind), &*cpi.spectra);
-        let request = Request {
-            cpi: cpi.index,
-            spectra,
-            weights: &cpi.weights,
-            replica,
-            ambiguity,
-            tapered: false,
-        };
-        let mut map = vec![0.0; self.plan.beams.dopplers * grid.points];
-        let gain = self.beamformer.form(request, beam, &mut map);
-        let (last, stride) = (grid.points - 1, delays.step / grid.step);
-        let at = |line: &[f32], delay: f64| {
-            let place = grid.point(delay);
-            if stride > 1.0 {
-                let edge = |side: f64| ((place + side * stride).round() as usize).min(last);
-                return line[edge(-0.5)..=edge(0.5)].iter().copied().fold(0.0, f32::max);
-            }
-            let (below, share) = (place as usize, place.fract() as f32);
-            line[below] + share * (line[last.min(below + 1)] - line[below])
-        };
-        let lines = map.chunks_exact(grid.points).skip(bins.start).take(bins.len());
-        (
-            lines
-                .map(|line| values(delays).map(|delay| scale * at(line, delay)).collect())
-                .collect(),
-            gain,
-        )
-    }
-
-    /// The gain of weights that only scale the samples.
-    fn gain(&self, weights: &InverseCovariance) -> f64 {
-        let (rx, mut taps) = (self.plan.radar.rx, vec![C32::ZERO; self.plan.radar.rx]);
-        weights.whitener.steer(&vec![C32::ONE; rx], &mut taps)[0].norm_sqr().into()
-    }
-
-    /// Goes back to the samples as received, with the `gain` that keeps an echo as high as it was.
-    fn unadapt(&mut self, cpi: &mut Cpi, gain: f64) {
-        cpi.weights = InverseCovariance::identity(&self.plan);
-        cpi.weights.whitener.scale_only(gain.sqrt() as f32);
-        cpi.weights.whitener.apply(&self.plan.layout, &cpi.received, &mut cpi.whitened);
-        self.transform.process(&cpi.weights, &cpi.whitened, &mut cpi.spectra);
-    }
-
-    /// `vᴴR⁻¹` for the focus: averaged over the band, or over the pulses of a wave with its Doppler.
-    fn weights(&self, cpi: &Cpi, focus: Cell) -> Vec<C64> {
-        let (layout, rx) = (&self.plan.layout, self.plan.radar.rx);
-        let Some(space_time) = &cpi.weights.space_time else {
-            let whitened = |vector: Vec<C32>| {
-                cpi.weights
-                    .whitener
-                    .steer(&vector, &mut vec![C32::ZERO; rx * (layout.lags + 1)])
-                    .to_vec()
-            };
-            let steering = whitened(ramp(0.0, focus.spatial).take(rx).map(narrow).collect());
-            let weight = |channel: usize| {
-                let alone = whitened(
-                    (0..rx).map(|other| f32::from(u8::from(other == channel)).into()).collect(),
-                );
-                steering.iter().zip(alone).map(|(v, x)| widen(*v).conj() * widen(x)).sum()
-            };
-            return (0..rx).map(weight).collect();
-        };
-        let (tiling, column) =
-            (&space_time.tiling, focus.delay as usize + layout.lead + layout.pulse / 2);
-        let segment = tiling.segments.partition_point(|segment| segment.end <= column);
-        let inverse = space_time.inverse(segment.min(tiling.segments.len() - 1));
-        let pulses: Vec<C64> = ramp(0.0, focus.doppler).take(tiling.group).collect();
-        let steering = pulses.iter().flat_map(|&pulse| {
-            ramp(0.0, focus.spatial).take(tiling.channels).map(move |channel| pulse * channel)
-        });
-        let mut weights = vec![C64::ZERO; tiling.channels];
-        for (v, row) in steering.zip(inverse.chunks_exact(tiling.order())) {
-            for (pulse, entries) in pulses.iter().zip(row.chunks_exact(tiling.channels)) {
-                let terms = weights.iter_mut().zip(entries);
-                terms.for_each(|(out, &entry)| *out += v.conj() * widen(entry) * pulse);
-            }
+        let points = [0, 1].map(|x| (spans[x][1] - spans[x][0]) / [point_m, bin_mps][x]);
+        let fine = self.fineness(cpi, points);
+        let origin_m = range_m(grid.beams[beam].delay(0.0));
+        let ranges = covering("range_m", spans[0], (origin_m, point_m / fine[0] as f64), RANGES);
+        let row_mps = bin_mps / fine[1] as f64;
+        let row_turns = radar.doppler(row_mps);
+        let (first, step) = ((ranges.first - zero_m) / gate_m, ranges.step / gate_m);
+        Cuts {
+            sheet: Sheet {
+                cpi: cpi.index,
+                ambiguity: focus.ambiguity as usize,
+                delays: Axis { name: "gates", first, step, count: ranges.count },
+                fine,
+                scale: self.scale(cpi),
+            },
+            beam,
+            row: (focus.doppler / row_turns).round() as i64,
+            row_turns,
+            whole_m,
+            ranges,
+            velocities: covering("velocity_mps", spans[1], (0.0, row_mps), VELOCITIES),
         }
-        weights
     }
 
-    fn pattern(&self, weights: &[C64], focus: Cell, angles: Axis) -> Vec<Centibels> {
-        let gain = |spatial: f64| {
-            weights.iter().zip(ramp(0.0, spatial)).map(|(w, a)| w * a).sum::<C64>().norm_sqr()
+    /// How finely to divide the search's grid, of which so many `points` are in view.
+    fn fineness(&self, cpi: &Cpi, points: [f64; 2]) -> [usize; 2] {
+        let passes = FINE_SAMPLES / self.plan.cube();
+        // Each step in range takes a pass for every beam and for two more profiles.
+        let others = self.plan.beams.beams.len() + 1;
+        let ranges = ((ENOUGH[0] / points[0]).ceil() as usize).min(passes / (others + 1));
+        let ranges = ranges.clamp(1, FINEST[0]);
+        // The gain of space-time weights changes too fast to be borrowed from the nearest bin.
+        let divides = points[1] < ENOUGH[1]
+            && cpi.weights.space_time.is_none()
+            && ranges * (others + FINEST[1]) <= passes;
+        [ranges, if divides { FINEST[1] } else { 1 }]
+    }
+
+    /// With adaptation off, the weights take a jammer for noise. Keeping to the receivers' own noise
+    /// lets it flood the maps, as it does the detector.
+    fn scale(&self, cpi: &Cpi) -> f32 {
+        if cpi.controls.adapt {
+            return 1.0;
+        }
+        let (rx, mut taps) = (self.plan.radar.rx, vec![C32::ZERO; self.plan.radar.rx]);
+        let gain = cpi.weights.whitener.steer(&vec![C32::ONE; rx], &mut taps)[0].norm_sqr();
+        1.0 / (f64::from(gain) * cpi.noise) as f32
+    }
+
+    /// The focus's beam at each of the picture's velocities, and at the focus's own.
+    fn by_velocity(&mut self, cpi: &Cpi, cuts: &Cuts) -> (Vec<Vec<f32>>, Vec<f32>) {
+        let in_rows = |mps: f64| self.plan.radar.doppler(mps) / cuts.row_turns;
+        let near = |mps: f64| gathered(in_rows(mps), in_rows(cuts.velocities.step));
+        let groups: Vec<_> = values(cuts.velocities).map(near).collect();
+        let first = *groups[0].start();
+        let rows: Vec<i64> = (first..=*groups[groups.len() - 1].end()).chain([cuts.row]).collect();
+        let mut lines = self.sampler.lines(&cuts.sheet, &cpi.weights, cuts.beam, &rows);
+        let highest = |group: std::ops::RangeInclusive<i64>| {
+            let mut most = vec![0.0_f32; cuts.ranges.count];
+            for line in group.map(|row| &lines[(row - first) as usize]) {
+                most.iter_mut().zip(line).for_each(|(most, &power)| *most = most.max(power));
+            }
+            most
         };
-        let (unit, radar) = (gain(focus.spatial), &self.plan.radar);
-        values(angles).map(|angle| centibels((gain(radar.spatial(angle)) / unit) as f32)).collect()
+        (groups.into_iter().map(highest).collect(), lines.swap_remove(rows.len() - 1))
+    }
+
+    /// One beam at the focus's velocity.
+    fn line(&mut self, cpi: &Cpi, cuts: &Cuts, beam: usize) -> Vec<f32> {
+        self.sampler.lines(&cuts.sheet, &cpi.weights, beam, &[cuts.row]).concat()
+    }
+
+    /// The profile of the samples as received, with the `gain` that keeps an echo as high as it was.
+    fn as_received(&mut self, cpi: &Cpi, cuts: &Cuts, gain: f64) -> Vec<f32> {
+        self.plain.whitener.scale_only(gain.sqrt() as f32);
+        self.plain.whitener.apply(&self.plan.layout, &cpi.received, &mut self.unadapted);
+        self.sampler.load(&self.plain, &self.unadapted);
+        self.sampler.lines(&cuts.sheet, &self.plain, cuts.beam, &[cuts.row]).concat()
     }
 }
 

@@ -1,0 +1,206 @@
+//! The parts of a scene that a client may change, and the limits on them.
+
+use serde::{Deserialize, Serialize};
+
+use super::Shared;
+use crate::error::{Result, bail, lock};
+use crate::scene::Scene;
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Edit {
+    id: String,
+    on: Option<bool>,
+    level_db: Option<f64>,
+    range_m: Option<f64>,
+    angle_deg: Option<f64>,
+}
+
+/// A target, a repeater or a noise jammer, as clients see it.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub(super) struct Emitter {
+    id: String,
+    on: bool,
+    level_db: f64,
+    /// A noise jammer has none.
+    range_m: Option<f64>,
+    angle_deg: f64,
+    /// For a transmitted scene, the config's level and whether the config has it on.
+    max_level_db: Option<f64>,
+    locked_off: bool,
+}
+
+/// The same, in place in a scene.
+struct Part<'a> {
+    id: String,
+    on: &'a mut Option<bool>,
+    level_db: &'a mut f64,
+    range_m: Option<&'a mut f64>,
+    angle_deg: &'a mut f64,
+}
+
+fn parts(scene: &mut Scene) -> impl Iterator<Item = Part<'_>> {
+    let targets = scene.targets.iter_mut().enumerate().map(|(index, part)| Part {
+        id: format!("targets[{index}]"),
+        on: &mut part.on,
+        level_db: &mut part.snr_db,
+        range_m: Some(&mut part.range_m),
+        angle_deg: &mut part.angle_deg,
+    });
+    let repeaters = scene.repeaters.iter_mut().enumerate().map(|(index, part)| Part {
+        id: format!("repeaters[{index}]"),
+        on: &mut part.on,
+        level_db: &mut part.inr_db,
+        range_m: Some(&mut part.range_m),
+        angle_deg: &mut part.angle_deg,
+    });
+    let jammers = scene.jammers.iter_mut().enumerate().map(|(index, part)| Part {
+        id: format!("jammers[{index}]"),
+        on: &mut part.on,
+        level_db: &mut part.jnr_db,
+        range_m: None,
+        angle_deg: &mut part.angle_deg,
+    });
+    let radars = scene.radars.iter_mut().enumerate().map(|(index, part)| Part {
+        id: format!("radars[{index}]"),
+        on: &mut part.on,
+        level_db: &mut part.inr_db,
+        range_m: None,
+        angle_deg: &mut part.angle_deg,
+    });
+    targets.chain(repeaters).chain(jammers).chain(radars)
+}
+
+/// The config's own scene, which bounds one that is transmitted.
+pub(super) struct Ceiling {
+    configured: Scene,
+    /// The scene as clients left it. Any other has come from the config being saved again.
+    left: Scene,
+}
+
+impl Ceiling {
+    pub fn new(scene: &Scene) -> Self {
+        Self { configured: scene.clone(), left: scene.clone() }
+    }
+}
+
+/// Restates the echoes that are chosen by their ids as they are at this time, on the same paths.
+fn advance(scene: &mut Scene, now_s: f64, is_chosen: impl Fn(&str) -> bool) {
+    for (index, target) in scene.targets.iter_mut().enumerate() {
+        if is_chosen(&format!("targets[{index}]")) {
+            target.advance_to(now_s, scene.hold_ranges);
+        }
+    }
+    for (index, repeater) in scene.repeaters.iter_mut().enumerate() {
+        if is_chosen(&format!("repeaters[{index}]")) {
+            repeater.advance_to(now_s, scene.hold_ranges);
+        }
+    }
+}
+
+fn list(scene: &Scene, now_s: f64, ceiling: Option<&mut Ceiling>) -> Vec<Emitter> {
+    let mut limits = ceiling.into_iter().flat_map(|ceiling| {
+        if ceiling.left != *scene {
+            *ceiling = Ceiling::new(scene);
+        }
+        parts(&mut ceiling.configured)
+    });
+    let describe = |part: Part| {
+        let limit = limits.next();
+        Emitter {
+            id: part.id,
+            on: *part.on != Some(false),
+            level_db: *part.level_db,
+            range_m: part.range_m.copied(),
+            angle_deg: *part.angle_deg,
+            max_level_db: limit.as_ref().map(|limit| *limit.level_db),
+            locked_off: limit.is_some_and(|limit| *limit.on == Some(false)),
+        }
+    };
+    let mut present = scene.clone();
+    advance(&mut present, now_s, |_| true);
+    parts(&mut present).map(describe).collect()
+}
+
+pub(super) fn emitters(shared: &Shared) -> Vec<Emitter> {
+    let mut ceiling = shared.ceiling.as_ref().map(lock);
+    let scene = shared.handles.scene.as_ref();
+    scene.map_or(Vec::new(), |live| list(&live.get(), live.now_s(), ceiling.as_deref_mut()))
+}
+
+impl Edit {
+    fn apply(&self, scene: &mut Scene, now_s: f64, ceiling: Option<&mut Ceiling>) -> Result<()> {
+        let (id, listed) = (&self.id, list(scene, now_s, ceiling));
+        if self.range_m.or(self.angle_deg).is_some() {
+            advance(scene, now_s, |other| other == id);
+        }
+        let Some((part, limits)) = parts(scene).zip(listed).find(|(part, _)| part.id == *id) else {
+            bail!("emitter.id = {id:?} is not in the scene");
+        };
+        if limits.locked_off && self.on == Some(true) {
+            bail!("{id} would be transmitted, and the config has it off");
+        }
+        if let Some((level_db, most_db)) = self.level_db.zip(limits.max_level_db)
+            && level_db > most_db
+        {
+            bail!(
+                "{id} is transmitted, so level_db = {level_db} may not pass the config's {most_db}"
+            );
+        }
+        match (part.range_m, self.range_m) {
+            (Some(range_m), Some(wanted_m)) => *range_m = wanted_m,
+            (None, Some(_)) => bail!("{id} sends noise, which has no range_m"),
+            (_, None) => {}
+        }
+        *part.on = self.on.or(*part.on);
+        *part.level_db = self.level_db.unwrap_or(*part.level_db);
+        *part.angle_deg = self.angle_deg.unwrap_or(*part.angle_deg);
+        Ok(())
+    }
+
+    pub fn send(&self, shared: &Shared) -> Result<()> {
+        let Some(live) = &shared.handles.scene else { bail!("this run has no scene to change") };
+        let (mut ceiling, mut edited) = (shared.ceiling.as_ref().map(lock), None);
+        live.change(|scene| {
+            self.apply(scene, live.now_s(), ceiling.as_deref_mut())?;
+            edited = Some(scene.clone());
+            Ok(())
+        })?;
+        if let Some((mut ceiling, edited)) = ceiling.zip(edited) {
+            ceiling.left = edited;
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::setup;
+
+    fn try_edit(scene: &mut Scene, ceiling: &mut Ceiling, json: &str) -> bool {
+        let done =
+            serde_json::from_str::<Edit>(json).unwrap().apply(scene, 0.0, Some(ceiling)).is_ok();
+        ceiling.left = scene.clone();
+        done
+    }
+
+    #[test]
+    fn a_transmitted_scene_stays_within_the_config_as_it_was_last_saved() {
+        let jammer = "[[scene.jammers]]\nangle_deg = 25\njnr_db = 30\n";
+        let mut scene = setup(&format!("{jammer}{jammer}on = false\n")).2;
+        let mut ceiling = Ceiling::new(&scene);
+        for (json, allowed) in [
+            (r#"{"id": "jammers[0]", "level_db": 30.1}"#, false),
+            (r#"{"id": "jammers[0]", "level_db": 10, "on": false}"#, true),
+            (r#"{"id": "jammers[0]", "level_db": 30, "on": true}"#, true),
+            (r#"{"id": "jammers[1]", "on": true}"#, false),
+        ] {
+            assert_eq!(try_edit(&mut scene, &mut ceiling, json), allowed, "{json}");
+        }
+        assert_eq!((scene.jammers[0].jnr_db, scene.jammers[1].on), (30.0, Some(false)));
+
+        scene.jammers[0].jnr_db = 20.0;
+        assert!(!try_edit(&mut scene, &mut ceiling, r#"{"id": "jammers[0]", "level_db": 25}"#));
+    }
+}
