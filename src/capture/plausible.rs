@@ -78,9 +78,12 @@ fn alternate_levels(datatype: Datatype, channels: usize, bytes: &[u8]) -> (f64, 
     let varying = |skip: usize| {
         let bytes = bytes.chunks_exact(datatype.part_bytes).skip(skip).step_by(period);
         let mut values: Vec<f64> = bytes.map(|part| datatype.part(part)).collect();
-        values.sort_by(f64::total_cmp);
         // Nor do a few glitches.
-        let kept = &values[values.len() / 50..values.len() - values.len() / 50];
+        let (glitches, mut kept) = (values.len() / 50, &mut values[..]);
+        if glitches > 0 {
+            kept = kept.select_nth_unstable_by(glitches - 1, f64::total_cmp).2;
+            kept = kept.select_nth_unstable_by(kept.len() - glitches, f64::total_cmp).0;
+        }
         let mean = kept.iter().sum::<f64>() / kept.len() as f64;
         kept.iter().map(|value| value - mean).collect::<Vec<_>>()
     };

@@ -216,8 +216,10 @@ impl Layout {
 
     /// Columns between two delays, the short way round the PRI.
     pub fn distance(&self, a: f64, b: f64) -> f64 {
-        let apart = (a - b).abs() % self.gates as f64;
-        apart.min(self.gates as f64 - apart)
+        let (apart, gates) = ((a - b).abs(), self.gates as f64);
+        // The remainder is slow, and seldom needed.
+        let apart = if apart < gates { apart } else { apart % gates };
+        apart.min(gates - apart)
     }
 
     /// Whether echoes at two delays share any samples.

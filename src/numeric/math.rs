@@ -149,12 +149,17 @@ impl Polyphase {
     /// With enough zeros round each row for it to be read up to `lag` taps late.
     pub fn with_room(filter: LowPass, lag: usize) -> Self {
         let stride = (2 * filter.half_length + lag).next_multiple_of(16);
-        let row = move |phase: usize| {
-            let centre =
-                (filter.half_length + lag) as f64 - 1.0 + phase as f64 / Self::PHASES as f64;
-            (0..stride).map(move |tap| filter.at(centre - tap as f64) as f32)
-        };
-        let table = (0..=Self::PHASES).flat_map(row).chain(vec![0.0; lag]).collect();
+        let (mut table, taps) =
+            (vec![0.0; (Self::PHASES + 1) * stride + lag], 2 * filter.half_length);
+        // The response is even, so each row is another one backwards.
+        for (phase, tap) in
+            (0..=Self::PHASES / 2).flat_map(|phase| (0..taps).map(move |tap| (phase, tap)))
+        {
+            let centre = filter.half_length as f64 - 1.0 + phase as f64 / Self::PHASES as f64;
+            let value = filter.at(centre - tap as f64) as f32;
+            table[(Self::PHASES - phase) * stride + lag + taps - 1 - tap] = value;
+            table[phase * stride + lag + tap] = value;
+        }
         Self { table, stride, lag, half_length: filter.half_length }
     }
 

@@ -18,14 +18,26 @@ pub(crate) fn prefer_huge_pages<T>(values: &mut [T]) {
     }
 }
 
-/// Starts to bring the line at `_address` into the second-level cache.
+/// Starts to bring the line at `address` into the second-level cache.
 #[inline(always)]
-pub(crate) fn prefetch<T>(_address: *const T) {
+pub(crate) fn prefetch<T>(address: *const T) {
+    fetch::<2, T>(address);
+}
+
+/// The same into the first.
+#[inline(always)]
+pub(crate) fn prefetch_near<T>(address: *const T) {
+    fetch::<3, T>(address);
+}
+
+/// `HINT` is x86's number for the cache.
+#[inline(always)]
+fn fetch<const HINT: i32, T>(_address: *const T) {
     #[cfg(target_arch = "x86_64")]
     #[allow(unsafe_code)]
     // SAFETY: a prefetch is only a hint, which never faults whatever the address, and every x86-64
     // processor has the instruction.
     unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address.cast());
+        std::arch::x86_64::_mm_prefetch::<HINT>(_address.cast());
     }
 }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
+use std::thread::Builder;
 
 use super::bell::Bell;
 use super::crew::Crew;
@@ -13,7 +14,7 @@ use super::stages::{
     Cancelling, Failure, InPlace, Lanes, Link, Output, Sink, Source, Stamped, Work,
 };
 use crate::backend::Backend;
-use crate::dsp::{Canceller, ClipWatch, Controls, Cpi, Gates, Mixer, Plan, lane};
+use crate::dsp::{Baseband, Canceller, ClipWatch, Controls, Cpi, Gates, Mixer, Plan, Stage, lane};
 use crate::samples::Block;
 use crate::tracker::Tracker;
 
@@ -84,12 +85,20 @@ impl<'a> Wiring<'a> {
     ) -> Crew<'a> {
         let mut crew = Crew::new(self.health, self.workers);
         let [dealer, gates, canceller] = [false; 3].map(|waits| crew.bell(waits));
-        let blocks = self.source(&mut crew, backend, taps, &dealer);
-        let count = self.plan.layout.blocks();
-        let (learnt, empty) = pool(count, &gates, || Stamped::new(Cpi::new(self.plan)));
+        let (plan, count) = (self.plan, self.plan.layout.blocks());
         let (cut, filled) = ring(count, &canceller);
-        self.front(&mut crew, (blocks, &dealer), (Link { from: empty, to: cut }, &gates));
-        self.back(&mut crew, (Link { from: filled, to: learnt }, &canceller), controls, sink);
+        // Setting up is a good part of a short run, so the lanes are made on another core meanwhile.
+        let make_lanes = || (0..plan.layout.lanes(self.lanes)).map(|_| lane(plan)).collect();
+        std::thread::scope(|scope| {
+            let made = Builder::new().spawn_scoped(scope, make_lanes);
+            let blocks = self.source(&mut crew, backend, taps, &dealer);
+            let (back, empty) = pool(count, &gates, || Stamped::new(Cpi::new(plan)));
+            self.front(&mut crew, (blocks, &dealer), (Link { from: empty, to: cut }, &gates));
+            let stage = Canceller::new(plan);
+            let lanes = made.ok().and_then(|made| made.join().ok()).unwrap_or_else(make_lanes);
+            let cpis = (Link { from: filled, to: back }, &canceller);
+            self.back(&mut crew, cpis, (stage, lanes), controls, sink);
+        });
         crew
     }
 
@@ -151,7 +160,11 @@ impl<'a> Wiring<'a> {
         crew.post(&["mixer"], dealer, Dealer { blocks, parcels, mixers, tail, clipping, health });
         line.post(crew);
         let cutter = Cutter {
-            gates: Gates::new(plan, self.wanted.start, parcel().run.capacity),
+            gates: Gates::new(
+                plan,
+                self.wanted.start,
+                Baseband::capacity(plan, self.frames.max(lead)),
+            ),
             mixers: Lanes::new(ends),
             spent,
             cpis,
@@ -168,13 +181,14 @@ impl<'a> Wiring<'a> {
         &self,
         crew: &mut Crew<'a>,
         (cpis, bell): (Link<Cpi>, &Arc<Bell>),
+        (canceller, lanes): (Canceller, Vec<[Stage; 4]>),
         controls: &'a Mutex<Controls>,
         sink: &'a mut Sink,
     ) {
         let (plan, health, stop, output) = (self.plan, self.health, self.stop, crew.bell(false));
         let (count, mut line) = (plan.layout.blocks(), Line(Vec::new()));
-        let lanes = (0..plan.layout.lanes(self.lanes)).map(|_| {
-            let stages = lane(plan).into_iter().map(|(name, process)| (name, sure(process)));
+        let lanes = lanes.into_iter().map(|lane| {
+            let stages = lane.into_iter().map(|(name, process)| (name, sure(process)));
             let steps = match self.workers {
                 0 => stages.map(|stage| (crew.bell(false), vec![stage])).collect(),
                 _ => vec![(crew.bell(false), stages.collect())],
@@ -182,7 +196,7 @@ impl<'a> Wiring<'a> {
             line.lead_to(&output, steps, count)
         });
         let ((starts, ends), (done, finished)) = (lanes.unzip(), ring(count, bell));
-        let (canceller, lanes) = (Canceller::new(plan), Lanes::new(starts));
+        let lanes = Lanes::new(starts);
         crew.post(
             &["canceller"],
             bell,

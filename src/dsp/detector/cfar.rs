@@ -68,6 +68,22 @@ pub(crate) struct Surroundings {
     pub doppler_mean: f32,
 }
 
+impl Surroundings {
+    /// Where nothing but the training cells along `range` and along `doppler` has been read.
+    pub fn flat(Flat { level, .. }: Flat, range: Local, doppler: Local) -> Self {
+        Self {
+            flat_level: level,
+            range,
+            doppler,
+            patch: range,
+            quiet_range: level,
+            quiet_doppler: level,
+            quiet_beams: level,
+            doppler_mean: level,
+        }
+    }
+}
+
 impl Flat {
     /// The power of real noise is χ² with one degree of freedom, whose tail falls half as fast.
     pub fn allow_for_real_noise(&mut self) {
@@ -102,18 +118,20 @@ impl Window {
         let rank = (3 * cells / 4).max(1);
         let gaps = || (0..rank).map(|i| 1.0 / (cells.max(1) - i) as f64);
         let expected = gaps().sum::<f64>();
-        // Solves Σ ln(1 + multiplier·gap) = threshold by bisection.
-        let (mut low, mut high) = (1e-3_f64, 1e9);
+        // Solves Σ ln(1 + multiplier·gap) = threshold by Newton's method. The sum is convex in the
+        // multiplier's logarithm, so that converges from any start.
+        let mut multiplier = averaging(rank as f64, threshold) / expected;
         for _ in 0..40 {
-            let middle = (low * high).sqrt();
-            if gaps().map(|gap| (middle * gap).ln_1p()).sum::<f64>() < threshold {
-                low = middle
-            } else {
-                high = middle
+            let terms = || gaps().map(|gap| multiplier * gap);
+            let slope: f64 = terms().map(|term| term / (1.0 + term)).sum();
+            let step = (threshold - terms().map(f64::ln_1p).sum::<f64>()) / slope;
+            multiplier *= step.exp();
+            if step.abs() < 1e-9 {
+                break;
             }
         }
         let deviation = gaps().map(|gap| gap * gap).sum::<f64>().sqrt() / expected;
-        Self { rank: Some(rank - 1), expected, deviation, multiplier: high * expected }
+        Self { rank: Some(rank - 1), expected, deviation, multiplier: multiplier * expected }
     }
 }
 

@@ -129,12 +129,23 @@ impl Maps {
         quiet(read(cells, wider), self.flats[beam])
     }
 
-    /// All that the maps say round a cell.
+    /// All that the maps say round a cell. `cells` is scratch.
     pub fn surroundings(&self, place: Place, cells: &mut Vec<f32>) -> Surroundings {
+        self.survey(place, self.along_range(place, cells), false, cells)
+    }
+
+    /// The same, given what the cells along `range` say. For a peak that `is_alone` and faint, it takes
+    /// the rest to be flat if those and the ones along Doppler are: nearly all such peaks are noise.
+    pub fn survey(
+        &self,
+        place: Place,
+        range: Local,
+        is_alone: bool,
+        cells: &mut Vec<f32>,
+    ) -> Surroundings {
         let (Place { beam: index, bin, point }, plan) = (place, &*self.plan);
         let (grid, settings, beam, flat) =
             (&plan.beams, &plan.settings.detector, &plan.beams.beams[index], self.flats[index]);
-        let (range, quiet_range) = (self.along_range(place, cells), self.quiet_range(place, cells));
         // Every other beam, this one first; and a cell of one, as if it had this beam's level.
         let others = grid.beams.len().div_ceil(2).min(PATCH_CELLS / 4);
         let beams =
@@ -157,6 +168,10 @@ impl Maps {
         let doppler = plan
             .cfar
             .local(read(cells, beams.clone().flat_map(across).take(settings.training_cells)), flat);
+        if is_alone && range.threshold.max(doppler.threshold) <= flat.threshold {
+            return Surroundings::flat(flat, range, doppler);
+        }
+        let quiet_range = self.quiet_range(place, cells);
         let quiet_beams =
             quiet(read(cells, beams.clone().skip(1).flat_map(across).take(PATCH_CELLS)), flat);
         let line = read(cells, spread(0, grid.dopplers).map(|bin| at(index, bin, point)));

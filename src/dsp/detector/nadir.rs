@@ -10,13 +10,12 @@ use std::f64::consts::PI;
 use crate::dsp::beamformer::adaptive::space_time::Tiling;
 use crate::dsp::cell::Cell;
 use crate::dsp::layout::Layout;
-use crate::numeric::math::wrap;
 use crate::radar::{Platform, Radar};
 
 /// Ground that moves by more than this share of a Doppler cell over the training span is near.
 const DRIFT_CELLS: f64 = 0.2;
 /// A peak within this many resolution cells of the ground, in angle and Doppler, is taken for it.
-const GROUND_CELLS: f64 = 0.6;
+const GROUND_CELLS: f32 = 0.6;
 /// Thresholds that an echo must reach where what is left of the ground may stand out.
 const GROUND_MARGIN: f64 = 4.0;
 
@@ -29,7 +28,7 @@ pub(crate) struct Nadir {
     resolution_m: f64,
     group: usize,
     /// The spatial phase and the Doppler of the ground at the horizon, at azimuths from 0 to π.
-    horizon: Vec<(f64, f64)>,
+    horizon: (Vec<f32>, Vec<f32>),
 }
 
 impl Nadir {
@@ -45,7 +44,7 @@ impl Nadir {
         let patch = |azimuth: usize| {
             let (sine, closing_mps) =
                 radar.platform?.ground_patch(f64::INFINITY, PI * azimuth as f64 / azimuths as f64);
-            Some((sine * radar.spatial(90.0), radar.doppler(closing_mps)))
+            Some(((sine * radar.spatial(90.0)) as f32, radar.doppler(closing_mps) as f32))
         };
         Self {
             horizon: (0..=azimuths).filter_map(patch).collect(),
@@ -120,10 +119,17 @@ impl Nadir {
         let Some((radar, platform)) = self.geometry() else {
             return false;
         };
-        let is_at = |level: f64, (spatial, doppler): (f64, f64)| {
-            let across = wrap(level * spatial - cell.spatial) * radar.rx as f64;
-            let along = || wrap(level * doppler - cell.doppler) * self.group as f64;
-            across.abs() < GROUND_CELLS && across.powi(2) + along().powi(2) < GROUND_CELLS.powi(2)
+        // All the patches are tried, in single precision, so that the loop has no branch to keep it
+        // from being vectorised. Adding and taking away this much rounds a number.
+        const ROUNDER: f32 = 1.5 * (1 << 23) as f32;
+        let apart = |turns: f32, cells: usize| (turns - (turns + ROUNDER - ROUNDER)) * cells as f32;
+        let has_patch = |level: f64| {
+            let patches = self.horizon.0.iter().zip(&self.horizon.1);
+            patches.fold(false, |found, (spatial, doppler)| {
+                let across = apart(level as f32 * spatial - cell.spatial as f32, radar.rx);
+                let along = apart(level as f32 * doppler - cell.doppler as f32, self.group);
+                found | (across * across + along * along < GROUND_CELLS * GROUND_CELLS)
+            })
         };
         // Only near the nadir does the ground change within a resolution cell.
         let rings = |range_m: f64| {
@@ -131,8 +137,6 @@ impl Nadir {
             (-steps..=steps).map(move |step| range_m + f64::from(step) * self.resolution_m / 4.0)
         };
         let rings = ranges_m.flat_map(rings).filter(|&range_m| range_m >= platform.height_m);
-        rings
-            .map(|range_m| platform.level(range_m))
-            .any(|level| self.horizon.iter().any(|&patch| is_at(level, patch)))
+        rings.map(|range_m| platform.level(range_m)).any(has_patch)
     }
 }

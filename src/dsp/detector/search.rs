@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::dsp::beamformer::map::{Beamformer, Request};
 use crate::dsp::cell::Cell;
+use crate::dsp::clean::echo::Echo;
 use crate::dsp::cpi::Cpi;
 use crate::dsp::detector::cfar::{BRIGHT, Flat, PATCH_CELLS, WORTH_FITTING};
 use crate::dsp::detector::maps::{Maps, Place};
@@ -152,8 +153,10 @@ impl Search {
                 if is_faint && (power <= share * threshold || cpi.faint.len() == MAX_FAINT) {
                     continue;
                 }
+                let overlaps = |echo: &Echo| self.plan.layout.overlap(echo.cell.delay, cell.delay);
+                let is_alone = is_faint && !is_ground && !cpi.echoes.iter().any(overlaps);
                 let (surroundings, power) =
-                    (self.maps.surroundings(place, &mut self.cells), f64::from(power));
+                    (self.maps.survey(place, range, is_alone, &mut self.cells), f64::from(power));
                 if is_faint {
                     cpi.faint.push(Peak { cell, power, surroundings });
                     continue;

@@ -5,12 +5,15 @@ use std::ops::Range;
 use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::Simd;
 
+use crate::numeric::memory::prefetch_near;
 use crate::numeric::vectors::strided;
 
 /// Gates that are filtered together, sharing their loads.
 pub(super) const BATCH: usize = 6;
 /// A batch's taps are stored this many for each gate in turn.
 pub(super) const RUN: usize = 16;
+/// The tiles by which taps are fetched ahead.
+const AHEAD: usize = 6;
 pub(super) type Tile = [[f32; RUN]; BATCH];
 
 /// Writes some `rows` of a batch: each is its taps times the first `len` frames of `width` floats.
@@ -94,6 +97,8 @@ fn packed<S: Simd, const WIDTH: usize>(
             }
         }
         for (sum, taps) in sums.iter_mut().zip(&tiles[first / RUN]) {
+            // A PRI's taps do not fit the first cache.
+            prefetch_near(taps.as_ptr().wrapping_add(AHEAD * BATCH * RUN));
             // This changes nothing, but makes the compiler load the taps as one vector and shuffle it.
             let taps = S::as_simd_f32s(taps).0[first % RUN / lanes];
             let taps = [simd.max_f32s(taps, taps)];

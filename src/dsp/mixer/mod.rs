@@ -43,11 +43,15 @@ pub(crate) struct Baseband {
 }
 
 impl Baseband {
+    /// The most gates that so many input frames can give.
+    pub fn capacity(plan: &Plan, frames: usize) -> usize {
+        let coarse = frames / plan.layout.filters.decimation + 2;
+        (coarse as f64 / plan.layout.coarse_per_gate) as usize + plan.layout.before() + 8
+    }
+
     /// Large enough for what `frames` input frames can give.
     pub fn new(plan: &Plan, frames: usize) -> Self {
-        let layout = &plan.layout;
-        let coarse = frames / layout.filters.decimation + 2;
-        let capacity = (coarse as f64 / layout.coarse_per_gate) as usize + layout.before() + 8;
+        let capacity = Self::capacity(plan, frames);
         Self {
             first: 0,
             len: 0,

@@ -18,7 +18,7 @@ const MAX_KEPT_TILES: usize = 1 << 12;
 #[derive(Debug, Clone, Copy, Default)]
 struct Reach {
     first: i64,
-    ends: [usize; BATCH],
+    ends: [u32; BATCH],
 }
 
 pub(crate) struct Resampler {
@@ -40,6 +40,8 @@ pub(crate) struct Resampler {
     held: Range<i64>,
     chunk: usize,
     lead: i64,
+    /// That of the last batch.
+    pri: i64,
     pub next_gate: i64,
 }
 
@@ -68,6 +70,7 @@ impl Resampler {
             held: 0..0,
             chunk,
             lead: layout.before() as i64,
+            pri: 0,
             next_gate: 0,
             filter,
         };
@@ -94,15 +97,18 @@ impl Resampler {
             {
                 tile[row] = std::array::from_fn(|i| below[i] + blend * (above[i] - below[i]));
             }
-            reach.ends[row] = lag + self.filter.len();
+            reach.ends[row] = (lag + self.filter.len()) as u32;
         }
     }
 
     /// The batch that holds `gate`: its gates, where its taps are, and its reach.
     #[inline(always)]
     fn batch(&mut self, gate: i64) -> (Range<i64>, usize, Reach) {
-        let (pri, within) =
-            ((gate + self.lead).div_euclid(self.kept), (gate + self.lead).rem_euclid(self.kept));
+        // A division takes a good part of the time that a batch does, so the PRI is remembered.
+        if !(0..self.kept).contains(&(gate + self.lead - self.pri * self.kept)) {
+            self.pri = (gate + self.lead).div_euclid(self.kept);
+        }
+        let (pri, within) = (self.pri, gate + self.lead - self.pri * self.kept);
         // Batches start at the same gates however the input is cut, so that sums round alike.
         let (slot, place) = (within as usize / BATCH, within - within % BATCH as i64);
         let gates = gate - within + place..gate - within + self.kept.min(place + BATCH as i64);
@@ -161,12 +167,11 @@ impl Resampler {
         let needed = loop {
             let (gates, slot, reach) = self.batch(self.next_gate);
             let held = (self.held.end - reach.first).max(0) as usize;
-            let ready = reach
-                .ends
-                .iter()
-                .filter(|&&end| end <= held)
-                .count()
-                .min((gates.end - gates.start) as usize);
+            let count = (gates.end - gates.start) as usize;
+            let ready = match reach.ends[BATCH - 1] as usize <= held {
+                true => count,
+                false => reach.ends.iter().filter(|&&end| end as usize <= held).count().min(count),
+            };
             let rows = (self.next_gate - gates.start) as usize..ready;
             if !rows.is_empty() {
                 let frames =
@@ -174,7 +179,7 @@ impl Resampler {
                 let tiles = &cast_slice(&self.tiles)[slot * self.filter.stride / RUN..];
                 let out = &mut out[(self.next_gate - first_gate) as usize * self.channels..];
                 self.next_gate += rows.len() as i64;
-                let frames = (cast_slice(frames), reach.ends[ready - 1]);
+                let frames = (cast_slice(frames), reach.ends[ready - 1] as usize);
                 filter(simd, (cast_slice_mut(out), rows), tiles, frames, 2 * self.channels);
             }
             if self.next_gate < gates.end {
