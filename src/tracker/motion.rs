@@ -22,6 +22,9 @@ pub(super) struct Motion {
     /// The range cells by which it has run from that fold, toward one that fits better.
     strayed: f64,
     axes: [Axis; 3],
+    /// If it moves just as its Doppler and its fold say, what they leave of its range is constant.
+    /// These are the sum of the weights of its sightings, and their mean for that.
+    steady: (f64, f64),
 }
 
 /// A closing speed in velocity cells, and its variance.
@@ -36,6 +39,7 @@ impl Motion {
         let axis =
             |axis: usize| Axis::new(point.at[axis], point.variance[axis], &scale.dynamics[axis]);
         Self {
+            steady: (point.variance[RANGE].recip(), point.at[RANGE]),
             cpi,
             first_cpi: cpi,
             closed: 0.0,
@@ -105,8 +109,25 @@ impl Motion {
         let step = (left.cells - self.fold * scale.periods[DOPPLER]).abs() * scale.walk * cpis;
         self.strayed = if is_beaten { self.strayed + step } else { 0.0 };
         if self.strayed > WANDER {
-            (self.fold, self.strayed) = (best, 0.0);
+            (self.fold, self.strayed, self.steady) = (best, 0.0, (0.0, 0.0));
         }
+        let (weight, left) = (point.variance[RANGE].recip(), measured[RANGE] + self.folded(cpi, scale));
+        self.steady.0 = self.steady.0 * (1.0 - scale.switch * cpis).max(0.0) + weight;
+        self.steady.1 += (left - self.steady.1) * weight / self.steady.0;
+    }
+
+    /// The range cells that its folds have closed since its first sighting.
+    fn folded(&self, cpi: u64, scale: &Scale) -> f64 {
+        self.fold * scale.periods[DOPPLER] * scale.walk * (cpi - self.first_cpi) as f64
+    }
+
+    /// What to add to the forecast of its range, on the evidence that it is real. That spares it the
+    /// error of a fitted rate, and fades out as the two disagree.
+    pub fn refinement(&self, cpi: u64, scale: &Scale) -> f64 {
+        let filtered = self.axes[RANGE].forecast((cpi - self.cpi) as f64);
+        let shift = self.steady.1 - self.folded(cpi, scale) - filtered.value;
+        let trust = (-(shift * shift / (9.0 * filtered.variance)).powi(2)).exp();
+        if scale.is_measured[DOPPLER] { trust * shift } else { 0.0 }
     }
 
     /// The closing speed that the ranges show beyond the Doppler filter's. A real target's never

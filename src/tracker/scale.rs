@@ -19,7 +19,7 @@ const MOST_WALK: f64 = 2.0;
 /// these numbers of CPIs.
 const COAST_CPIS: [f64; 2] = [32.0, 1e4];
 /// A target is taken to keep to one kind of motion for this many coasting times.
-const STEADY_COASTS: f64 = 4.0;
+const STEADY_COASTS: f64 = 16.0;
 
 /// A real echo's range wanders by up to this many cells, as its neighbours and the weights change.
 /// So only a longer run from what its Doppler says means anything.
@@ -55,6 +55,8 @@ pub(super) struct Scale {
     /// In velocity cells.
     pub most_speed: f64,
     pub coast_cpis: f64,
+    /// The chance in a CPI that a target changes its kind of motion.
+    pub switch: f64,
     pub dynamics: [Dynamics; 3],
     pub faint: Faint,
 }
@@ -89,10 +91,12 @@ impl Scale {
             coupling: radar.doppler_delay_m(coupled_mps) / cell.range_m,
             most_speed,
             coast_cpis: settings.tracker.coast_s.map_or(usual_coast, |s| s / radar.cpi_s()),
+            switch,
             dynamics: [
                 // What Doppler does not explain of the range can change as fast as a velocity.
                 Dynamics::new(most_speed * walk / 2.0, walk, switch),
-                Dynamics::new(0.05, 0.1, switch),
+                // An angle changes its rate slowly, whatever the target does.
+                Dynamics::new(0.05, 0.1, switch / 4.0),
                 Dynamics::new(0.3, 0.5, switch),
             ],
             faint: plan.faint,
