@@ -138,5 +138,6 @@ pub fn score(config: &str, cpis: u64) -> Result<Score, Error> {
 pub fn bounds(config: &str) -> Result<[f64; 2], Error> {
     let (radar, _, scene) = parse(config)?;
     let optimum = optimum_db(&radar, &scene, Span::Everything)?;
-    Ok([clean_bound_db(&radar, scene.targets[0].angle_deg, scene.targets[0].snr_db), optimum])
+    let target = &scene.targets[0];
+    Ok([clean_bound_db(&radar, target.angle_deg, target.level_db(&radar, target.range_m)), optimum])
 }

@@ -10,9 +10,12 @@ use crate::calibration::CalibrationTable;
 use crate::capture::{Capture, Datatype, Expected, Hints};
 use crate::dsp::Settings;
 use crate::dsp::settings::{Adapt, Detect, Receiver, Tracking};
-use crate::error::{Context, Result, bail, within, within_if_set};
+use crate::error::{Context, Error, Result, bail, within, within_if_set};
 use crate::numeric::math::C64;
-use crate::radar::{Array, LIGHT_MPS, Look, Platform, Position, Pulses, Radar, occupied_band_hz};
+use crate::overrides::{Override, Refusal, read_with};
+use crate::radar::{
+    Array, Budget, LIGHT_MPS, Look, Platform, Position, Pulses, Radar, occupied_band_hz,
+};
 use crate::scene::Scene;
 use crate::tables::{check_version, deserialize, parse_toml};
 use crate::text;
@@ -20,9 +23,9 @@ use crate::text;
 /// The version of the config format that this release writes, and the newest that it reads.
 const VERSION: u32 = 1;
 /// The tables that a recording carries.
-const CARRIED: [&str; 11] = [
+const CARRIED: [&str; 12] = [
     "version", "radar", "array", "look", "platform", "receiver", "adapt", "detector", "tracker",
-    "replica", "timing",
+    "replica", "timing", "budget",
 ];
 const MAX_REPLICA_SAMPLES: u64 = 1 << 20;
 const MAX_CONFIG_BYTES: u64 = 4 << 20;
@@ -38,6 +41,7 @@ pub(crate) struct Tables {
     #[serde(default)]
     pub look: Look,
     pub platform: Option<Platform>,
+    pub budget: Option<Budget>,
     #[serde(default)]
     pub sampling: Sampling,
     #[serde(default)]
@@ -146,17 +150,79 @@ pub(crate) enum EmulationMode {
 impl Tables {
     /// Reads a config file. Paths in it are relative to its folder.
     pub fn load(path: &Path) -> Result<Self> {
-        let mut tables = Self::parse(&text::read(path, MAX_CONFIG_BYTES)?).in_file(path)?;
-        let folder = path.parent().unwrap_or(Path::new(""));
-        let replica = tables.replica.iter_mut().flat_map(|replica| &mut replica.file);
-        let named =
-            tables.backend.files.iter_mut().chain(&mut tables.calibration.file).chain(replica);
-        named.filter(|file| *file != Path::new("-")).for_each(|file| *file = folder.join(&*file));
-        if let Some(replica) = &mut tables.replica {
-            tables.files = replica.load().context("replica.file").in_file(path)?;
-        }
+        Self::load_with(path, &[])
+    }
+
+    /// The same with `overrides`, whose paths are relative to the working folder.
+    pub fn load_with(path: &Path, overrides: &[Override]) -> Result<Self> {
+        let value = parse_toml(&text::read(path, MAX_CONFIG_BYTES)?).in_file(path)?;
+        let mut tables = Self::overridden(value, overrides, Some(path))?;
         tables.files.push(path.to_owned());
         Ok(tables)
+    }
+
+    /// With one key set. A path is relative to the working folder.
+    #[cfg_attr(not(test), expect(dead_code, reason = "the commands set all their keys at once"))]
+    pub fn with(&self, key: &str, value: Value) -> Result<Self> {
+        self.with_all(&[Override::new(key, value)?])
+    }
+
+    /// With keys set in turn, and checked together.
+    pub fn with_all(&self, overrides: &[Override]) -> Result<Self> {
+        if overrides.is_empty() {
+            return Ok(self.clone());
+        }
+        let value = Value::try_from(self).context("the config cannot be changed")?;
+        let mut tables = Self::overridden(value, overrides, None)?;
+        tables.files.extend(self.files.iter().cloned());
+        Ok(tables)
+    }
+
+    /// Reads the tables and their replica. The `value` came from the file at `path`, if any.
+    fn overridden(mut value: Value, overrides: &[Override], path: Option<&Path>) -> Result<Self> {
+        let setter = |key: &str| overrides.iter().rfind(|one| one.covers(key));
+        let own = |error: Error| match path {
+            Some(path) => Error::new(format_args!("{}: {error}", path.display())),
+            None => error,
+        };
+        // A replica that has been read is held as its samples, which a new file replaces.
+        if let (Some(_), Some(Value::Table(replica))) =
+            (setter("replica.file"), value.get_mut("replica"))
+        {
+            replica.remove("samples");
+        }
+        let mut tables =
+            read_with(&value, overrides, Self::from_value).map_err(|refusal| match refusal {
+                Refusal::Own(error) => own(error),
+                Refusal::Overridden(error) => error,
+            })?;
+        let folder = path.and_then(Path::parent).unwrap_or(Path::new(""));
+        for (key, file) in tables.paths() {
+            if setter(&key).is_none() && file != Path::new("-") {
+                *file = folder.join(&*file);
+            }
+        }
+        let Some(replica) = &mut tables.replica else { return Ok(tables) };
+        let is_hint = |one: &&Override| ["replica.format", "replica.variable"].contains(&&*one.key);
+        if let (None, Some(hint)) = (&replica.file, overrides.iter().find(is_hint)) {
+            bail!("{}: does nothing unless replica.file is set with it", hint.origin);
+        }
+        let loaded = replica.load().context("replica.file");
+        tables.files = match setter("replica.file") {
+            Some(one) => loaded.context(&one.origin)?,
+            None => loaded.map_err(own)?,
+        };
+        Ok(tables)
+    }
+
+    /// Each file that it names, with its key.
+    fn paths(&mut self) -> impl Iterator<Item = (String, &mut PathBuf)> {
+        let captures = self.backend.files.iter_mut().enumerate();
+        let replica = self.replica.iter_mut().flat_map(|replica| &mut replica.file);
+        captures
+            .map(|(index, file)| (format!("backend.files[{index}]"), file))
+            .chain(self.calibration.file.iter_mut().map(|file| ("calibration.file".into(), file)))
+            .chain(replica.map(|file| ("replica.file".into(), file)))
     }
 
     pub fn parse(text: &str) -> Result<Self> {
@@ -234,6 +300,7 @@ impl Tables {
         self.array.check()?;
         self.look.check()?;
         self.platform.as_ref().map_or(Ok(()), Platform::check)?;
+        self.budget.as_ref().map_or(Ok(()), Budget::check)?;
         within_if_set("sampling.rate_hz", self.sampling.rate_hz, 1.0..=1e11)?;
         within_if_set("sampling.tuned_hz", self.sampling.tuned_hz, 0.0..=1e13)?;
         self.receiver.check(self.array.rx)?;
@@ -260,7 +327,14 @@ impl Tables {
                 1..=1,
             )?;
         }
-        self.scene.as_ref().map_or(Ok(()), |scene| scene.check(self.array.rx))
+        let Some(scene) = &self.scene else { return Ok(()) };
+        scene.check(self.array.rx)?;
+        if let (Some(key), EmulationMode::Transmit) = (scene.budgeted_key(), self.emulation.mode) {
+            bail!(
+                "{key} cannot be transmitted, since the budget says nothing of the spare antenna's path; give a level in dB"
+            );
+        }
+        scene.check_budget(self.budget.as_ref())
     }
 
     /// The configured rate, or the first of 1, 2, 2.5, 4 or 5 times a power of ten that holds the
@@ -280,7 +354,7 @@ impl Tables {
     pub fn radar(&self, sample_rate_hz: f64, tuned_hz: Option<f64>) -> Result<Radar> {
         let tuned_hz = tuned_hz.or(self.sampling.tuned_hz);
         let replica = self.replica.as_ref().map(Replica::pulse).transpose()?;
-        Radar::new(
+        let radar = Radar::new(
             &self.radar,
             &self.array,
             &self.look,
@@ -288,7 +362,8 @@ impl Tables {
             replica,
             sample_rate_hz,
             tuned_hz,
-        )
+        )?;
+        Ok(Radar { budget: self.budget, ..radar })
     }
 
     pub fn settings(&self, probe: Option<Position>) -> Settings {
@@ -359,6 +434,22 @@ mod tests {
             (tables.radar.pulses, tables.radar.bandwidth_hz, tables.own_rate_hz()),
             (8, 1e6, 2.5e6)
         );
+    }
+
+    #[test]
+    fn a_key_can_be_set_and_the_rest_survives_storage() {
+        let text = format!(
+            "{TABLE_I}[budget]\npower_w = 2\nnoise_figure_db = 3\n[scene]
+             targets = [{{ range_m = 1e3, rcs_m2 = 0.5 }}, {{ range_m = 2e3, snr_db = 3 }}]
+             jammers = [{{ angle_deg = 9, erp_w = 1, range_m = 5e4 }}]"
+        );
+        let stored = |tables: &Tables| toml::Table::try_from(tables).unwrap().to_string();
+        let (tables, edited) = (Tables::parse(&text).unwrap(), text.replace("0.5", "7"));
+        let changed = stored(&tables.with("scene.targets[0].rcs_m2", 7.into()).unwrap());
+        assert_eq!(changed, stored(&Tables::parse(&edited).unwrap()));
+        assert_eq!(changed, stored(&Tables::parse(&changed).unwrap()));
+        let refusal = tables.with("array.rx", 0.into()).unwrap_err().to_string();
+        assert!(refusal.contains("array.rx = 0 must be"), "{refusal}");
     }
 
     #[test]

@@ -50,6 +50,7 @@ mod error;
 mod figures;
 mod machine;
 mod numeric;
+mod overrides;
 mod pipeline;
 mod planner;
 mod processor;

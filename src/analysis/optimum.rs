@@ -50,7 +50,7 @@ pub(crate) fn optimum_db(radar: &Radar, scene: &Scene, span: Span) -> Result<f64
 
     let mut covariance = Mat::<C64>::identity(order, order);
     for jammer in &scene.jammers {
-        let (power, spatial) = (from_db(jammer.jnr_db), radar.spatial(jammer.angle_deg));
+        let (power, spatial) = (from_db(jammer.level_db(radar)), radar.spatial(jammer.angle_deg));
         for row in 0..order {
             for column in row / radar.rx * radar.rx..=row {
                 covariance[(row, column)] += power * turn(spatial * (row - column) as f64);

@@ -19,6 +19,9 @@ pub(crate) struct Pursuit {
     until_s: f64,
     /// The probe's phase is that at the echo's arrival, so it turns as the delay changes.
     turns_per_s: f64,
+    /// For an echo that fades with range: the share of its first range that it gains in a second.
+    growth_per_s: f64,
+    half_cpi_s: f64,
 }
 
 impl Pursuit {
@@ -31,12 +34,15 @@ impl Pursuit {
             until_s: leaves_s.min(echo.path.steady_until_s()) - radar.cpi_s(),
             turns_per_s: radar.doppler(echo.position.velocity_mps) * rate
                 / radar.unambiguous_range_m(),
+            growth_per_s: echo.rcs_m2.map_or(0.0, |_| rate / echo.position.range_m),
+            half_cpi_s: radar.cpi_s() / 2.0,
         }
     }
 
     /// What steadies the reading of a CPI that starts at this time; none if the probe has lost the echo.
     pub fn correction(&self, time_s: f64) -> Option<C64> {
-        (time_s <= self.until_s).then(|| turn(-self.turns_per_s * time_s))
+        let farther = 1.0 + self.growth_per_s * (time_s + self.half_cpi_s);
+        (time_s <= self.until_s).then(|| farther * farther * turn(-self.turns_per_s * time_s))
     }
 }
 

@@ -7,6 +7,7 @@ use clap::{ArgGroup, Args, Parser, Subcommand};
 
 use super::captures::{CaptureFiles, PulseFlags};
 use super::values::{cpis, duration, position};
+use crate::overrides::Override;
 use crate::radar::Position;
 
 /// A real-time coherent frequency diverse array (C-FDA) radar
@@ -45,6 +46,14 @@ pub(super) enum Command {
     Figures(super::figures::Arguments),
 }
 
+/// What every command that reads a config takes.
+#[derive(Debug, Args)]
+pub(super) struct Overrides {
+    /// Set a config key, such as radar.offset_hz=1e5 or 'scene.targets[0].snr_db=3'; repeatable
+    #[arg(long, value_name = "KEY=VALUE", value_parser = Override::from_flag)]
+    pub set: Vec<Override>,
+}
+
 #[derive(Debug, Args)]
 pub(super) struct Run {
     /// A TOML config; see configs/ for examples
@@ -73,6 +82,8 @@ pub(super) struct Replay {
 /// What `run` and `replay` share.
 #[derive(Debug, Args)]
 pub(super) struct Stream {
+    #[command(flatten)]
+    pub overrides: Overrides,
     /// Stop after this many seconds of signal
     #[arg(long, value_name = "SECONDS", value_parser = duration, allow_negative_numbers = true)]
     pub duration: Option<f64>,
@@ -117,6 +128,9 @@ pub(super) struct Results {
     /// Write detections and tracks as CSV, whatever the names
     #[arg(long, requires = "rows")]
     pub csv: bool,
+    /// Write the summary as one JSON object; - is standard output
+    #[arg(long, value_name = "FILE")]
+    pub summary: Option<PathBuf>,
     /// Read the beamformer's unit-gain output at this cell in every CPI
     #[arg(long, value_name = "RANGE_M,ANGLE_DEG,VELOCITY_MPS", value_parser = position, allow_hyphen_values = true)]
     pub probe: Option<Position>,
@@ -135,6 +149,8 @@ pub(super) struct Results {
 pub(super) struct Calibrate {
     /// A TOML config with the soapy backend
     pub config: PathBuf,
+    #[command(flatten)]
+    pub overrides: Overrides,
     /// Allow the radio to transmit
     #[arg(long)]
     pub transmit: bool,
@@ -156,6 +172,8 @@ pub(super) struct Devices {
 pub(super) struct Simulate {
     /// A TOML config with a scene
     pub config: PathBuf,
+    #[command(flatten)]
+    pub overrides: Overrides,
     /// Write STEM.sigmf-meta and STEM.sigmf-data
     #[arg(long, value_name = "STEM")]
     pub out: PathBuf,

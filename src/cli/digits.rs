@@ -7,6 +7,28 @@ pub(super) fn to_suit(value: f64, resolution: f64) -> String {
     format!("{:.*}", places as usize, (value * scale).round() / scale + 0.0)
 }
 
+/// A frequency with its SI prefix, to six figures.
+pub(super) fn with_prefix(value: f64, unit: &str) -> String {
+    let (scale, prefix) = [(1e9, "G"), (1e6, "M"), (1e3, "k")]
+        .into_iter()
+        .find(|step| value.abs() >= step.0)
+        .unwrap_or((1.0, ""));
+    format!("{} {prefix}{unit}", (value / scale * 1e5).round() / 1e5)
+}
+
+/// Rounds to four figures.
+pub(super) fn short(value: f64) -> f64 {
+    format!("{value:.3e}").parse().unwrap_or(value) + 0.0
+}
+
+pub(super) fn length(metres: f64) -> String {
+    if metres < 1e4 {
+        format!("{} m", short(metres))
+    } else {
+        format!("{} km", short(metres / 1e3))
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

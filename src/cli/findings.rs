@@ -14,6 +14,8 @@ const MOST_HISTORIES: usize = 4096;
 pub(super) struct History {
     /// Its last row that was not coasting.
     pub last: Track,
+    /// The start of the CPI in which it was confirmed.
+    pub first_s: f64,
     /// The CPIs in which it was seen, and the last in which it was a track.
     pub seen: u64,
     latest_cpi: u64,
@@ -39,6 +41,8 @@ pub(super) struct Findings {
     pub adapted: SinrMeter,
     pub plain: SinrMeter,
     pub pursuit: Option<Pursuit>,
+    /// The power of the pursuit's corrections, summed over the readings.
+    pub steadying_power: f64,
 }
 
 impl Findings {
@@ -56,6 +60,7 @@ impl Findings {
         {
             self.adapted.add(reading.adapted * turned);
             self.plain.add(reading.plain * turned);
+            self.steadying_power += turned.norm_sqr();
         }
         self.detections += report.detections.len() as u64;
         self.latest.clone_from(&report.detections);
@@ -70,7 +75,13 @@ impl Findings {
     fn follow(&mut self, track: &Track) {
         let history = self.histories.entry(track.track).or_insert_with(|| {
             self.tracks += 1;
-            History { last: *track, seen: 0, latest_cpi: 0, sinr_db_sum: 0.0 }
+            History {
+                last: *track,
+                first_s: track.time_s,
+                seen: 0,
+                latest_cpi: 0,
+                sinr_db_sum: 0.0,
+            }
         });
         history.latest_cpi = track.cpi;
         if !track.coasting {

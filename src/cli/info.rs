@@ -6,8 +6,8 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::captures::CaptureFiles;
+use super::digits::with_prefix;
 use super::ending::Ending;
-use super::summary::with_prefix;
 use super::terminal::{self, Progress};
 use crate::capture::{CHANGE_KEY, Capture, Level, ORIGIN_KEY, Reader};
 use crate::error::{Context, Result, bail};

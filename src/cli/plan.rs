@@ -3,10 +3,11 @@
 use std::fmt::{self, Display, Formatter};
 use std::path::PathBuf;
 
+use super::args::Overrides;
+use super::digits::{length, short, with_prefix};
 use super::ending::Ending;
 use super::outputs::{Lines, check_distinct, check_name, is_stdout};
-use super::summary::with_prefix;
-use super::terminal;
+use super::{reach, terminal};
 use crate::error::{Context, Result, bail};
 use crate::machine::size;
 use crate::planner::{Forecast, Size, Suggestion, radar_to_plan, transmit_pattern};
@@ -19,6 +20,8 @@ const SHOWN: usize = 4;
 pub(super) struct Arguments {
     /// A TOML config; see configs/ for examples
     config: PathBuf,
+    #[command(flatten)]
+    overrides: Overrides,
     /// Print one JSON object in place of the text
     #[arg(long)]
     json: bool,
@@ -28,7 +31,7 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
-    let config = Configured::load(&arguments.config)?;
+    let config = Configured::load_with(&arguments.config, &arguments.overrides.set)?;
     let forecast = terminal::while_busy("Planning", || Forecast::new(&config.tables))
         .context(&config.origin)?;
     if let Some(path) = &arguments.pattern {
@@ -36,7 +39,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
             bail!("--pattern needs a file, because standard output carries the plan");
         }
         check_name("--pattern", path, &["png"])?;
-        check_distinct(&[path], std::slice::from_ref(&arguments.config))?;
+        check_distinct(&[path], &config.tables.files)?;
         transmit_pattern(&radar_to_plan(&config.tables)?.0).save(path)?;
         tracing::info!("wrote {}", path.display());
     }
@@ -48,19 +51,6 @@ pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
         terminal::say(false, &Text(&forecast).to_string())?;
     }
     Ok(Ending::Complete)
-}
-
-/// Rounds to four figures.
-fn short(value: f64) -> f64 {
-    format!("{value:.3e}").parse().unwrap_or(value) + 0.0
-}
-
-fn length(metres: f64) -> String {
-    if metres < 1e4 {
-        format!("{} m", short(metres))
-    } else {
-        format!("{} km", short(metres / 1e3))
-    }
 }
 
 fn sector([low_deg, high_deg]: [f64; 2]) -> String {
@@ -84,9 +74,15 @@ impl Display for Text<'_> {
         section(f, "CPI", &self.size())?;
         section(f, "Resolution", &self.resolution())?;
         section(f, "Unambiguous", &[self.unambiguous()])?;
+        section(f, "Range walk", self.walk().as_slice())?;
         section(f, "Gain", &self.gain())?;
         section(f, "Lit sector", &[self.lit()])?;
         section(f, "Repeaters", &self.repeaters())?;
+        if let Some(budget) = &forecast.budget {
+            writeln!(f)?;
+            section(f, "Detection", &reach::detection(budget))?;
+            section(f, "Jammed", &reach::burn_through(budget))?;
+        }
         writeln!(f)?;
         section(f, "Good for", &forecast.good_for)?;
         section(f, "Bad for", &forecast.bad_for)?;
@@ -111,8 +107,14 @@ impl Text<'_> {
         )
     }
 
-    fn band(&self) -> [String; 2] {
+    fn band(&self) -> Vec<String> {
         let rates = &self.0.sampling;
+        let lowest = rates.lowest_working_sample_rate_hz.map(|hz| {
+            format!(
+                "{} is the lowest that works in full: under it that filter cuts into the band",
+                with_prefix(hz, "S/s")
+            )
+        });
         [
             format!(
                 "{}, centred on {} MHz",
@@ -125,6 +127,14 @@ impl Text<'_> {
                 with_prefix(rates.suggested_sample_rate_hz, "S/s")
             ),
         ]
+        .into_iter()
+        .chain(lowest)
+        .collect()
+    }
+
+    fn walk(&self) -> Option<String> {
+        let words = |mps| format!("an echo at {} m/s crosses a range cell in a CPI", short(mps));
+        self.0.range_walk_speed_mps.map(words)
     }
 
     fn data(&self) -> String {

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::args::Overrides;
 use super::captures::{CaptureFiles, PulseFlags};
 use super::digits::to_suit;
 use super::ending::Ending;
@@ -23,6 +24,8 @@ pub(super) struct Arguments {
     /// The radar's config; by default the one that the recording carries. With --replica alone, the capture is one record
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
+    #[command(flatten)]
+    overrides: Overrides,
     /// Write lag, range_m and power_db here; - is standard output
     #[arg(long, value_name = "FILE", default_value = "-")]
     csv: PathBuf,
@@ -41,10 +44,13 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
     check_name("--csv", &arguments.csv, &["csv"])?;
     arguments.png.iter().try_for_each(|path| check_name("--png", path, &["png"]))?;
-    let config = arguments.config.as_ref().map(Configured::load).transpose()?;
+    let set = &arguments.overrides.set;
+    let config =
+        arguments.config.as_ref().map(|path| Configured::load_with(path, set)).transpose()?;
     let capture = arguments.capture.options().open(config.as_ref())?;
     let (pulse, mut inputs) = (arguments.pulse.options(), capture.files.clone());
-    let config = config.map_or_else(|| Configured::carried(&capture), |given| Ok(Some(given)))?;
+    let config =
+        config.map_or_else(|| Configured::carried_with(&capture, set), |given| Ok(Some(given)))?;
     let mut profile = terminal::while_busy("Compressing the pulses", || match config {
         Some(mut config) => {
             pulse.apply(&mut config.tables)?;

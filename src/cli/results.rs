@@ -81,6 +81,7 @@ impl Arguments {
             .iter()
             .chain(&self.tracks)
             .chain(&self.probe_out)
+            .chain(&self.summary)
             .cloned()
             .chain(arrays)
             .collect()
@@ -92,6 +93,7 @@ impl Arguments {
             ("--detections", &self.detections, LINES),
             ("--tracks", &self.tracks, LINES),
             ("--probe-out", &self.probe_out, LINES),
+            ("--summary", &self.summary, &["json", "jsonl"]),
             ("--range-doppler", &self.range_doppler, &["npy"]),
             ("--gate-cube", &self.gate_cube, &["npy"]),
         ] {

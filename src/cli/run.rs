@@ -8,23 +8,25 @@ use super::args::{self, Stream};
 use super::ending::Ending;
 use super::findings::Findings;
 use super::notices::{Notices, warn_of_sweep};
-use super::outputs::{check_distinct, is_stdout};
+use super::outputs::{Lines, check_distinct, is_stdout};
 use super::results::Results;
-use super::summary::Summary;
+use super::summary::{Evidence, Summary};
 use super::terminal::{self, Progress, while_busy};
 use super::watch::ConfigWatch;
 use crate::capture::Writer;
 use crate::config::EmulationMode;
 use crate::display::{Handles, Listener};
-use crate::error::{Result, bail};
+use crate::error::{Error, Result};
 use crate::runner::{
     self, Configured, Job, RadioOptions, Run, RunOptions, SourceOptions, Switches, Wired,
 };
 
 pub(super) fn run(arguments: &args::Run) -> Result<Ending> {
     stream(&arguments.stream, |source, switches| {
-        let config =
-            arguments.config.as_ref().map_or_else(Configured::built_in, Configured::load)?;
+        let config = match &arguments.config {
+            Some(path) => Configured::load_with(path, &source.overrides)?,
+            None => Configured::built_in()?.with(&source.overrides)?,
+        };
         let radio =
             RadioOptions { may_transmit: arguments.transmit, calibrate: arguments.calibrate };
         runner::for_run(config, source, radio, switches)
@@ -33,7 +35,8 @@ pub(super) fn run(arguments: &args::Run) -> Result<Ending> {
 
 pub(super) fn replay(arguments: &args::Replay) -> Result<Ending> {
     stream(&arguments.stream, |source, switches| {
-        let config = arguments.config.as_ref().map(Configured::load).transpose()?;
+        let load = |path| Configured::load_with(path, &source.overrides);
+        let config = arguments.config.as_deref().map(load).transpose()?;
         runner::for_replay(&arguments.capture.options(), config, source, switches)
     })
 }
@@ -43,6 +46,7 @@ impl Stream {
         SourceOptions {
             calibration: self.calibration.clone(),
             pulse: self.pulse.options(),
+            overrides: self.overrides.set.clone(),
             on_opposite_sweep: warn_of_sweep,
         }
     }
@@ -84,6 +88,7 @@ fn stream(
     let recorder = run.recorder()?;
     arguments.record.iter().try_for_each(|stem| recorder.start(stem, arguments.overwrite))?;
     let mut results = Results::create(&arguments.results, &plan, open_ended)?;
+    let summary_file = arguments.results.summary.as_deref().map(Lines::create).transpose()?;
 
     let Wired { pipeline, config, scene, schedule } = while_busy("Starting", || {
         run.wire((serves || arguments.record.is_some()).then_some(&recorder), switches)
@@ -127,35 +132,36 @@ fn stream(
     drop((progress, display));
     let recorded = while_busy("Closing the recording", || recorder.finish());
 
-    let mut said = Ok(());
-    if findings.cpis > 0 {
-        if scene.is_some_and(|scene| scene.has_changed()) {
-            truth.clear();
-        }
-        let leftover = schedule.leftover.filter(|_| !stopped).unwrap_or(0);
-        let summary = Summary {
-            probe: probe.filter(|_| !serves),
-            plan: &plan,
-            findings: &findings,
-            health: &health,
-            truth: &truth,
-            wall_s,
-            leftover,
-            live,
-        };
-        said = terminal::say(uses_stdout, &summary.to_string());
-    }
-    outcome.and(finished).and(recorded).and(said)?;
-    if findings.cpis == 0 && !stopped {
-        bail!(
+    let mut outcome = outcome.and(finished).and(recorded);
+    if outcome.is_ok() && findings.cpis == 0 && !stopped {
+        outcome = Err(Error::new(format_args!(
             "the stream held no whole CPI of {} samples from CPI {} on",
             radar.cpi_samples().floor(),
             schedule.reported
-        );
+        )));
     }
-    Ok(if switches.interrupted.load(Relaxed) && schedule.end.is_some() {
-        Ending::Interrupted
-    } else {
-        Ending::Complete
-    })
+    if scene.is_some_and(|scene| scene.has_changed()) {
+        truth.clear();
+    }
+    let interrupted = switches.interrupted.load(Relaxed);
+    let summary = Summary::new(&Evidence {
+        plan: &plan,
+        overrides: &arguments.overrides.set,
+        probe: probe.filter(|_| !serves),
+        findings: &findings,
+        health: &health,
+        truth: &truth,
+        wall_s,
+        leftover: schedule.leftover.filter(|_| !stopped).unwrap_or(0),
+        live,
+        interrupted,
+        error: outcome.as_ref().err().map(Error::to_string),
+    });
+    let written = summary_file.map_or(Ok(()), |mut file| file.json(&summary).and(file.flush()));
+    let said = match findings.cpis {
+        0 => Ok(()),
+        _ => terminal::say(uses_stdout, &summary.to_string()),
+    };
+    outcome.and(written).and(said)?;
+    Ok(if interrupted && schedule.end.is_some() { Ending::Interrupted } else { Ending::Complete })
 }

@@ -15,14 +15,14 @@ use crate::error::{Context, Error, Result};
 use crate::radar::Radar;
 use crate::runner::{Configured, SIMULATED_S};
 use crate::samples::Block;
-use crate::scene::settings::Spell;
+use crate::scene::settings::{Jammer, Spell};
 use crate::scene::{PointEcho, Scene};
 
 const BLOCK_FRAMES: usize = 8192;
 const SIMULATED_KEY: &str = "cfda:simulated";
 
 pub(super) fn simulate(arguments: &Simulate) -> Result<Ending> {
-    let config = Configured::load(&arguments.config)?;
+    let config = Configured::load_with(&arguments.config, &arguments.overrides.set)?;
     let (radar, scene) = (config.radar()?, config.tables.scene.clone().unwrap_or_default());
     let duration_s = arguments
         .duration
@@ -112,13 +112,16 @@ fn truth(radar: &Radar, scene: &Scene, frames: u64) -> Vec<Annotation> {
             "turn_dps": not_zero(path.turn_dps),
             "manoeuvre_s": path.manoeuvre_s,
             "snr_db": echo.level_db,
+            "rcs_m2": echo.rcs_m2,
             "fluctuation": echo.fluctuation,
             "sample_s": echo.slices.map(|slices| slices.sample_s),
         });
         annotation(echo.kind, echo.spell, truth)
     });
-    let jammers =
-        scene.jammers.iter().map(|jammer| annotation("jammer", jammer.spell(), json!(jammer)));
+    let jammers = scene.jammers.iter().map(|jammer| {
+        let truth = Jammer { jnr_db: Some(jammer.level_db(radar)), ..jammer.clone() };
+        annotation("jammer", jammer.spell(), json!(truth))
+    });
     let radars = scene.radars.iter().map(|other| annotation("radar", other.spell(), json!(other)));
     let site = scene.site.iter().map(|site| annotation("site", Spell::ALWAYS, json!(site)));
     let ground =

@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 
 use crate::config::Tables;
 use crate::error::{Context, Result};
+use crate::overrides::Override;
 use crate::runner::Saved;
 use crate::scene::{LiveScene, Scene};
 
@@ -18,8 +19,9 @@ const LIVE_KEYS: [&str; 4] = ["scene.targets", "scene.repeaters", "scene.jammers
 
 pub(super) struct ConfigWatch {
     path: PathBuf,
+    overrides: Vec<Override>,
     scene: Option<Arc<LiveScene>>,
-    /// The file as the run took it, before any flag applied.
+    /// The file as the run took it, with its overrides but before any other flag applied.
     running: Value,
     modified: Option<SystemTime>,
     looked: Instant,
@@ -41,13 +43,13 @@ fn differing(key: &str, old: &Value, new: &Value, keys: &mut Vec<String>) {
 
 impl ConfigWatch {
     pub fn new(
-        Saved { path, modified, mut tables }: Saved,
+        Saved { path, modified, mut tables, overrides }: Saved,
         scene: Option<&Arc<LiveScene>>,
     ) -> Self {
         // A simulation plays an empty scene if the config has none.
         tables.scene = tables.scene.or(scene.map(|_| Scene::default()));
         let (modified, scene) = (Some(modified), scene.cloned());
-        Self { path, scene, running: json!(tables), modified, looked: Instant::now() }
+        Self { path, overrides, scene, running: json!(tables), modified, looked: Instant::now() }
     }
 
     /// Takes the file's emitters if it has been saved. A bad edit changes nothing.
@@ -73,7 +75,7 @@ impl ConfigWatch {
 
     /// Returns the keys that differ from the run's and cannot be applied.
     fn reload(&self) -> Result<Vec<String>> {
-        let (mut tables, mut keys) = (Tables::load(&self.path)?, Vec::new());
+        let (mut tables, mut keys) = (Tables::load_with(&self.path, &self.overrides)?, Vec::new());
         tables.scene = tables.scene.or(self.scene.as_ref().map(|_| Scene::default()));
         differing("", &self.running, &json!(tables), &mut keys);
         if let Some((live, edited)) = self.scene.as_ref().zip(tables.scene) {
@@ -113,5 +115,23 @@ mod tests {
         assert_eq!(playing.reload().unwrap(), ["adapt.enabled", "radar.pri_s", "scene.noise_dbfs"]);
         assert_eq!(live.get().targets[0].range_m, 4e3);
         assert_eq!(without.reload().unwrap()[2..], ["scene.noise_dbfs", "scene.targets"]);
+    }
+
+    #[test]
+    fn overrides_outlast_an_edit() {
+        let text = format!("{TABLE_I}[[scene.targets]]\nrange_m = 3e3\nsnr_db = 20");
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("radar.toml");
+        std::fs::write(&path, &text).unwrap();
+        let set = ["scene.targets[0].snr_db=3", "radar.pulses=16"];
+        let set = set.map(|flag| Override::from_flag(flag).unwrap());
+        let config = crate::runner::Configured::load_with(&path, &set).unwrap();
+        let live = LiveScene::new(&config.radar().unwrap(), &config.tables.scene.unwrap());
+        let watch = ConfigWatch::new(config.saved.unwrap(), Some(&live));
+
+        std::fs::write(&path, text.replace("3e3", "4e3")).unwrap();
+        assert!(watch.reload().unwrap().is_empty());
+        let target = &live.get().targets[0];
+        assert_eq!((target.range_m, target.snr_db), (4e3, Some(3.0)));
     }
 }

@@ -4,7 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use super::Shared;
 use crate::error::{Result, bail, lock};
+use crate::numeric::math::from_db;
+use crate::radar::Radar;
 use crate::scene::Scene;
+use crate::scene::settings::renderable_db;
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -22,7 +25,7 @@ pub(super) struct Emitter {
     id: String,
     on: bool,
     level_db: f64,
-    /// A noise jammer has none.
+    /// A noise jammer has none, unless it is given by its power.
     range_m: Option<f64>,
     angle_deg: f64,
     /// For a transmitted scene, the config's level and whether the config has it on.
@@ -34,37 +37,73 @@ pub(super) struct Emitter {
 struct Part<'a> {
     id: String,
     on: &'a mut Option<bool>,
-    level_db: &'a mut f64,
+    level: Level<'a>,
     range_m: Option<&'a mut f64>,
     angle_deg: &'a mut f64,
+}
+
+/// The key that says how strong a part is.
+enum Level<'a> {
+    Db(&'a mut f64),
+    /// A cross-section or a power, and the level that so much gives at a range.
+    Budgeted(&'a mut f64, fn(&Radar, f64, f64) -> Option<f64>),
+}
+
+impl Part<'_> {
+    fn level_db(&self, radar: &Radar) -> f64 {
+        match &self.level {
+            Level::Db(level_db) => **level_db,
+            Level::Budgeted(amount, level_db) => {
+                let at = |range_m: &f64| level_db(radar, **amount, *range_m);
+                self.range_m.as_deref().and_then(at).map_or(0.0, renderable_db)
+            }
+        }
+    }
+
+    /// One that follows the budget goes on doing so, from this level at its present range.
+    fn set_level_db(&mut self, radar: &Radar, wanted_db: f64) {
+        match &mut self.level {
+            Level::Db(level_db) => **level_db = wanted_db,
+            Level::Budgeted(amount, level_db) => {
+                let unit_db = self.range_m.as_deref().and_then(|&at_m| level_db(radar, 1.0, at_m));
+                **amount = unit_db.map_or(**amount, |unit_db| from_db(wanted_db - unit_db));
+            }
+        }
+    }
 }
 
 fn parts(scene: &mut Scene) -> impl Iterator<Item = Part<'_>> {
     let targets = scene.targets.iter_mut().enumerate().map(|(index, part)| Part {
         id: format!("targets[{index}]"),
         on: &mut part.on,
-        level_db: &mut part.snr_db,
+        level: match &mut part.rcs_m2 {
+            Some(rcs_m2) => Level::Budgeted(rcs_m2, Radar::echo_snr_db),
+            None => Level::Db(part.snr_db.get_or_insert_default()),
+        },
         range_m: Some(&mut part.range_m),
         angle_deg: &mut part.angle_deg,
     });
     let repeaters = scene.repeaters.iter_mut().enumerate().map(|(index, part)| Part {
         id: format!("repeaters[{index}]"),
         on: &mut part.on,
-        level_db: &mut part.inr_db,
+        level: Level::Db(&mut part.inr_db),
         range_m: Some(&mut part.range_m),
         angle_deg: &mut part.angle_deg,
     });
     let jammers = scene.jammers.iter_mut().enumerate().map(|(index, part)| Part {
         id: format!("jammers[{index}]"),
         on: &mut part.on,
-        level_db: &mut part.jnr_db,
-        range_m: None,
+        level: match &mut part.erp_w {
+            Some(erp_w) => Level::Budgeted(erp_w, Radar::jammer_jnr_db),
+            None => Level::Db(part.jnr_db.get_or_insert_default()),
+        },
+        range_m: part.range_m.as_mut(),
         angle_deg: &mut part.angle_deg,
     });
     let radars = scene.radars.iter_mut().enumerate().map(|(index, part)| Part {
         id: format!("radars[{index}]"),
         on: &mut part.on,
-        level_db: &mut part.inr_db,
+        level: Level::Db(&mut part.inr_db),
         range_m: None,
         angle_deg: &mut part.angle_deg,
     });
@@ -98,7 +137,7 @@ fn advance(scene: &mut Scene, now_s: f64, is_chosen: impl Fn(&str) -> bool) {
     }
 }
 
-fn list(scene: &Scene, now_s: f64, ceiling: Option<&mut Ceiling>) -> Vec<Emitter> {
+fn list(radar: &Radar, scene: &Scene, now_s: f64, ceiling: Option<&mut Ceiling>) -> Vec<Emitter> {
     let mut limits = ceiling.into_iter().flat_map(|ceiling| {
         if ceiling.left != *scene {
             *ceiling = Ceiling::new(scene);
@@ -108,12 +147,12 @@ fn list(scene: &Scene, now_s: f64, ceiling: Option<&mut Ceiling>) -> Vec<Emitter
     let describe = |part: Part| {
         let limit = limits.next();
         Emitter {
+            level_db: part.level_db(radar),
             id: part.id,
             on: *part.on != Some(false),
-            level_db: *part.level_db,
             range_m: part.range_m.copied(),
             angle_deg: *part.angle_deg,
-            max_level_db: limit.as_ref().map(|limit| *limit.level_db),
+            max_level_db: limit.as_ref().map(|limit| limit.level_db(radar)),
             locked_off: limit.is_some_and(|limit| *limit.on == Some(false)),
         }
     };
@@ -125,16 +164,26 @@ fn list(scene: &Scene, now_s: f64, ceiling: Option<&mut Ceiling>) -> Vec<Emitter
 pub(super) fn emitters(shared: &Shared) -> Vec<Emitter> {
     let mut ceiling = shared.ceiling.as_ref().map(lock);
     let scene = shared.handles.scene.as_ref();
-    scene.map_or(Vec::new(), |live| list(&live.get(), live.now_s(), ceiling.as_deref_mut()))
+    let radar = &shared.handles.plan.radar;
+    scene.map_or(Vec::new(), |live| list(radar, &live.get(), live.now_s(), ceiling.as_deref_mut()))
 }
 
 impl Edit {
-    fn apply(&self, scene: &mut Scene, now_s: f64, ceiling: Option<&mut Ceiling>) -> Result<()> {
-        let (id, listed) = (&self.id, list(scene, now_s, ceiling));
-        if self.range_m.or(self.angle_deg).is_some() {
+    fn apply(
+        &self,
+        radar: &Radar,
+        scene: &mut Scene,
+        now_s: f64,
+        ceiling: Option<&mut Ceiling>,
+    ) -> Result<()> {
+        let (id, listed) = (&self.id, list(radar, scene, now_s, ceiling));
+        let is_budgeted = |part: Part| part.id == *id && matches!(part.level, Level::Budgeted(..));
+        let needs_range = self.level_db.is_some() && parts(scene).any(is_budgeted);
+        if needs_range || self.range_m.or(self.angle_deg).is_some() {
             advance(scene, now_s, |other| other == id);
         }
-        let Some((part, limits)) = parts(scene).zip(listed).find(|(part, _)| part.id == *id) else {
+        let Some((mut part, limits)) = parts(scene).zip(listed).find(|(part, _)| part.id == *id)
+        else {
             bail!("emitter.id = {id:?} is not in the scene");
         };
         if limits.locked_off && self.on == Some(true) {
@@ -147,13 +196,13 @@ impl Edit {
                 "{id} is transmitted, so level_db = {level_db} may not pass the config's {most_db}"
             );
         }
-        match (part.range_m, self.range_m) {
+        match (part.range_m.as_deref_mut(), self.range_m) {
             (Some(range_m), Some(wanted_m)) => *range_m = wanted_m,
             (None, Some(_)) => bail!("{id} sends noise, which has no range_m"),
             (_, None) => {}
         }
         *part.on = self.on.or(*part.on);
-        *part.level_db = self.level_db.unwrap_or(*part.level_db);
+        self.level_db.into_iter().for_each(|level_db| part.set_level_db(radar, level_db));
         *part.angle_deg = self.angle_deg.unwrap_or(*part.angle_deg);
         Ok(())
     }
@@ -162,7 +211,7 @@ impl Edit {
         let Some(live) = &shared.handles.scene else { bail!("this run has no scene to change") };
         let (mut ceiling, mut edited) = (shared.ceiling.as_ref().map(lock), None);
         live.change(|scene| {
-            self.apply(scene, live.now_s(), ceiling.as_deref_mut())?;
+            self.apply(&shared.handles.plan.radar, scene, live.now_s(), ceiling.as_deref_mut())?;
             edited = Some(scene.clone());
             Ok(())
         })?;
@@ -179,10 +228,40 @@ mod tests {
     use crate::testing::setup;
 
     fn try_edit(scene: &mut Scene, ceiling: &mut Ceiling, json: &str) -> bool {
-        let done =
-            serde_json::from_str::<Edit>(json).unwrap().apply(scene, 0.0, Some(ceiling)).is_ok();
+        let done = serde_json::from_str::<Edit>(json)
+            .unwrap()
+            .apply(&Radar::table_i(), scene, 0.0, Some(ceiling))
+            .is_ok();
         ceiling.left = scene.clone();
         done
+    }
+
+    #[test]
+    fn a_budgeted_level_follows_the_range_and_can_be_set() {
+        let (radar, _, mut scene) = setup(
+            "[budget]\npower_w = 100\nnoise_figure_db = 3\n[scene]
+             targets = [{ range_m = 4e3, velocity_mps = 100, rcs_m2 = 1 }]
+             jammers = [{ angle_deg = 9, erp_w = 1, range_m = 1e4 }]",
+        );
+        scene.hold_ranges = false;
+        // By 20 s the target has halved its range.
+        let level_db =
+            |scene: &Scene, part: usize, now_s| list(&radar, scene, now_s, None)[part].level_db;
+        let (octave_db, jammer_db) = (20.0 * 2_f64.log10(), level_db(&scene, 1, 0.0));
+        assert!(
+            (level_db(&scene, 0, 20.0) - level_db(&scene, 0, 0.0) - 2.0 * octave_db).abs() < 1e-9
+        );
+        for (json, part, expected_db) in [
+            (r#"{"id": "targets[0]", "level_db": 30}"#, 0, 30.0),
+            (r#"{"id": "targets[0]", "range_m": 4e3}"#, 0, 30.0 - 2.0 * octave_db),
+            (r#"{"id": "jammers[0]", "range_m": 5e3}"#, 1, jammer_db + octave_db),
+            (r#"{"id": "jammers[0]", "range_m": 7e3, "level_db": 12}"#, 1, 12.0),
+        ] {
+            let edit: Edit = serde_json::from_str(json).unwrap();
+            edit.apply(&radar, &mut scene, 20.0, None).unwrap();
+            scene.check(radar.rx).unwrap();
+            assert!((level_db(&scene, part, 20.0) - expected_db).abs() < 1e-9, "{json}");
+        }
     }
 
     #[test]
@@ -198,9 +277,9 @@ mod tests {
         ] {
             assert_eq!(try_edit(&mut scene, &mut ceiling, json), allowed, "{json}");
         }
-        assert_eq!((scene.jammers[0].jnr_db, scene.jammers[1].on), (30.0, Some(false)));
+        assert_eq!((scene.jammers[0].jnr_db, scene.jammers[1].on), (Some(30.0), Some(false)));
 
-        scene.jammers[0].jnr_db = 20.0;
+        scene.jammers[0].jnr_db = Some(20.0);
         assert!(!try_edit(&mut scene, &mut ceiling, r#"{"id": "jammers[0]", "level_db": 25}"#));
     }
 }

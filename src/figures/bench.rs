@@ -39,6 +39,7 @@ pub(super) fn radar(offset_hz: f64) -> Result<Radar> {
 }
 
 fn target_alone(snr_db: f64, velocity_mps: f64) -> Scene {
+    let snr_db = Some(snr_db);
     let target = Target { range_m: TARGET.range_m, velocity_mps, snr_db, ..Target::default() };
     Scene { hold_ranges: true, targets: vec![target], ..Scene::default() }
 }

@@ -56,14 +56,14 @@ pub(super) fn by_offset() -> Result<Sheet> {
     let panels = [modelled, measured(&mut table)?];
     let title = "Figure 11. SDR loss in range-ambiguous clutter, for a target at 12 km";
     let note = format!(
-        "SNR 10 dB and CNR 50 dB, so the output SDR is 40 dB less than shown. (a) has one ring of \
-         ground for each ambiguity and known statistics, and counts C-FDA's noise M times over \
-         (9 dB). (b) has ground at every range, which the default receiver learns blind; each \
-         marker is measured over {} CPIs. 101.25 kHz is not in the paper: its fractional Δf·T \
+        "SNR 10 dB and CNR 50 dB, so the output SDR is 40 dB less than shown. The model has one \
+         ring of ground for each ambiguity and known statistics, and counts C-FDA's noise M times \
+         over (9 dB). The samples have ground at every range, which the default receiver learns \
+         blind; each marker is measured over {} CPIs. 101.25 kHz is not in the paper: its fractional Δf·T \
          separates the model's rings, but spreads continuous ground over all Doppler.",
         bench::GROUND_CPIS
     );
-    Ok(Sheet { figure: Figure::grid(title, 2, panels).note(note), table })
+    Ok(Sheet { figure: Figure::grid(title, 2, panels).unlettered().note(note), table })
 }
 
 fn measured(table: &mut Table) -> Result<LinePlot> {
@@ -120,6 +120,9 @@ pub(super) fn by_method() -> Result<Sheet> {
         bins on each side of 12 km. With a whole Δf·T the rings cannot be separated, and the methods \
         differ little. With a fractional one, which is not in the paper, SRDC lets the transmit \
         channels reject the far rings, and warping then aligns the one that is left. Note the two \
-        scales in (c) and (d).";
-    Ok(Sheet { figure: Figure::grid(title, 2, upper.into_iter().chain(lower)).note(note), table })
+        scales in the lower row.";
+    Ok(Sheet {
+        figure: Figure::grid(title, 2, upper.into_iter().chain(lower)).unlettered().note(note),
+        table,
+    })
 }

@@ -28,6 +28,7 @@ pub(super) fn sheet(number: u8, jammer_m: f64) -> Result<Sheet> {
     })?;
 
     let (ranges_km, mut panels) = (in_km(&ranges_m), Vec::<Panel>::new());
+    let mut cuts = Vec::new();
     let mut table = Table::grid(("range_m", &ranges_m), ("angle_deg", &angles_deg));
     for (radar, (passed_db, before, after)) in radars.map(name).iter().zip(spectra) {
         let heading = format!("{radar} at 0°: jammer {:.0} dB down", passed_db.abs());
@@ -45,8 +46,10 @@ pub(super) fn sheet(number: u8, jammer_m: f64) -> Result<Sheet> {
             cut = cut.with(Series::new(label, points(&ranges_km, broadside)).stroke(stroke));
             table.push(&format!("{radar} {when} dB"), spectrum);
         }
-        panels.push(cut.into());
+        cuts.push(cut.into());
     }
+    // The paper's four come first, so that they have its letters.
+    panels.extend(cuts);
     let jammer_km = jammer_m / 1e3;
     let title = format!(
         "Figure {number}. Capon spectra with the target at 12 km and a jammer at {jammer_km} km \
@@ -54,8 +57,8 @@ pub(super) fn sheet(number: u8, jammer_m: f64) -> Result<Sheet> {
     );
     let note = "SNR 10 dB and INR 30 dB, at one angle and Doppler. After suppression, each echo has \
         the power that the target's unit-gain MVDR weights let through. FDA-MIMO's spectrum repeats \
-        every 150 m, and C-FDA's every 3 km.";
-    Ok(Sheet { figure: Figure::grid(title, 3, panels).note(note), table })
+        every 150 m, and C-FDA's every 3 km. The cuts (e) and (f) are not in the paper.";
+    Ok(Sheet { figure: Figure::grid(title, 2, panels).note(note), table })
 }
 
 /// The gain toward the jammer of the MVDR weights that pass the target unchanged (eq. 24).

@@ -31,7 +31,7 @@ pub(super) fn sheet(number: u8, jammer_m: f64) -> Result<Sheet> {
         jammer_m / 1e3
     );
     let note = format!(
-        "INR 30 dB. In (b) each marker is measured over {} CPIs by a receiver that is told nothing of \
+        "INR 30 dB. On the right each marker is measured over {} CPIs by a receiver that is told nothing of \
          the scene, and each dashed line is the best that its filters allow with known statistics. \
          The paper's M channels are one channel on samples, so its receiver cannot null in range, \
          and the model counts their noise M times over (9 dB). The FDA-MIMO receiver takes the \
@@ -39,7 +39,7 @@ pub(super) fn sheet(number: u8, jammer_m: f64) -> Result<Sheet> {
          repeater recovers the target, with or without an offset.",
         bench::JAMMED_CPIS
     );
-    Ok(Sheet { figure: Figure::grid(title, 2, panels).note(note), table })
+    Ok(Sheet { figure: Figure::grid(title, 2, panels).unlettered().note(note), table })
 }
 
 fn axes(title: &str) -> LinePlot {

@@ -2,21 +2,28 @@
 
 mod advice;
 mod ambiguity;
+mod jamming;
 mod pattern;
+mod rates;
+pub(crate) mod reach;
+mod sensitivity;
 #[cfg(test)]
 mod tests;
+mod walk;
 
 use serde::Serialize;
 
 pub(crate) use advice::Suggestion;
 pub(crate) use pattern::transmit_pattern;
 
-use crate::config::{Sampling, Tables};
-use crate::dsp::{Layout, MAX_CPI_SAMPLES, Memory, Settings};
+use crate::config::Tables;
+use crate::dsp::{Layout, MAX_CPI_SAMPLES, Memory, Plan, Settings};
 use crate::error::Result;
 use crate::machine::{check_fits, cores};
 use crate::numeric::math::{to_db, wrap};
 use crate::radar::Radar;
+use rates::{Rates, without_sampling};
+use reach::Reach;
 
 /// The most repeater separations that are listed.
 const MAX_LISTED: usize = 100;
@@ -45,6 +52,8 @@ pub(crate) struct Forecast {
     pub unambiguous_velocity_mps: f64,
     /// How far the receiver tells true range, over the PRIs whose echoes differ.
     pub resolved_range_m: f64,
+    /// The speed at which an echo moves by its own width in a CPI.
+    pub range_walk_speed_mps: Option<f64>,
     #[serde(flatten)]
     pub repeaters: Repeaters,
     #[serde(flatten)]
@@ -54,25 +63,12 @@ pub(crate) struct Forecast {
     pub lit_sector_deg: [f64; 2],
     #[serde(flatten)]
     pub size: Size,
+    /// None without a `[budget]`, or if the receiver would be refused.
+    pub budget: Option<Reach>,
     pub good_for: Vec<&'static str>,
     pub bad_for: Vec<&'static str>,
     pub suggestions: Vec<Suggestion>,
     pub warnings: Vec<String>,
-}
-
-#[derive(Debug, Serialize)]
-pub(crate) struct Rates {
-    pub band_hz: f64,
-    pub band_centre_hz: f64,
-    /// The least that holds the band at the configured tuning.
-    pub least_sample_rate_hz: f64,
-    /// With room for the mixer's filter, when tuned to the middle of the band.
-    pub suggested_sample_rate_hz: f64,
-    /// The configured rate if it will do, or else the suggested one. The data rates are for this.
-    pub sample_rate_hz: f64,
-    /// Over all channels, at 16 bits for I and for Q.
-    pub receive_bytes_per_s: f64,
-    pub transmit_bytes_per_s: f64,
 }
 
 /// Where a repeater at the target's angle and Doppler has the target's own transmit phases.
@@ -143,17 +139,19 @@ pub(crate) fn radar_to_plan(tables: &Tables) -> Result<(Radar, Option<String>)> 
     }
 }
 
-fn without_sampling(tables: &Tables) -> Tables {
-    let mut free = tables.clone();
-    free.sampling = Sampling::default();
-    free
-}
-
 impl Forecast {
     pub fn new(tables: &Tables) -> Result<Self> {
         let (radar, refusal) = radar_to_plan(tables)?;
         let (cell, (good_for, bad_for)) = (radar.resolution(), advice::verdicts(&radar));
         let (size, too_large) = Size::new(tables, &radar);
+        let width_m = ambiguity::half_power_width_s(&radar) * radar.propagation_mps / 2.0;
+        let walk_mps = walk::speed_mps(&radar, width_m);
+        let walk = walk_mps.and_then(|mps| walk::warning(tables, &radar, mps));
+        let plan = (radar.budget.is_some() && too_large.is_none())
+            .then(|| Plan::new(&radar, &tables.settings(None)))
+            .transpose()?;
+        let budget =
+            plan.and_then(|plan| Reach::new(&plan, &tables.scene.clone().unwrap_or_default()));
         let half_beam = 0.5 / radar.rx as f64;
         Ok(Self {
             offset_hz: radar.offset_hz,
@@ -162,39 +160,30 @@ impl Forecast {
             offset_times_pulse: radar.offset_hz * radar.pulse_s,
             sampling: Rates::new(tables, &radar),
             range_resolution_m: cell.range_m,
-            compressed_width_m: ambiguity::half_power_width_s(&radar) * radar.propagation_mps / 2.0,
+            compressed_width_m: width_m,
             angle_resolution_deg: (radar.rx > 1)
                 .then(|| off_look_deg(&radar, half_beam) - off_look_deg(&radar, -half_beam)),
             velocity_resolution_mps: (radar.pulses > 1).then_some(cell.velocity_mps),
             unambiguous_range_m: radar.unambiguous_range_m(),
             unambiguous_velocity_mps: 0.5 / radar.doppler(1.0),
             resolved_range_m: radar.ambiguities() as f64 * radar.unambiguous_range_m(),
+            range_walk_speed_mps: walk_mps,
             repeaters: Repeaters::new(&radar),
             gains: Gains::new(&radar),
             half_power_sector_deg: sector_deg(&radar, 0.5),
             lit_sector_deg: sector_deg(&radar, 0.1),
             size,
+            budget,
             good_for,
             bad_for,
             suggestions: advice::suggestions(&radar),
-            warnings: refusal.into_iter().chain(too_large).chain(radar.doubts()).collect(),
+            warnings: refusal
+                .into_iter()
+                .chain(too_large)
+                .chain(radar.doubts())
+                .chain(walk)
+                .collect(),
         })
-    }
-}
-
-impl Rates {
-    fn new(tables: &Tables, radar: &Radar) -> Self {
-        let detuned_hz = tables.sampling.tuned_hz.map_or(0.0, |hz| hz - radar.band_centre_hz());
-        let bytes_per_s = radar.sample_rate_hz * size_of::<[i16; 2]>() as f64;
-        Self {
-            band_hz: radar.band_hz(),
-            band_centre_hz: radar.band_centre_hz(),
-            least_sample_rate_hz: radar.band_hz() + 2.0 * detuned_hz.abs(),
-            suggested_sample_rate_hz: without_sampling(tables).own_rate_hz(),
-            sample_rate_hz: radar.sample_rate_hz,
-            receive_bytes_per_s: bytes_per_s * radar.rx as f64,
-            transmit_bytes_per_s: bytes_per_s * radar.tx as f64,
-        }
     }
 }
 

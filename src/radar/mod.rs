@@ -1,10 +1,12 @@
 //! The radar's validated parameters, its geometry and its waveforms.
 
 pub(crate) mod basis;
+mod budget;
 mod doubts;
 mod settings;
 pub(crate) mod transmitter;
 
+pub(crate) use budget::Budget;
 pub(crate) use settings::{Array, Chirp, Look, MAX_ELEMENTS, Platform, Pulses};
 
 use std::sync::Arc;
@@ -57,6 +59,7 @@ pub(crate) struct Radar {
     pub spacing_m: f64,
     pub look_deg: f64,
     pub platform: Option<Platform>,
+    pub budget: Option<Budget>,
     pub sample_rate_hz: f64,
     /// The frequency that sits at 0 Hz in the samples.
     pub tuned_hz: f64,
@@ -94,6 +97,7 @@ impl Radar {
             spacing_m: array.spacing_m,
             look_deg: look.angle_deg,
             platform,
+            budget: None,
             sample_rate_hz,
             tuned_hz: 0.0,
             is_mirrored: false,
@@ -346,6 +350,7 @@ impl Radar {
             spacing_m: 0.015,
             look_deg: 0.0,
             platform: None,
+            budget: None,
             sample_rate_hz: 2.5e6,
             tuned_hz: 10e9 + 175e3,
             is_mirrored: false,

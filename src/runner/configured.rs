@@ -8,17 +8,19 @@ use crate::calibration::Calibration;
 use crate::capture::Capture;
 use crate::config::{EmulationMode, Tables};
 use crate::error::{Context, Result, bail};
+use crate::overrides::Override;
 use crate::radar::Radar;
 use crate::scene::{LiveScene, Scene};
 
 const BUILT_IN: &str = include_str!("../../configs/built-in.toml");
 
-/// A config file as it was read, before any flag applied.
+/// A config file as it was read, with its overrides but before any other flag applied.
 #[derive(Clone)]
 pub(crate) struct Saved {
     pub path: PathBuf,
     pub modified: SystemTime,
     pub tables: Tables,
+    pub overrides: Vec<Override>,
 }
 
 impl Saved {
@@ -37,11 +39,26 @@ pub(crate) struct Configured {
 }
 
 impl Configured {
+    #[cfg_attr(not(test), expect(dead_code, reason = "the commands all take overrides"))]
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        let (modified, tables) = (Saved::modified(path), Tables::load(path)?);
-        let saved = |modified| Saved { path: path.to_owned(), modified, tables: tables.clone() };
-        Ok(Self { saved: modified.map(saved), tables, origin: path.display().to_string() })
+        Self::load_with(path.as_ref(), &[])
+    }
+
+    pub fn load_with(path: &Path, overrides: &[Override]) -> Result<Self> {
+        let (modified, tables) = (Saved::modified(path), Tables::load_with(path, overrides)?);
+        let saved = modified.map(|modified| Saved {
+            path: path.to_owned(),
+            modified,
+            tables: tables.clone(),
+            overrides: overrides.to_vec(),
+        });
+        Ok(Self { saved, tables, origin: origin(path.display(), overrides) })
+    }
+
+    /// For a config that has no file.
+    pub fn with(self, overrides: &[Override]) -> Result<Self> {
+        let tables = self.tables.with_all(overrides)?;
+        Ok(Self { tables, origin: origin(self.origin, overrides), saved: None })
     }
 
     pub fn built_in() -> Result<Self> {
@@ -69,6 +86,21 @@ impl Configured {
             bail!("{origin}: names a replica.file, which a recording may not");
         }
         Ok(tables.map(|tables| Self { tables, origin, saved: None }))
+    }
+
+    /// The same with `overrides`, of which none may go unused.
+    pub fn carried_with(capture: &Capture, overrides: &[Override]) -> Result<Option<Self>> {
+        let (carried, name) = (Self::carried(capture)?, capture.name.display());
+        if let (None, Some(one)) = (&carried, overrides.first()) {
+            bail!("{}: {name} carries no config to change; give --config", one.origin);
+        }
+        if let Some(one) = overrides.iter().find(|x| x.is_in("capture") || x.is_in("sampling")) {
+            bail!(
+                "{}: {name} is opened before its own config is read; use a flag such as --rate or --swap-iq, or give --config",
+                one.origin
+            );
+        }
+        carried.map(|config| config.with(overrides)).transpose()
     }
 
     /// The radar at its own sample rate and tuning.
@@ -111,6 +143,11 @@ impl Configured {
         self.tables.files.push(path);
         Ok(Some(calibration))
     }
+}
+
+/// A later error may quote a value that the config itself does not have.
+fn origin(name: impl std::fmt::Display, overrides: &[Override]) -> String {
+    format!("{name}{}", if overrides.is_empty() { "" } else { " (changed by --set)" })
 }
 
 /// Everything that one spare antenna sends comes from where that antenna stands.

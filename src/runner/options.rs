@@ -7,6 +7,7 @@ use crate::capture::Datatype;
 use crate::config::{Replica, Tables};
 use crate::dsp::settings::Taper;
 use crate::error::Result;
+use crate::overrides::Override;
 use crate::radar::Position;
 
 /// How a source's samples are to be understood.
@@ -15,6 +16,8 @@ pub(crate) struct SourceOptions {
     /// A saved calibration, in place of the config's or the recording's.
     pub calibration: Option<PathBuf>,
     pub pulse: PulseOptions,
+    /// For the config that a recording carries. One that is given has had them already.
+    pub overrides: Vec<Override>,
     /// Told by how many dB the opposite sweep compresses the first PRIs better, if it clearly does.
     /// It is called at once, since that may be why the job then fails.
     pub on_opposite_sweep: fn(Option<f64>),

@@ -115,8 +115,10 @@ pub(super) fn job(
     if let Some(missing) = &capture.missing {
         bail!("{name}: {missing}");
     }
-    let Some(mut config) =
-        config.map_or_else(|| Configured::carried(&capture), |given| Ok(Some(given)))?
+    let Some(mut config) = config.map_or_else(
+        || Configured::carried_with(&capture, &options.overrides),
+        |given| Ok(Some(given)),
+    )?
     else {
         bail!("{name}: does not say what radar made it; give --config");
     };

@@ -2,7 +2,7 @@
 
 use super::frames::{Frames, steering};
 use super::random::{Purpose, Random};
-use super::settings::{Fluctuation, Path, Repeater, Scene, Spell};
+use super::settings::{Fluctuation, Path, Repeater, Scene, Spell, renderable_db};
 use crate::error::{Result, bail};
 use crate::numeric::math::{C64, from_db, narrow, ramp, turn, widen};
 use crate::radar::transmitter::Transmitter;
@@ -20,7 +20,9 @@ pub(crate) struct PointEcho {
     pub path: Path,
     /// Where that is when the spell starts.
     source: Position,
+    /// When its spell starts. With a cross-section it changes with the range from then on.
     pub level_db: f64,
+    pub rcs_m2: Option<f64>,
     pub fluctuation: Fluctuation,
     pub spell: Spell,
     /// Set if it holds only slices of the pulse.
@@ -97,7 +99,8 @@ impl PointEcho {
                 range_rate_mps: walk(source.velocity_mps),
                 path: target.path(),
                 source,
-                level_db: target.snr_db,
+                level_db: target.level_db(radar, source.range_m),
+                rcs_m2: target.rcs_m2,
                 fluctuation: target.fluctuation,
                 spell: target.spell(),
                 slices: None,
@@ -125,6 +128,7 @@ impl PointEcho {
                 path: repeater.path(),
                 source,
                 level_db: repeater.inr_db,
+                rcs_m2: None,
                 fluctuation: Fluctuation::Steady,
                 spell: repeater.spell(),
                 slices,
@@ -134,7 +138,7 @@ impl PointEcho {
         targets.chain(copies).collect()
     }
 
-    /// Whether it starts as strong in every CPI and on a straight line, so that a probe can measure
+    /// Whether it is always on, does not fluctuate and starts on a straight line, so that a probe can measure
     /// its SINR.
     pub fn is_steady(&self) -> bool {
         self.path.steady_until_s() > 0.0
@@ -172,6 +176,12 @@ impl PointEcho {
         }
     }
 
+    /// Its mean level at this time.
+    pub fn level_db_at(&self, radar: &Radar, time_s: f64) -> f64 {
+        let budgeted = |rcs_m2| radar.echo_snr_db(rcs_m2, self.at(time_s).range_m);
+        self.rcs_m2.and_then(budgeted).map_or(self.level_db, renderable_db)
+    }
+
     /// The complex amplitude of one pulse's echo, with a mean power of 1.
     fn reflection(&self, seed: u64, radar: &Radar, pulse: u64) -> C64 {
         let draw = match self.fluctuation {
@@ -204,7 +214,6 @@ impl PointEcho {
         let delay_of =
             |at: Position| at.range_m / radar.unambiguous_range_m() * radar.pri_samples();
         let turns = |velocity_mps: f64| radar.doppler(velocity_mps) / radar.pri_samples();
-        let amplitude = (from_db(self.level_db) / radar.pulse_samples() as f64).sqrt();
 
         // The delay changes between sending and receiving, so look a pulse further each way.
         let now = delay_of(self.at(out.first as f64 / radar.sample_rate_hz));
@@ -217,7 +226,8 @@ impl PointEcho {
             if !arrives || delay < 0.0 || !self.spell.covers(sent_s) {
                 continue;
             }
-            let scale = amplitude * self.reflection(seed, radar, pulse);
+            let power = from_db(self.level_db_at(radar, sent_s)) / radar.pulse_samples() as f64;
+            let scale = power.sqrt() * self.reflection(seed, radar, pulse);
             let weight =
                 |element: usize| scale * tx_gains[element] * turn(spatial * element as f64);
             let (first, field) = match &self.slices {

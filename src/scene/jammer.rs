@@ -65,8 +65,8 @@ impl Jamming {
 
     /// Adds the jammer to `out`, in units of the noise.
     pub fn add_to(&mut self, radar: &Radar, out: &mut Frames) {
-        let Jammer { angle_deg, angle_dps, jnr_db, start_s, .. } = self.settings;
-        let amplitude = from_db(jnr_db).sqrt() as f32;
+        let Jammer { angle_deg, angle_dps, start_s, .. } = self.settings;
+        let amplitude = from_db(self.settings.level_db(radar)).sqrt() as f32;
         let hold = if angle_dps == 0.0 { u64::MAX } else { HOLD_FRAMES };
         let (mut first, end) = (out.first, out.first + out.len() as u64);
         while first < end {

@@ -21,6 +21,7 @@ pub(super) struct Parts {
 impl Parts {
     pub fn new(radar: &Radar, scene: &Scene) -> Result<Self> {
         check_sampling(radar, scene)?;
+        scene.check_budget(radar.budget.as_ref())?;
         let jammer = |(index, settings)| Jamming::new(radar, scene.seed, index, settings);
         let other = |(index, settings)| PulseTrain::new(radar, scene.seed, index, settings);
         Ok(Self {

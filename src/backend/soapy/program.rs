@@ -97,10 +97,11 @@ impl Spare {
         let echoes = scene
             .targets
             .iter()
-            .map(|part| part.snr_db)
+            .map(|part| part.level_db(radar, part.range_m))
             .chain(scene.repeaters.iter().map(|part| part.inr_db));
         // Noise passes three times its level for one sample in 8000.
-        let noise = 3.0 * scene.jammers.iter().map(|part| from_db(part.jnr_db)).sum::<f64>().sqrt();
+        let noise = 3.0
+            * scene.jammers.iter().map(|part| from_db(part.level_db(radar))).sum::<f64>().sqrt();
         let unit = from_db(scene.noise_dbfs).sqrt();
         let peak = unit * (echoes.map(echo).sum::<f64>() + radars + noise);
         if peak > amplitude {

@@ -54,7 +54,7 @@ export class Charts {
     };
     plot.y.home = [-80, Math.max(5, 10 * Math.ceil(highest(adapted_cb) / 100 - 0.5) + 5)];
     plot.draw(() => {
-      const jammers = state.emitters.filter((part) => part.on && part.range_m === null);
+      const jammers = state.emitters.filter((part) => part.on && /^(jammers|radars)/.test(part.id));
       for (const { angle_deg } of jammers) plot.rule(angle_deg, colour("bad"));
       plot.line(trace(angles, plain_cb), colour("before"), 1);
       plot.line(trace(angles, adapted_cb), colour("after"));

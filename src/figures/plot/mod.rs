@@ -53,6 +53,7 @@ pub(crate) struct Figure {
     title: String,
     note: String,
     columns: usize,
+    is_lettered: bool,
     panels: Vec<Panel>,
 }
 
@@ -68,8 +69,20 @@ impl Figure {
         columns: usize,
         panels: impl IntoIterator<Item = impl Into<Panel>>,
     ) -> Self {
-        let panels = panels.into_iter().map(Into::into).collect();
-        Self { title: title.into(), note: String::new(), columns: columns.max(1), panels }
+        let panels: Vec<Panel> = panels.into_iter().map(Into::into).collect();
+        let is_lettered = panels.len() > 1;
+        Self {
+            title: title.into(),
+            note: String::new(),
+            columns: columns.max(1),
+            is_lettered,
+            panels,
+        }
+    }
+
+    /// For panels that together stand for one plot of the paper's, which has no letters.
+    pub fn unlettered(self) -> Self {
+        Self { is_lettered: false, ..self }
     }
 
     /// Adds a caption at the foot, wrapped to the figure's width.
@@ -83,8 +96,7 @@ impl Figure {
 
     fn to_png(&self) -> Result<Vec<u8>> {
         canvas::load_font()?;
-        let lettered = self.panels.len() > 1;
-        let (width, height) = if lettered { PANEL } else { LONE_PANEL };
+        let (width, height) = if self.panels.len() > 1 { PANEL } else { LONE_PANEL };
         let row_height = |row: &[Panel]| {
             height + row.iter().map(|panel| panel.legend_height(width)).fold(0.0, f64::max)
         };
@@ -100,7 +112,8 @@ impl Figure {
                 for ((column, panel), letter) in row.iter().enumerate().zip(&mut letters) {
                     let left = width * column as f64;
                     let area = Area { left, top, right: left + width, bottom: top + height };
-                    let prefix = if lettered { format!("({letter}) ") } else { String::new() };
+                    let prefix =
+                        if self.is_lettered { format!("({letter}) ") } else { String::new() };
                     match panel {
                         Panel::Lines(plot) => plot.draw(canvas, area, &prefix)?,
                         Panel::Map(map) => map.draw(canvas, area, &prefix)?,

@@ -5,8 +5,15 @@ use std::ops::RangeInclusive;
 use crate::error::{Result, within, within_if_set};
 
 pub(super) const LEVELS_DB: RangeInclusive<f64> = -200.0..=150.0;
+/// Of a cross-section in square metres, or a power in watts.
+pub(super) const AMOUNTS: RangeInclusive<f64> = 1e-20..=1e20;
 /// Of anything that repeats.
 pub(super) const PERIODS_S: RangeInclusive<f64> = 1e-9..=1e9;
+
+/// The nearest level that can be rendered. The budget gives no end of power at no range.
+pub(crate) fn renderable_db(level_db: f64) -> f64 {
+    level_db.clamp(*LEVELS_DB.start(), *LEVELS_DB.end())
+}
 
 /// When something is on: from `start_s` until `stop_s`, or for ever.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -2,10 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::common::{LEVELS_DB, PERIODS_S, Spell};
+use super::common::{AMOUNTS, LEVELS_DB, PERIODS_S, Spell, renderable_db};
 use super::path::Path;
 use crate::error::{Result, bail, within, within_if_set};
-use crate::radar::Position;
+use crate::radar::{Position, Radar};
 
 const MAX_COPIES: usize = 1000;
 
@@ -43,7 +43,9 @@ pub(crate) struct Target {
     pub accel_mps2: Option<f64>,
     pub turn_dps: Option<f64>,
     pub manoeuvre_s: Option<[f64; 2]>,
-    pub snr_db: f64,
+    /// One of the two: a level at every range, or a cross-section for the radar's budget.
+    pub snr_db: Option<f64>,
+    pub rcs_m2: Option<f64>,
     #[serde(default)]
     pub fluctuation: Fluctuation,
     #[serde(default)]
@@ -54,9 +56,20 @@ pub(crate) struct Target {
 }
 
 impl Target {
+    /// Its mean SNR if it were at this range.
+    pub fn level_db(&self, radar: &Radar, range_m: f64) -> f64 {
+        let budgeted = self.rcs_m2.and_then(|rcs_m2| radar.echo_snr_db(rcs_m2, range_m));
+        budgeted.map(renderable_db).or(self.snr_db).unwrap_or_default()
+    }
+
     pub(super) fn check(&self, key: &str) -> Result<()> {
         self.path().check(key)?;
-        within(&format!("{key}.snr_db"), self.snr_db, LEVELS_DB)?;
+        match (self.snr_db, self.rcs_m2) {
+            (Some(snr_db), None) => within(&format!("{key}.snr_db"), snr_db, LEVELS_DB)?,
+            (None, Some(rcs_m2)) => within(&format!("{key}.rcs_m2"), rcs_m2, AMOUNTS)?,
+            (None, None) => bail!("{key}.snr_db is missing; give it or rcs_m2"),
+            _ => bail!("{key}.snr_db and {key}.rcs_m2 cannot be given together"),
+        }
         self.spell().check(key)
     }
 }

@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::common::{LEVELS_DB, PERIODS_S, Spell};
+use super::common::{AMOUNTS, LEVELS_DB, PERIODS_S, Spell, renderable_db};
 use crate::error::{Result, bail, within, within_if_set};
+use crate::radar::Radar;
 
 /// Sends noise over all the sampled band (barrage) or a part (spot), or sends a carrier: always, at
 /// regular times (gated) or at random (packets).
@@ -15,7 +16,11 @@ pub(crate) struct Jammer {
     #[serde(default)]
     pub angle_dps: f64,
     /// The power of one sample while it is on.
-    pub jnr_db: f64,
+    pub jnr_db: Option<f64>,
+    /// In place of that, for the radar's budget: its power times its gain over an isotropic antenna,
+    /// and its distance.
+    pub erp_w: Option<f64>,
+    pub range_m: Option<f64>,
     /// 0 is a carrier.
     pub bandwidth_hz: Option<f64>,
     /// The spot's centre, from the middle of the radar's band.
@@ -38,6 +43,13 @@ pub(crate) struct Jammer {
 }
 
 impl Jammer {
+    /// Its JNR, however it is given.
+    pub fn level_db(&self, radar: &Radar) -> f64 {
+        let source = self.erp_w.zip(self.range_m);
+        let budgeted = source.and_then(|(erp_w, range_m)| radar.jammer_jnr_db(erp_w, range_m));
+        budgeted.map(renderable_db).or(self.jnr_db).unwrap_or_default()
+    }
+
     pub fn spell(&self) -> Spell {
         Spell { start_s: self.start_s, stop_s: self.stop_s, on: self.on != Some(false) }
     }
@@ -45,7 +57,16 @@ impl Jammer {
     pub(super) fn check(&self, key: &str) -> Result<()> {
         within(&format!("{key}.angle_deg"), self.angle_deg, -90.0..=90.0)?;
         within(&format!("{key}.angle_dps"), self.angle_dps, -1e3..=1e3)?;
-        within(&format!("{key}.jnr_db"), self.jnr_db, LEVELS_DB)?;
+        match (self.jnr_db, self.erp_w) {
+            (Some(jnr_db), None) => within(&format!("{key}.jnr_db"), jnr_db, LEVELS_DB)?,
+            (None, Some(erp_w)) => within(&format!("{key}.erp_w"), erp_w, AMOUNTS)?,
+            (None, None) => bail!("{key}.jnr_db is missing; give it, or erp_w and range_m"),
+            _ => bail!("{key}.jnr_db and {key}.erp_w cannot be given together"),
+        }
+        if self.erp_w.is_some() != self.range_m.is_some() {
+            bail!("{key}.erp_w and {key}.range_m must be given together");
+        }
+        within_if_set(&format!("{key}.range_m"), self.range_m, 1e-3..=1e9)?;
         if let Some(width_hz) =
             self.bandwidth_hz.filter(|&hz| hz != 0.0 && !(1e-3..=1e11).contains(&hz))
         {

@@ -11,7 +11,7 @@ mod interference;
 mod path;
 
 pub(crate) use clutter::{Ground, Site};
-pub(crate) use common::Spell;
+pub(crate) use common::{Spell, renderable_db};
 pub(crate) use echoes::{Fluctuation, Repeater, Target};
 pub(crate) use hardware::Hardware;
 pub(crate) use interference::{Jammer, OtherRadar};
@@ -20,6 +20,7 @@ pub(crate) use path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, bail, within};
+use crate::radar::Budget;
 
 #[derive(Debug, Clone, PartialEq, Deserialize, Serialize)]
 #[serde(deny_unknown_fields, default)]
@@ -65,6 +66,22 @@ impl Scene {
         let jammers = self.jammers.iter().map(Jammer::spell).enumerate().map(named("jammers"));
         let radars = self.radars.iter().map(OtherRadar::spell).enumerate().map(named("radars"));
         targets.chain(repeaters).chain(jammers).chain(radars)
+    }
+
+    /// The first key whose level follows from the radar's budget.
+    pub fn budgeted_key(&self) -> Option<String> {
+        let target = self.targets.iter().position(|target| target.rcs_m2.is_some());
+        let jammer = self.jammers.iter().position(|jammer| jammer.erp_w.is_some());
+        target
+            .map(|index| format!("scene.targets[{index}].rcs_m2"))
+            .or(jammer.map(|index| format!("scene.jammers[{index}].erp_w")))
+    }
+
+    pub fn check_budget(&self, budget: Option<&Budget>) -> Result<()> {
+        match (self.budgeted_key(), budget) {
+            (Some(key), None) => bail!("{key} needs a [budget], with power_w and noise_figure_db"),
+            _ => Ok(()),
+        }
     }
 
     pub fn check(&self, rx: usize) -> Result<()> {
