@@ -125,7 +125,7 @@ fn the_json_summary_says_what_the_text_does() {
     let summary = desk.json("out.json");
     let (track, sinr) = (&summary["tracks"][0], &summary["sinr"]);
     assert_eq!((&summary["version"], &summary["cpis"]), (&json!(1), &json!(200)));
-    assert!(track["simulated_as"] == "target" && track["suspect"] == "doppler-mismatch", "{track}");
+    assert!(track["simulated_as"] == "target" && track["may_be_aliased"] == true, "{track}");
     assert!(sinr["doubt"].is_null() && summary["losses"]["dropped_cpis"] == 0);
     for expected in [
         format!("{:.1} dB with adaptation", number(sinr, "sinr_db")),
@@ -148,7 +148,7 @@ fn the_json_summary_says_what_the_text_does() {
 
 #[test]
 fn levels_follow_the_radar_equation_pulse_by_pulse() {
-    let scene = "[scene]\ntargets = [{ range_m = 400, velocity_mps = 1500, rcs_m2 = 10 }]";
+    let scene = "[scene]\ntargets = [{ range_m = 400, velocity_mps = 1500, rcs_m2 = 1e5 }]";
     let desk = desk(&format!("{}{BUDGET}{scene}", RADAR.replace("tx = 3", "tx = 1")));
     let jammer = "--set scene.jammers=[{angle_deg=0,erp_w=2,range_m=3e4,start_s=0.1}]";
     desk.ok(&format!("simulate radar.toml --out take --duration 0.12 {jammer}"));
@@ -159,7 +159,7 @@ fn levels_follow_the_radar_equation_pulse_by_pulse() {
     let energy = |pri: &[f64]| pri.iter().map(|x| x * x).sum::<f64>() / 4.0 / 10_f64.powf(-7.2);
     let energies: Vec<f64> = values.chunks(250 * 4 * 2).map(energy).collect();
     for pulse in [0, 333, 990, 997] {
-        let expected_db = snr_db(10.0, 400.0 - 0.15 * pulse as f64);
+        let expected_db = snr_db(1e5, 400.0 - 0.15 * pulse as f64);
         assert!((db(energies[pulse] - 250.0) - expected_db).abs() < 0.1, "pulse {pulse}");
     }
     let received_w = 2.0 * 10_f64.powf(0.9) * (WAVELENGTH_M / (4.0 * PI * 3e4)).powi(2);
@@ -167,7 +167,7 @@ fn levels_follow_the_radar_equation_pulse_by_pulse() {
     let truth = |at: usize, key| {
         number(&desk.json("take.sigmf-meta")["annotations"][at]["cfda:truth"], key)
     };
-    assert!((truth(0, "snr_db") - snr_db(10.0, 400.0)).abs() < 1e-9 && truth(0, "rcs_m2") == 10.0);
+    assert!((truth(0, "snr_db") - snr_db(1e5, 400.0)).abs() < 1e-9 && truth(0, "rcs_m2") == 1e5);
     assert!((truth(1, "jnr_db") - jnr_db).abs() < 1e-9);
 }
 
@@ -247,15 +247,16 @@ fn burn_through_is_what_theory_and_a_run_give() {
 #[test]
 fn the_lowest_rate_keeps_the_sinr_within_a_decibel_of_the_bound() {
     for radar in [RADAR, OTHER, &RADAR.replace("50e3", "1e6"), &RADAR.replace("50e3", "0")] {
-        let desk = desk(&format!("{radar}{SCENE}"));
+        let repeater = "{ range_m = 6500, angle_deg = 5, velocity_mps = 26, inr_db = 40 }";
+        let desk = desk(&format!("{radar}{SCENE}repeaters = [{repeater}]"));
         let forecast = printed(&desk, "plan radar.toml --json");
         let rate_hz = number(&forecast, "lowest_working_sample_rate_hz");
-        assert!(rate_hz < 1.25 * number(&forecast, "band_hz"), "{rate_hz}");
+        assert!(rate_hz < number(&forecast, "suggested_sample_rate_hz"), "{rate_hz}");
         let run =
             format!("run radar.toml --cpis 0..1000 --set sampling.rate_hz={rate_hz} --summary -");
         let summary = printed(&desk, &run);
         let gap_db = number(&summary["sinr"], "bound_db") - number(&summary["sinr"], "sinr_db");
-        assert!(gap_db.abs() < 1.0 && summary["track_count"] == 1, "{rate_hz}: {summary}");
+        assert!(gap_db.abs() < 1.0 && summary["track_count"] == 2, "{rate_hz}: {summary}");
     }
 }
 

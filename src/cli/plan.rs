@@ -111,7 +111,7 @@ impl Text<'_> {
         let rates = &self.0.sampling;
         let lowest = rates.lowest_working_sample_rate_hz.map(|hz| {
             format!(
-                "{} is the lowest that works in full: under it that filter cuts into the band",
+                "{} is the lowest that works: under it, strong echoes may mask their neighbours",
                 with_prefix(hz, "S/s")
             )
         });

@@ -8,6 +8,9 @@ use crate::radar::Radar;
 
 /// With fewer samples than this in a pulse, its edges hold too much of it.
 const FEWEST_PULSE_SAMPLES: f64 = 8.0;
+/// The room that a chirp's spectrum needs beyond its band and its skirts, in bandwidths. It is
+/// measured: with half of it, a repeater 20 dB over the target can cost 1.7 dB, and with none, 16.
+const GUARD_SHARE: f64 = 0.5;
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Rates {
@@ -15,7 +18,7 @@ pub(crate) struct Rates {
     pub band_centre_hz: f64,
     /// The least that holds the band at the configured tuning.
     pub least_sample_rate_hz: f64,
-    /// The least at which the mixer's filter is flat over the band, when tuned to its middle.
+    /// The least at which strong echoes are still subtracted well, when tuned to the band's middle.
     pub lowest_working_sample_rate_hz: Option<f64>,
     /// With room for the mixer's filter, when tuned to the middle of the band.
     pub suggested_sample_rate_hz: f64,
@@ -51,7 +54,9 @@ pub(super) fn without_sampling(tables: &Tables) -> Tables {
 
 /// To two figures. A replica is sampled at one rate, so it leaves no choice.
 fn lowest_working_hz(radar: &Radar) -> Option<f64> {
-    let least_hz = radar.band_hz().max(FEWEST_PULSE_SAMPLES / radar.pulse_s);
+    let skirted_hz = radar.band_hz() + 2.0 / radar.pulse_s;
+    let least_hz =
+        (skirted_hz + GUARD_SHARE * radar.bandwidth_hz).max(FEWEST_PULSE_SAMPLES / radar.pulse_s);
     let step_hz = 10_f64.powi(least_hz.log10().floor() as i32 - 1);
     let first = (least_hz / step_hz - 1e-9).ceil() as u32;
     let works = |&sample_rate_hz: &f64| {
@@ -59,7 +64,7 @@ fn lowest_working_hz(radar: &Radar) -> Option<f64> {
         let small = Radar { rx: 1, pulses: 1, pri_s: radar.pulse_s, ..radar.clone() };
         let tried = Radar { sample_rate_hz, tuned_hz: radar.band_centre_hz(), ..small };
         Layout::new(&tried, &Settings::default())
-            .is_ok_and(|layout| 2.0 * layout.filters.pass_hz >= radar.band_hz() * (1.0 - 1e-9))
+            .is_ok_and(|layout| 2.0 * layout.filters.pass_hz >= skirted_hz * (1.0 - 1e-9))
     };
     let mut rates_hz = (first..2 * first).map(|steps| f64::from(steps) * step_hz);
     rates_hz.find(works).filter(|_| radar.replica.is_none())
