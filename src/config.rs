@@ -179,7 +179,11 @@ impl Tables {
     }
 
     /// Reads the tables and their replica. The `value` came from the file at `path`, if any.
-    fn overridden(mut value: Value, overrides: &[Override], path: Option<&Path>) -> Result<Self> {
+    pub fn overridden(
+        mut value: Value,
+        overrides: &[Override],
+        path: Option<&Path>,
+    ) -> Result<Self> {
         let setter = |key: &str| overrides.iter().rfind(|one| one.covers(key));
         let own = |error: Error| match path {
             Some(path) => Error::new(format_args!("{}: {error}", path.display())),

@@ -1,5 +1,6 @@
 //! The crate's one error type, and the range checks that word most of its messages.
 
+use std::any::Any;
 use std::fmt::{self, Display};
 use std::ops::RangeInclusive;
 use std::path::Path;
@@ -7,19 +8,67 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// Why a config, a capture or a run was refused or stopped. The text names the cause.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Error(String);
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+}
+
+/// What an [`Error`] is about.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A config, a calibration or an argument is malformed, or does not suit the radar.
+    Config,
+    /// A capture is malformed, or does not suit the config.
+    Capture,
+    /// Samples are not finite, too few, or in the wrong shape or order.
+    Samples,
+    /// The work would not fit the machine's memory.
+    Memory,
+    /// The system could not read or write a file.
+    Io,
+    /// A stage crashed, or one of the caller's gave something unusable.
+    Stage,
+    /// Anything else.
+    Other,
+}
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {
+    /// Makes one, as a source or a stage of your own may have to.
+    pub fn of(kind: ErrorKind, message: impl Display) -> Self {
+        Self { kind, message: message.to_string() }
+    }
+
+    /// One whose kind is left to whoever knows what was being done.
     pub(crate) fn new(message: impl Display) -> Self {
-        Self(message.to_string())
+        Self::of(ErrorKind::Other, message)
+    }
+
+    /// What it is about. The text may change from one release to the next; this does not.
+    #[must_use]
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+}
+
+/// Gives an error its kind, unless it has one.
+pub(crate) trait OfKind {
+    fn of_kind(self, kind: ErrorKind) -> Self;
+}
+
+impl<T> OfKind for Result<T> {
+    fn of_kind(self, kind: ErrorKind) -> Self {
+        self.map_err(
+            |error| if error.kind == ErrorKind::Other { Error { kind, ..error } } else { error },
+        )
     }
 }
 
 impl Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
+        f.write_str(&self.message)
     }
 }
 
@@ -33,7 +82,7 @@ macro_rules! bail {
 }
 pub(crate) use bail;
 
-/// Puts the place where an error arose in front of its text.
+/// Puts the place where an error arose in front of its text, and keeps its kind.
 pub(crate) trait Context<T>: Sized {
     fn context(self, place: impl Display) -> Result<T>;
 
@@ -42,9 +91,18 @@ pub(crate) trait Context<T>: Sized {
     }
 }
 
-impl<T, E: Display> Context<T> for Result<T, E> {
+impl<T, E: Display + Any> Context<T> for Result<T, E> {
     fn context(self, place: impl Display) -> Result<T> {
-        self.map_err(|cause| Error::new(format_args!("{place}: {cause}")))
+        self.map_err(|cause| {
+            let any: &dyn Any = &cause;
+            let is_the_systems =
+                any.downcast_ref::<std::io::Error>().is_some_and(|x| x.raw_os_error().is_some());
+            let own = any.downcast_ref::<Error>().map_or(ErrorKind::Other, Error::kind);
+            Error::of(
+                if is_the_systems { ErrorKind::Io } else { own },
+                format_args!("{place}: {cause}"),
+            )
+        })
     }
 }
 

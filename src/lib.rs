@@ -1,7 +1,16 @@
 //! A real-time coherent frequency diverse array (C-FDA) radar.
 //!
-//! Most users want the `cfda` command. The library offers its receiver to programs that have
-//! samples of their own: parse a [`Config`], make a [`Processor`], and push samples through it.
+//! The `cfda` command is one front on this library. A program starts from a [`Config`]:
+//!
+//! | To | Use |
+//! |---|---|
+//! | Push samples through the receiver, on your own thread | [`Processor`] |
+//! | Run the whole radar on all the cores | [`Pipeline`] |
+//! | Get a CPI's detections, tracks, gate cube, covariance, weights and maps | [`Cpi`] |
+//! | Make or read samples | [`Simulator`], [`Waveform`], [`Capture`] |
+//! | Put a stage of your own in the pipeline | [`Source`], [`Weights`], [`Detector`] |
+//!
+//! With `default-features = false`, the command, its page and its plots are not built.
 //!
 //! ```
 //! use cfda::{Complex32, Config, Processor};
@@ -36,25 +45,33 @@
 //! # Ok::<(), cfda::Error>(())
 //! ```
 
+// Much of the inside serves only the command. A build with it finds what is really unused.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
 mod analysis;
 mod backend;
 #[doc(hidden)]
 pub mod benchmark;
 mod calibration;
 mod capture;
+#[cfg(feature = "cli")]
 mod cli;
 mod config;
+#[cfg(feature = "cli")]
 mod display;
 mod dsp;
 mod error;
+#[cfg(feature = "cli")]
 mod figures;
+mod library;
 mod machine;
 mod numeric;
 mod overrides;
 mod pipeline;
 mod planner;
-mod processor;
 mod products;
+#[cfg(feature = "python")]
+mod python;
 mod radar;
 mod runner;
 mod samples;
@@ -66,9 +83,13 @@ mod testing;
 mod text;
 mod tracker;
 
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::main as command_line;
-pub use dsp::Detection;
-pub use error::Error;
-pub use num_complex::Complex32;
-pub use processor::{Config, Processor};
+pub use dsp::{Detection, Suspicion, Track};
+pub use error::{Error, ErrorKind};
+pub use library::{
+    Array, Axis, Capture, Config, Cpi, Detector, Pipeline, Processor, Simulator, Source, Totals,
+    Waveform, Weights,
+};
+pub use num_complex::{Complex32, Complex64};

@@ -3,7 +3,7 @@
 use std::fs::read_to_string;
 
 use crate::dsp::Memory;
-use crate::error::{Result, bail};
+use crate::error::{Error, ErrorKind, Result};
 
 pub(crate) fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
@@ -36,8 +36,8 @@ fn group_limit() -> Option<f64> {
     own.ancestors().filter_map(limit).min_by(f64::total_cmp)
 }
 
-/// Refuses a run that cannot fit.
-pub(crate) fn check_fits(memory: Memory) -> Result<()> {
+/// What is wrong with taking so much `memory`, if anything is.
+fn shortage(memory: Memory) -> Option<String> {
     let kilobytes = |key| Some(1024.0 * entry("/proc/meminfo", key)?);
     let free = kilobytes("MemAvailable:").map(|free| free + kilobytes("SwapFree:").unwrap_or(0.0));
     let address_space = entry("/proc/self/limits", "Max address space");
@@ -46,15 +46,24 @@ pub(crate) fn check_fits(memory: Memory) -> Result<()> {
         (memory.used, group_limit(), "its control group allows", "memory"),
         (memory.reserved, address_space, "ulimit -v allows", "address space"),
     ];
-    for (needed, limit, whose, what) in limits {
-        if let Some(limit) = limit.filter(|&limit| needed > limit) {
-            bail!(
-                "the receiver needs about {} of {what}, but {} is all that {whose}; use \
-                 receiver.window_m, or lower radar.pulses, radar.pulse_s or detector.max_echoes",
-                size(needed),
-                size(limit)
-            );
-        }
-    }
-    Ok(())
+    limits.into_iter().find_map(|(needed, limit, whose, what)| {
+        let limit = size(limit.filter(|&limit| needed > limit)?);
+        Some(format!("about {} of {what}, but {limit} is all that {whose}", size(needed)))
+    })
+}
+
+/// Refuses a run that cannot fit.
+pub(crate) fn check_fits(memory: Memory) -> Result<()> {
+    let advice =
+        "use receiver.window_m, or lower radar.pulses, radar.pulse_s or detector.max_echoes";
+    shortage(memory).map_or(Ok(()), |shortage| {
+        Err(Error::of(ErrorKind::Memory, format_args!("the receiver needs {shortage}; {advice}")))
+    })
+}
+
+/// Refuses an array that cannot fit. The message starts with `what_needs`.
+pub(crate) fn check_room(bytes: f64, what_needs: &str) -> Result<()> {
+    shortage(Memory { used: bytes, reserved: bytes }).map_or(Ok(()), |shortage| {
+        Err(Error::of(ErrorKind::Memory, format_args!("{what_needs} {shortage}")))
+    })
 }

@@ -5,6 +5,9 @@ use std::ops::Range;
 use crate::numeric::kernels::Buffer;
 use crate::numeric::math::C32;
 
+/// Frames are counted exactly in double precision up to here.
+pub(crate) const MAX_FRAME: u64 = 1 << 52;
+
 /// Whole frames, each with one sample of every channel. Full scale is 1.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Samples<'a> {

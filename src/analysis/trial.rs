@@ -25,7 +25,7 @@ pub(crate) fn trial(
         (vec![C32::ZERO; BLOCK_FRAMES as usize * radar.rx], Vec::new());
     for first in (0..plan.frames_for(&(0..cpis)).end).step_by(BLOCK_FRAMES as usize) {
         renderer.render(&mut samples);
-        chain.push(first, Samples::F32(&samples), &mut |report| reports.push(report.clone()));
+        chain.push(first, Samples::F32(&samples), &mut |cpi| reports.push(cpi.report.clone()));
     }
     reports.truncate(cpis as usize);
     Ok(reports)

@@ -12,7 +12,7 @@ use crate::capture::{Capture, Reader};
 use crate::error::{Result, bail, lock};
 use crate::machine::readers;
 use crate::radar::Radar;
-use crate::samples::Block;
+use crate::samples::{Block, MAX_FRAME};
 
 /// One thread copies so many samples a second from the page cache in about a twentieth of real time.
 const SAMPLES_A_READER: f64 = 2e8;
@@ -55,13 +55,8 @@ impl Replay {
         });
         let to_stream =
             |frame: u64| gating.as_ref().map_or(frame, |gating| gating.to_stream(frame));
-        let origin = capture
-            .global
-            .get("cfda:first_sample")
-            .and_then(|first| first.as_u64())
-            .unwrap_or(0)
-            .min(1 << 50);
-        let length = to_stream(capture.end()).min(1 << 52);
+        let origin = capture.first_sample();
+        let length = to_stream(capture.end()).min(MAX_FRAME);
         let length_s = length as f64 / radar.sample_rate_hz;
         *lock(&playback.place) = capture.frames().map(|_| Place { at_s: 0.0, length_s });
         let mut reader = Reader::new(capture)?;

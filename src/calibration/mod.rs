@@ -99,6 +99,12 @@ impl Calibration {
         }
     }
 
+    /// Whether it changes nothing.
+    pub fn is_none(&self) -> bool {
+        let is_perfect = self.tx.iter().chain(&self.rx).all(|x| *x == Channel::default());
+        is_perfect && self.latency_s == 0.0 && self.response == [[1.0, 0.0]]
+    }
+
     pub fn load(path: &Path) -> Result<Self> {
         parse_toml(&text::read(path, MAX_FILE_BYTES)?).and_then(Self::from_value).in_file(path)
     }

@@ -2,11 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Datatype, MAX_CHANNELS, MAX_FRAMES};
+use super::{Datatype, MAX_CHANNELS, MAX_FRAME};
 use crate::error::{Result, bail, within, within_if_set};
 
 /// How the channels of one file follow each other.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, Serialize, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Arrangement {
     /// One sample of each channel, then the next of each.
@@ -17,7 +18,8 @@ pub(crate) enum Arrangement {
 }
 
 /// What runs along an axis of an array.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, Serialize, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, Serialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Axis {
     Channels,
@@ -49,7 +51,7 @@ pub(crate) struct Hints {
 impl Hints {
     pub fn check(&self) -> Result<()> {
         within_if_set("capture.channels", self.channels, 1..=MAX_CHANNELS)?;
-        within("capture.header_bytes", self.header_bytes, 0..=MAX_FRAMES)?;
+        within("capture.header_bytes", self.header_bytes, 0..=MAX_FRAME)?;
         let count = |axis: &Axis| self.axes.iter().filter(|&other| other == axis).count();
         if self.axes.iter().any(|axis| count(axis) > 1)
             || !self.axes.is_empty() && count(&Axis::Samples) == 0

@@ -40,10 +40,9 @@ use stamps::Stamp;
 pub(crate) use writer::{Annotation, CHANGE_KEY, Header, ORIGIN_KEY, Writer};
 
 use crate::error::{Result, bail, within};
+use crate::samples::MAX_FRAME;
 
 pub(crate) const MAX_CHANNELS: usize = 1024;
-/// Frames are counted exactly in double precision up to here.
-const MAX_FRAMES: u64 = 1 << 52;
 
 /// Consecutive frames that lie together in a file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -187,7 +186,7 @@ impl Capture {
                 bail!("{name}: its rows differ in length from those of {}", whole.name.display());
             }
             let (ours, theirs) = (whole.end(), part.end());
-            if ours != theirs && ours.max(theirs) < MAX_FRAMES && part.missing.is_none() {
+            if ours != theirs && ours.max(theirs) < MAX_FRAME && part.missing.is_none() {
                 whole.warnings.push(format!(
                     "the channel files are of unequal length: {name} has {theirs} samples and {} has \
                      {ours}; only the first {} are read",
@@ -210,6 +209,11 @@ impl Capture {
         self.streams.iter().all(|stream| !stream.datatype.complex)
     }
 
+    /// Where in the radar's stream a recording started.
+    pub fn first_sample(&self) -> u64 {
+        self.global.get("cfda:first_sample").and_then(Value::as_u64).unwrap_or(0).min(MAX_FRAME / 4)
+    }
+
     pub fn channels(&self) -> usize {
         self.streams.iter().map(|stream| stream.channels).sum()
     }
@@ -221,7 +225,7 @@ impl Capture {
 
     /// The frames that it holds, unless it is a pipe.
     pub fn frames(&self) -> Option<u64> {
-        self.streams.iter().map(Stream::frames).min().filter(|&frames| frames < MAX_FRAMES)
+        self.streams.iter().map(Stream::frames).min().filter(|&frames| frames < MAX_FRAME)
     }
 
     /// The frames lost between its segments, in any channel.

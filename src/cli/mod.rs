@@ -7,7 +7,6 @@ mod ending;
 mod figures;
 mod findings;
 mod info;
-mod notices;
 mod outputs;
 mod plan;
 mod profile;

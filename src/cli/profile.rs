@@ -6,13 +6,13 @@ use super::args::Overrides;
 use super::captures::{CaptureFiles, PulseFlags};
 use super::digits::to_suit;
 use super::ending::Ending;
-use super::notices::warn_of_sweep;
 use super::outputs::{Lines, check_distinct, check_name, is_stdout};
 use super::terminal;
 use crate::error::{Result, within};
 use crate::figures::plot::{Figure, LinePlot, Series};
 use crate::products::profile::Row;
 use crate::runner::profile::{of_radar, of_record};
+use crate::runner::warn_of_sweep;
 use crate::runner::{Configured, sample_rate};
 
 /// The plot shows no more than this under its peak, and no more points than this.

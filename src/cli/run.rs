@@ -7,7 +7,6 @@ use std::time::Instant;
 use super::args::{self, Stream};
 use super::ending::Ending;
 use super::findings::Findings;
-use super::notices::{Notices, warn_of_sweep};
 use super::outputs::{Lines, check_distinct, is_stdout};
 use super::results::Results;
 use super::summary::{Evidence, Summary};
@@ -18,7 +17,8 @@ use crate::config::EmulationMode;
 use crate::display::{Handles, Listener};
 use crate::error::{Error, Result};
 use crate::runner::{
-    self, Configured, Job, RadioOptions, Run, RunOptions, SourceOptions, Switches, Wired,
+    self, Configured, Job, Notices, RadioOptions, Run, RunOptions, SourceOptions, Switches, Wired,
+    warn_of_sweep,
 };
 
 pub(super) fn run(arguments: &args::Run) -> Result<Ending> {

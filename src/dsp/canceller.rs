@@ -12,6 +12,7 @@ use crate::dsp::beamformer::adaptive::clutter::Clutter;
 use crate::dsp::beamformer::adaptive::lagged::Design;
 use crate::dsp::beamformer::adaptive::mvdr::Mvdr;
 use crate::dsp::beamformer::adaptive::stap::Stap;
+use crate::dsp::beamformer::adaptive::supplied::{OwnWeights, Supplied};
 use crate::dsp::clean::carry::Carry;
 use crate::dsp::cpi::Cpi;
 use crate::dsp::detector::probe::Probe;
@@ -20,6 +21,7 @@ use crate::dsp::mixer::image::{Image, mirrored_share};
 use crate::dsp::mixer::offset::Offset;
 use crate::dsp::plan::Plan;
 use crate::dsp::settings::Controls;
+use crate::error::Error;
 use crate::numeric::math::{C32, C64};
 
 /// More echoes at rest than this are clutter, not a few reflectors.
@@ -38,6 +40,9 @@ pub(crate) struct Canceller {
     background: Background,
     mvdr: Mvdr,
     stap: Option<Stap>,
+    /// Weights in place of those two, and why they could not be used.
+    supplied: Option<Supplied>,
+    pub failure: Option<Error>,
     clutter: Clutter,
     blanker: Blanker,
     carry: Carry,
@@ -60,6 +65,8 @@ impl Canceller {
             background: Background::new(plan),
             mvdr: Mvdr::new(plan),
             stap: plan.tiling.as_ref().map(|tiling| Stap::new(plan, tiling)),
+            supplied: None,
+            failure: None,
             clutter: Clutter::new(plan),
             blanker: Blanker::new(plan),
             carry: Carry::new(plan),
@@ -68,6 +75,15 @@ impl Canceller {
             quietest: None,
             processed: 0,
         }
+    }
+
+    pub fn with_weights(self, weights: OwnWeights) -> Self {
+        Self { supplied: Some(Supplied::new(&self.plan, weights)), stap: None, ..self }
+    }
+
+    /// Whether the CPIs are whitened by `mvdr`, which then has their census.
+    fn uses_mvdr(&self) -> bool {
+        self.controls.adapt && self.stap.is_none() && self.supplied.is_none()
     }
 
     fn stap(&self) -> Option<&Stap> {
@@ -100,18 +116,11 @@ impl Canceller {
     pub fn learn(&mut self, cpi: &mut Cpi) {
         let (plan, used_stap) = (&*self.plan, cpi.weights.space_time.take().is_some());
         self.carry.take(plan, cpi);
-        let cell = plan.radar.resolution();
-        let resting = || {
-            cpi.report
-                .detections
-                .iter()
-                .filter(|found| found.velocity_mps.abs() < cell.velocity_mps / 20.0)
-        };
         if plan.radar.pulses > 1 && plan.tiling.is_none() && !self.background.is_cancelling() {
-            if resting().count() > FEW_REFLECTORS {
+            if cpi.report.conditions.resting > FEW_REFLECTORS {
                 self.background.insist();
                 self.restart();
-            } else if resting().any(|found| found.range_m < cell.range_m) {
+            } else if cpi.report.conditions.leaking {
                 self.background.wake();
             }
         }
@@ -145,11 +154,7 @@ impl Canceller {
             self.mirrored_share + self.image.as_ref().map_or(0.0, |image| image.doubt);
         self.background.process(cpi);
         self.whiten(cpi);
-        let census = if self.controls.adapt && self.stap.is_none() {
-            &self.mvdr.census
-        } else {
-            &self.census
-        };
+        let census = if self.uses_mvdr() { &self.mvdr.census } else { &self.census };
         if self.background.review(cpi, census) {
             self.restart();
             self.whiten(cpi);
@@ -203,13 +208,18 @@ impl Canceller {
         if self.stap().is_some() {
             cpi.weights.whitener.scale_only(1.0);
         } else {
-            // With adaptation off the filter is still trained, to tell what the noise is.
+            // Even if it is not used the filter is trained, to tell what the noise is.
             self.mvdr.process(cpi);
-            if self.controls.adapt {
+            if self.uses_mvdr() {
                 return cpi.weights.whitener.copy_from(&self.mvdr.whitener);
             }
             let power = self.mvdr.design.power.max(self.mvdr.design.noise);
             cpi.weights.whitener.scale_only(power.sqrt().recip() as f32);
+            if let Some(supplied) = &mut self.supplied
+                && let Err(error) = supplied.process(&self.plan, cpi, &mut self.census)
+            {
+                self.failure.get_or_insert(error);
+            }
         }
         cpi.weights.whitener.apply(&self.plan.layout, &cpi.samples, &mut cpi.residual);
         if self.stap().is_none() || self.background.fitted > 0 {
@@ -220,7 +230,7 @@ impl Canceller {
     /// Sets the clutter filter's width in each stretch, and blanks the bursts.
     fn filter_clutter(&mut self, cpi: &mut Cpi) {
         let (plan, cancelling) = (&*self.plan, self.background.is_cancelling());
-        let census = if self.controls.adapt { &self.mvdr.census } else { &self.census };
+        let census = if self.uses_mvdr() { &self.mvdr.census } else { &self.census };
         // Without a past, the CPI is its own; the bursts must be out of it first.
         for learning in [true, false] {
             if learning && !(cancelling && self.clutter.is_new()) {

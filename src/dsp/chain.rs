@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use crate::dsp::{Baseband, Canceller, Cpi, Gates, Mixer, Plan, Report, Stage, lane};
+use crate::dsp::{Baseband, Canceller, Controls, Cpi, Gates, Mixer, Plan, Stage, lane};
 use crate::samples::Samples;
 
 /// Frames mixed at a time.
@@ -36,8 +36,13 @@ impl Chain {
         }
     }
 
+    /// Applies from the next CPI on.
+    pub fn control(&mut self, controls: Controls) {
+        self.canceller.control(controls);
+    }
+
     /// Feeds in the frames from index `first` on, all usable, and reports each CPI they complete.
-    pub fn push(&mut self, first: u64, samples: Samples, sink: &mut impl FnMut(&Report)) {
+    pub fn push(&mut self, first: u64, samples: Samples, sink: &mut impl FnMut(&mut Cpi)) {
         for start in (0..samples.len()).step_by(BLOCK * self.channels) {
             let block = samples.slice(start..samples.len().min(start + BLOCK * self.channels));
             self.mixer.process(first + (start / self.channels) as u64, block, &mut self.run);
@@ -47,11 +52,11 @@ impl Chain {
     }
 
     /// Reports the last CPI, if the stream ended within its last window.
-    pub fn finish(&mut self, sink: &mut impl FnMut(&Report)) {
+    pub fn finish(&mut self, sink: &mut impl FnMut(&mut Cpi)) {
         self.drain(true, sink);
     }
 
-    fn drain(&mut self, ended: bool, sink: &mut impl FnMut(&Report)) {
+    fn drain(&mut self, ended: bool, sink: &mut impl FnMut(&mut Cpi)) {
         while self.gates.ready(ended) {
             let due = self.out.len().saturating_sub(self.canceller.may_be_out());
             for mut cpi in self.out.drain(..due) {
@@ -62,7 +67,7 @@ impl Chain {
             self.gates.cut(&mut cpi);
             self.canceller.process(&mut cpi);
             self.lane.iter_mut().for_each(|stage| stage.1(&mut cpi));
-            sink(&cpi.report);
+            sink(&mut cpi);
             self.out.push_back(cpi);
         }
     }

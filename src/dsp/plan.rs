@@ -54,8 +54,10 @@ impl Plan {
             Bank::new(&layout, filters, layout.filters.pass_hz * radar.pri_s / layout.gates as f64);
         let tiling = (settings.adapt.enabled && radar.platform.is_some())
             .then(|| Tiling::new(radar, &layout, settings.cores));
-        let (beams, basis) =
-            (Beams::new(radar, &layout, filters, &bank, tiling.as_ref()), Basis::new(radar));
+        let (beams, basis) = (
+            Beams::new(radar, &layout, (filters, &bank), tiling.as_ref(), settings.every_gate),
+            Basis::new(radar),
+        );
         let threshold = cfar::threshold(radar, &beams, settings.detector.false_alarm_rate);
         Ok(Self {
             radar: radar.clone(),

@@ -62,7 +62,8 @@ fn check_per_channel(key: &str, values: &[f64], rx: usize, most: f64) -> Result<
 }
 
 /// A weighting of the filter along the pulse, which lowers a chirp's range sidelobes.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, Serialize, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Taper {
     #[default]
@@ -179,6 +180,10 @@ impl Default for Detect {
 }
 
 impl Detect {
+    pub fn is_beyond(&self, range_m: f64) -> bool {
+        self.max_range_m.is_some_and(|most_m| range_m > most_m)
+    }
+
     pub fn check(&self) -> Result<()> {
         within("detector.false_alarm_rate", self.false_alarm_rate, 1e-15..=0.1)?;
         within("detector.training_cells", self.training_cells, 4..=MAX_TRAINING_CELLS)?;
@@ -238,6 +243,8 @@ pub(crate) struct Settings {
     pub channel_errors: Vec<ChannelError>,
     /// The cores that the stages may share one CPI's work among. It changes no result.
     pub cores: usize,
+    /// Whether every beam's map has a point at each gate, and not only those that its band needs.
+    pub every_gate: bool,
 }
 
 #[derive(Debug, Clone, Copy)]

@@ -16,25 +16,33 @@ pub(crate) struct Sighting {
 
 /// A confirmed track in one CPI.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
-pub(crate) struct Track {
+#[non_exhaustive]
+pub struct Track {
+    /// The CPI, counted from 0.
     pub cpi: u64,
     /// The start of the CPI. The position is that at its middle.
     pub time_s: f64,
     /// Its id, which is never reused.
     pub track: u64,
+    /// Within the ranges that the radar can tell apart, as a detection's is.
     pub range_m: f64,
+    /// From broadside.
     pub angle_deg: f64,
     /// The closing speed, unaliased.
     pub velocity_mps: f64,
+    /// Why it may be false. None is no proof that it is real.
     pub suspect: Option<Suspicion>,
     /// The track that it was pulled off, or that it follows.
     pub related: Option<u64>,
-    /// Standard deviations. That of the velocity includes any doubt about its alias.
+    /// The standard deviation of its range, from noise and manoeuvres.
     pub range_sd_m: f64,
+    /// That of its angle.
     pub angle_sd_deg: f64,
+    /// That of its velocity, with any doubt about its alias.
     pub velocity_sd_mps: f64,
-    /// The closing speed as the Doppler shift alone shows it, and as the ranges do.
+    /// The closing speed as the Doppler shift alone shows it, aliased.
     pub doppler_mps: f64,
+    /// The closing speed as the ranges show it.
     pub closing_mps: f64,
     /// The mean of its latest sightings.
     pub sinr_db: f64,
@@ -42,11 +50,11 @@ pub(crate) struct Track {
     pub coasting: bool,
     /// How many of its sightings so far were detections.
     #[serde(skip)]
-    pub detections: u64,
+    pub(crate) detections: u64,
 }
 
 impl Track {
-    pub fn position(&self) -> Position {
+    pub(crate) fn position(&self) -> Position {
         Position {
             range_m: self.range_m,
             angle_deg: self.angle_deg,
@@ -57,15 +65,21 @@ impl Track {
 
 /// Why a track may be a repeater's false target.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Suspicion {
+#[non_exhaustive]
+pub enum Suspicion {
+    /// Its Doppler shift disagrees with its range rate.
     DopplerMismatch,
+    /// It came out of another track, and was the stronger of the two.
     PulledOff,
+    /// It follows a nearer track, at the same angle and speed. So does a true formation in trail.
     FollowsNearer,
 }
 
 impl Suspicion {
-    pub const ALL: [Self; 3] = [Self::DopplerMismatch, Self::PulledOff, Self::FollowsNearer];
+    pub(crate) const ALL: [Self; 3] = [Self::DopplerMismatch, Self::PulledOff, Self::FollowsNearer];
 
+    /// As `--tracks` writes it.
+    #[must_use]
     pub fn name(self) -> &'static str {
         match self {
             Self::DopplerMismatch => "doppler-mismatch",
@@ -74,7 +88,7 @@ impl Suspicion {
         }
     }
 
-    pub fn explanation(self) -> &'static str {
+    pub(crate) fn explanation(self) -> &'static str {
         match self {
             Self::DopplerMismatch => "its Doppler shift disagrees with its range rate",
             Self::PulledOff => "it was pulled off another track",

@@ -97,7 +97,7 @@ pub(super) fn sinr_over_ground_db(offset_hz: f64, dopplers: &[f64]) -> Result<Ve
             let mut samples = vec![C32::ZERO; block.len()];
             target.add_to(&gains, &mut Frames { first, channels: radar.rx, samples: &mut samples });
             samples.iter_mut().zip(block).for_each(|(x, ground)| *x = *x * noise + ground);
-            chain.push(first, Samples::F32(&samples), &mut |report| reports.push(report.clone()));
+            chain.push(first, Samples::F32(&samples), &mut |cpi| reports.push(cpi.report.clone()));
         }
         measured_db(&reports)
     })

@@ -12,7 +12,7 @@ use std::thread::Builder;
 use super::bell::Bell;
 use super::health::{Health, Meter, Probe};
 use super::ring::Halt;
-use crate::error::{Context, Error, Result, lock};
+use crate::error::{Context, Error, ErrorKind, Result, lock};
 
 pub(super) trait Step: Send {
     /// Does the next piece of work.
@@ -137,7 +137,8 @@ impl Post<'_> {
             Err(Halt::Ended) => Err(step.finish()),
             worked => Ok(worked.is_ok()),
         };
-        let crashed = || Err(Error::new(format_args!("the {} stage crashed", self.name)));
+        let crashed =
+            || Err(Error::of(ErrorKind::Stage, format_args!("the {} stage crashed", self.name)));
         match catch_unwind(AssertUnwindSafe(turn)).unwrap_or_else(|_| Err(crashed())) {
             Ok(worked) => worked,
             Err(outcome) => {

@@ -10,7 +10,7 @@ use super::health::{Health, Probe};
 use super::ring::{Halt, Receiver, Sender};
 use super::stages::{Lanes, Link, Stamped};
 use crate::dsp::{Baseband, ClipWatch, Cpi, Gates, Mixer, Plan, is_usable};
-use crate::error::{Result, bail};
+use crate::error::{Error, ErrorKind, Result};
 use crate::numeric::math::C32;
 use crate::samples::Block;
 
@@ -199,13 +199,16 @@ impl Step for Cutter<'_> {
 
     fn finish(&mut self) -> Result<()> {
         if let Some((frame, channel, sample)) = self.progress.unusable {
-            bail!(
-                "sample {frame} of channel {channel} is ({:e}, {:e}), not a finite number of a usable size; \
+            return Err(Error::of(
+                ErrorKind::Samples,
+                format_args!(
+                    "sample {frame} of channel {channel} is ({:e}, {:e}), not a finite number of a usable size; \
                  the CPIs that touch such samples ({} in all) were left out",
-                sample.re,
-                sample.im,
-                self.health.unusable_samples.load(Relaxed)
-            );
+                    sample.re,
+                    sample.im,
+                    self.health.unusable_samples.load(Relaxed)
+                ),
+            ));
         }
         Ok(())
     }

@@ -24,11 +24,12 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
 
 pub(crate) use health::Health;
+pub(crate) use stages::OwnDetector;
 use stages::Sink;
 use wiring::Wiring;
 
 use crate::backend::Backend;
-use crate::dsp::{Controls, Plan};
+use crate::dsp::{Controls, OwnWeights, Plan};
 use crate::error::Result;
 use crate::machine::{cores, readers};
 use crate::samples::Block;
@@ -61,6 +62,9 @@ pub(crate) struct Pipeline {
     pub plan: Arc<Plan>,
     pub backend: Box<dyn Backend>,
     pub taps: Vec<Box<dyn Tap>>,
+    /// The caller's own stages.
+    pub weights: Option<OwnWeights>,
+    pub detector: Option<OwnDetector>,
     /// The CPIs to process. The stream may end sooner.
     pub cpis: Range<u64>,
     /// Blocks mixed, and CPIs searched, at once. It changes the speed and nothing else.
@@ -86,6 +90,8 @@ impl Pipeline {
             block_frames: filling.clamp(1, most / plan.radar.rx),
             backend,
             taps: Vec::new(),
+            weights: None,
+            detector: None,
             cpis: 0..u64::MAX,
             lanes: cores(),
             workers: if cores() < MANY_CORES { cores() } else { 0 },
@@ -110,6 +116,8 @@ impl Pipeline {
             blocks: if self.backend.is_live() { buffered.max(BLOCKS) } else { BLOCKS },
             lanes: self.lanes,
             workers: self.workers,
+            weights: self.weights.take(),
+            detector: self.detector.take(),
         };
         let taps = self.taps.iter_mut().map(|tap| {
             let name = tap.name();

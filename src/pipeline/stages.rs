@@ -182,10 +182,20 @@ impl Step for Cancelling<'_> {
         let mut cpi = probe.receive(&mut self.cpis.from)?;
         self.canceller.control(*lock(self.controls));
         self.canceller.process(&mut cpi.block);
+        if self.canceller.failure.is_some() {
+            return Err(Halt::Ended);
+        }
         self.out += 1;
         self.lanes.next(|lane| lane.send(cpi))
     }
+
+    fn finish(&mut self) -> Result<()> {
+        self.canceller.failure.take().map_or(Ok(()), Err)
+    }
 }
+
+/// Replaces the detections in a CPI's report.
+pub(crate) type OwnDetector = Box<dyn FnMut(&mut Cpi) -> Result<()> + Send>;
 
 /// Takes each finished CPI, in order.
 pub(crate) type Sink<'a> = dyn FnMut(&Cpi) -> Result<()> + Send + 'a;
@@ -193,6 +203,7 @@ pub(crate) type Sink<'a> = dyn FnMut(&Cpi) -> Result<()> + Send + 'a;
 /// Collects from the lanes in the turn in which they were dealt to, and adds the tracks.
 pub(super) struct Output<'a, 'b> {
     pub lanes: Lanes<Receiver<Stamped<Cpi>>>,
+    pub detector: Option<OwnDetector>,
     pub tracker: Tracker,
     pub done: Sender<Stamped<Cpi>>,
     pub sink: &'a mut Sink<'b>,
@@ -204,8 +215,12 @@ pub(super) struct Output<'a, 'b> {
 impl Step for Output<'_, '_> {
     fn step(&mut self, probe: &mut Probe) -> Result<(), Halt> {
         let mut cpi = self.lanes.next(|lane| probe.receive(lane))?;
+        if let Some(detector) = &mut self.detector {
+            self.failure.check(detector(&mut cpi.block))?;
+            probe.start(1);
+        }
         self.tracker.process(&mut cpi.block.report);
-        probe.start(1);
+        probe.start(1 + usize::from(self.detector.is_some()));
         self.health.cpis.fetch_add(1, Relaxed);
         self.failure.check((self.sink)(&cpi.block))?;
         self.health.latency.record(cpi.arrived.elapsed());

@@ -11,10 +11,12 @@ use super::front::{Cutter, Dealer, Parcel, Progress};
 use super::health::Health;
 use super::ring::{Receiver, Sender, pool, ring};
 use super::stages::{
-    Cancelling, Failure, InPlace, Lanes, Link, Output, Sink, Source, Stamped, Work,
+    Cancelling, Failure, InPlace, Lanes, Link, Output, OwnDetector, Sink, Source, Stamped, Work,
 };
 use crate::backend::Backend;
-use crate::dsp::{Baseband, Canceller, ClipWatch, Controls, Cpi, Gates, Mixer, Plan, Stage, lane};
+use crate::dsp::{
+    Baseband, Canceller, ClipWatch, Controls, Cpi, Gates, Mixer, OwnWeights, Plan, Stage, lane,
+};
 use crate::samples::Block;
 use crate::tracker::Tracker;
 
@@ -35,6 +37,8 @@ pub(super) struct Wiring<'a> {
     pub blocks: usize,
     pub lanes: usize,
     pub workers: usize,
+    pub weights: Option<OwnWeights>,
+    pub detector: Option<OwnDetector>,
 }
 
 /// Steps that work in place, one after another. They are posted later, to keep the pipeline's order.
@@ -77,7 +81,7 @@ fn sure<'a, T>(mut process: impl FnMut(&mut T) + Send + 'a) -> Work<'a, T> {
 impl<'a> Wiring<'a> {
     /// Each tap comes with its name and its lag.
     pub fn join(
-        self,
+        mut self,
         backend: &'a mut dyn Backend,
         taps: Vec<(&'static str, i64, Work<'a, Block>)>,
         controls: &'a Mutex<Controls>,
@@ -88,13 +92,15 @@ impl<'a> Wiring<'a> {
         let (plan, count) = (self.plan, self.plan.layout.blocks());
         let (cut, filled) = ring(count, &canceller);
         // Setting up is a good part of a short run, so the lanes are made on another core meanwhile.
-        let make_lanes = || (0..plan.layout.lanes(self.lanes)).map(|_| lane(plan)).collect();
+        let lanes = plan.layout.lanes(self.lanes);
+        let make_lanes = || (0..lanes).map(|_| lane(plan)).collect();
         std::thread::scope(|scope| {
             let made = Builder::new().spawn_scoped(scope, make_lanes);
             let blocks = self.source(&mut crew, backend, taps, &dealer);
             let (back, empty) = pool(count, &gates, || Stamped::new(Cpi::new(plan)));
             self.front(&mut crew, (blocks, &dealer), (Link { from: empty, to: cut }, &gates));
-            let stage = Canceller::new(plan);
+            let stage =
+                self.weights.take().into_iter().fold(Canceller::new(plan), Canceller::with_weights);
             let lanes = made.ok().and_then(|made| made.join().ok()).unwrap_or_else(make_lanes);
             let cpis = (Link { from: filled, to: back }, &canceller);
             self.back(&mut crew, cpis, (stage, lanes), controls, sink);
@@ -178,7 +184,7 @@ impl<'a> Wiring<'a> {
 
     /// The canceller, the lanes, the tracker and the output.
     fn back(
-        &self,
+        &mut self,
         crew: &mut Crew<'a>,
         (cpis, bell): (Link<Cpi>, &Arc<Bell>),
         (canceller, lanes): (Canceller, Vec<[Stage; 4]>),
@@ -204,11 +210,12 @@ impl<'a> Wiring<'a> {
         );
         line.post(crew);
         let (lanes, failure) = (Lanes::new(ends), Failure::default());
-        let tracker = Tracker::new(plan);
+        let (detector, tracker) = (self.detector.take(), Tracker::new(plan));
+        let names = &["your detector", "tracker", "output"][usize::from(detector.is_none())..];
         crew.post(
-            &["tracker", "output"],
+            names,
             &output,
-            Output { lanes, tracker, done, sink, stop, health, failure },
+            Output { lanes, detector, tracker, done, sink, stop, health, failure },
         );
     }
 }

@@ -3,6 +3,7 @@
 mod advice;
 mod ambiguity;
 mod jamming;
+#[cfg(feature = "cli")]
 mod pattern;
 mod rates;
 pub(crate) mod reach;
@@ -14,6 +15,7 @@ mod walk;
 use serde::Serialize;
 
 pub(crate) use advice::Suggestion;
+#[cfg(feature = "cli")]
 pub(crate) use pattern::transmit_pattern;
 
 use crate::config::Tables;

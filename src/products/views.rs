@@ -18,9 +18,16 @@ pub(crate) struct Axis {
 }
 
 impl Axis {
-    fn of_indices(name: &'static str, count: usize) -> Self {
+    pub(super) fn of_indices(name: &'static str, count: usize) -> Self {
         Self { name, first: 0.0, step: 1.0, count }
     }
+}
+
+/// The Doppler bins, from the most negative on.
+pub(super) fn velocity_axis(plan: &Plan) -> Axis {
+    let count = plan.beams.dopplers;
+    let step = 1.0 / (count as f64 * plan.radar.doppler(1.0));
+    Axis { name: "velocity_mps", first: -((count / 2) as f64) * step, step, count }
 }
 
 pub(crate) struct Views {
@@ -57,16 +64,10 @@ impl Views {
     }
 
     pub fn range_doppler_axes(&self) -> Vec<Axis> {
-        let (beam, bins) = (&self.plan.beams.beams[0], self.plan.beams.dopplers);
-        let (bin_mps, point_m) =
-            (1.0 / (bins as f64 * self.plan.radar.doppler(1.0)), beam.step * self.gate_m());
+        let beam = &self.plan.beams.beams[0];
+        let point_m = beam.step * self.gate_m();
         vec![
-            Axis {
-                name: "velocity_mps",
-                first: -((bins / 2) as f64) * bin_mps,
-                step: bin_mps,
-                count: bins,
-            },
+            velocity_axis(&self.plan),
             Axis {
                 name: "range_m",
                 first: beam.delay(self.points().start as f64) * self.gate_m(),

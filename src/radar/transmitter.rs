@@ -1,9 +1,7 @@
 //! The transmit waveform generator.
 
 use super::Radar;
-#[cfg(any(feature = "soapy", test))]
-use crate::numeric::math::{C32, narrow};
-use crate::numeric::math::{C64, LowPass, Polyphase, turn};
+use crate::numeric::math::{C32, C64, LowPass, Polyphase, narrow, turn};
 
 /// Makes the M element waveforms at unit amplitude, as pulses or as one continuous stream.
 ///
@@ -101,7 +99,6 @@ impl Transmitter {
     }
 
     /// Adds one element's pulses, times `gain` and `delay` samples late, to its stream from sample `first` on.
-    #[cfg(any(feature = "soapy", test))]
     pub fn add_stream(
         &mut self,
         element: usize,

@@ -6,6 +6,7 @@
 mod captures;
 mod configured;
 mod job;
+mod notices;
 mod options;
 pub(crate) mod profile;
 #[cfg_attr(not(feature = "soapy"), path = "no_radio.rs")]
@@ -19,13 +20,16 @@ mod run;
 mod schedule;
 mod simulation;
 mod source;
+mod stream;
 mod switches;
 
 pub(crate) use captures::{CaptureOptions, sample_rate};
 pub(crate) use configured::{Configured, Saved};
 pub(crate) use job::Job;
+pub(crate) use notices::{Notices, warn_of_sweep};
 pub(crate) use options::{PulseOptions, RadioOptions, RunOptions, SourceOptions};
-pub(crate) use run::{Run, Wired};
+pub(crate) use run::{Run, Wired, calibrated};
 pub(crate) use simulation::SIMULATED_S;
-pub(crate) use source::{for_replay, for_run};
+pub(crate) use source::{for_replay, for_run, for_simulation};
+pub(crate) use stream::for_stream;
 pub(crate) use switches::Switches;

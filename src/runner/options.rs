@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
+use super::notices::warn_of_sweep;
 use crate::capture::Datatype;
 use crate::config::{Replica, Tables};
 use crate::dsp::settings::Taper;
@@ -21,6 +22,17 @@ pub(crate) struct SourceOptions {
     /// Told by how many dB the opposite sweep compresses the first PRIs better, if it clearly does.
     /// It is called at once, since that may be why the job then fails.
     pub on_opposite_sweep: fn(Option<f64>),
+}
+
+impl Default for SourceOptions {
+    fn default() -> Self {
+        Self {
+            overrides: Vec::new(),
+            calibration: None,
+            pulse: PulseOptions::default(),
+            on_opposite_sweep: warn_of_sweep,
+        }
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default)]

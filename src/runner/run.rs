@@ -13,13 +13,14 @@ use super::switches::Switches;
 use crate::analysis::Pursuit;
 use crate::backend::settings::BackendKind;
 use crate::backend::{Faults, Paced};
+use crate::calibration::Calibration;
 use crate::config::EmulationMode;
 use crate::dsp::{Aligner, ChannelError, Controls, Drift, Memory, Plan, Settings};
 use crate::error::{Context, Result, lock};
 use crate::machine::{check_fits, cores};
 use crate::pipeline::taps::{Emulator, Recorder, RecorderSwitch};
 use crate::pipeline::{Health, Pipeline, Tap};
-use crate::radar::Position;
+use crate::radar::{Position, Radar};
 use crate::scene::{LiveScene, PointEcho};
 
 /// A job that has been planned and checked. Nothing has been written yet.
@@ -82,14 +83,8 @@ impl Run {
             .filter(|echo| echo.range_rate_mps != 0.0 || echo.path.steady_until_s().is_finite());
         let drift = moving.map(|echo| Drift { since_s: 0.0, closing_mps: -echo.range_rate_mps });
         let pursuit = moving.map(|echo| Pursuit::of(echo, &job.radar, receiver.window_m));
-        let element_responses = job.calibration.element_responses(job.radar.sample_rate_hz);
-        let errors = job.calibration.rx_errors(job.radar.sample_rate_hz);
-        let mut settings = Settings {
-            element_responses,
-            channel_errors: errors.map(|(gain, delay)| ChannelError { gain, delay }).collect(),
-            cores: options.lanes.unwrap_or_else(cores),
-            ..job.config.tables.settings(probe)
-        };
+        let settings = calibrated(job.config.tables.settings(probe), &job.calibration, &job.radar);
+        let mut settings = Settings { cores: options.lanes.unwrap_or_else(cores), ..settings };
         let controls =
             Controls { keep_every: u64::from(options.exports), drift, ..settings.controls() };
         // Whoever steers can turn adaptation on, so it has to be planned for.
@@ -150,6 +145,16 @@ impl Run {
         pipeline.lanes = self.lanes.unwrap_or(pipeline.lanes);
         *lock(&pipeline.controls) = self.controls;
         Ok(Wired { pipeline, config, scene, schedule })
+    }
+}
+
+/// The settings, with what undoes a calibration's errors but for the whole samples of its latency.
+pub(crate) fn calibrated(settings: Settings, calibration: &Calibration, radar: &Radar) -> Settings {
+    let errors = calibration.rx_errors(radar.sample_rate_hz);
+    Settings {
+        element_responses: calibration.element_responses(radar.sample_rate_hz),
+        channel_errors: errors.map(|(gain, delay)| ChannelError { gain, delay }).collect(),
+        ..settings
     }
 }
 

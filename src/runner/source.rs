@@ -29,6 +29,12 @@ pub(crate) fn for_run(
     }
 }
 
+/// The job on the config's scene, whatever backend it names.
+pub(crate) fn for_simulation(mut config: Configured) -> Result<Job> {
+    config.tables.backend = Default::default();
+    simulation::job(config, &SourceOptions::default())
+}
+
 /// The job on a capture; with no `config`, with the one that the capture carries.
 pub(crate) fn for_replay(
     capture: &CaptureOptions,

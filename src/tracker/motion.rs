@@ -111,7 +111,8 @@ impl Motion {
         if self.strayed > WANDER {
             (self.fold, self.strayed, self.steady) = (best, 0.0, (0.0, 0.0));
         }
-        let (weight, left) = (point.variance[RANGE].recip(), measured[RANGE] + self.folded(cpi, scale));
+        let (weight, left) =
+            (point.variance[RANGE].recip(), measured[RANGE] + self.folded(cpi, scale));
         self.steady.0 = self.steady.0 * (1.0 - scale.switch * cpis).max(0.0) + weight;
         self.steady.1 += (left - self.steady.1) * weight / self.steady.0;
     }

@@ -11,10 +11,12 @@ pub(super) const RANGE: usize = 0;
 pub(super) const ANGLE: usize = 1;
 pub(super) const DOPPLER: usize = 2;
 
-/// By default, velocity is unaliased over this many folds each way, but only up to a speed that
-/// crosses so many range cells in a CPI: a faster echo is smeared.
-const MOST_FOLDS: f64 = 8.5;
-const MOST_WALK: f64 = 2.0;
+/// By default a target is expected within this many folds of the Doppler shift each way, and under a
+/// speed that crosses so many range cells in a CPI: a faster echo is smeared. One that is several
+/// times as fast is still unaliased, and not taken for false.
+const USUAL_FOLDS: f64 = 8.5;
+const USUAL_WALK: f64 = 2.0;
+const UNUSUAL: f64 = 4.0;
 /// By default, a track coasts while the fastest unaliased target would cross a range cell, within
 /// these numbers of CPIs.
 const COAST_CPIS: [f64; 2] = [32.0, 1e4];
@@ -67,10 +69,9 @@ impl Scale {
         let (pulses, period_m) =
             (radar.pulses as f64, radar.unambiguous_range_m() * radar.ambiguities() as f64);
         let walk = cell.velocity_mps * radar.cpi_s() / cell.range_m;
-        let folds = if radar.pulses > 1 { MOST_FOLDS * pulses } else { f64::INFINITY };
-        let usual_speed = folds.min(MOST_WALK / walk).max(pulses / 2.0);
-        let most_speed =
-            settings.tracker.max_speed_mps.map_or(usual_speed, |mps| mps / cell.velocity_mps);
+        let folds = if radar.pulses > 1 { USUAL_FOLDS * pulses } else { f64::INFINITY };
+        let usual_speed = folds.min(USUAL_WALK / walk).max(pulses / 2.0);
+        let limit = settings.tracker.max_speed_mps.map(|mps| mps / cell.velocity_mps);
         let usual_coast = (2.0 / (pulses * walk)).clamp(COAST_CPIS[0], COAST_CPIS[1]);
         let [near_m, far_m] = settings.receiver.window_m.unwrap_or([0.0, period_m]);
         let switch = (STEADY_COASTS * usual_coast).recip();
@@ -89,12 +90,12 @@ impl Scale {
             lobe: (plan.resolution() / plan.cell_gates()).max(1.0),
             walk,
             coupling: radar.doppler_delay_m(coupled_mps) / cell.range_m,
-            most_speed,
+            most_speed: limit.unwrap_or(UNUSUAL * usual_speed),
             coast_cpis: settings.tracker.coast_s.map_or(usual_coast, |s| s / radar.cpi_s()),
             switch,
             dynamics: [
                 // What Doppler does not explain of the range can change as fast as a velocity.
-                Dynamics::new(most_speed * walk / 2.0, walk, switch),
+                Dynamics::new(limit.unwrap_or(usual_speed) * walk / 2.0, walk, switch),
                 // An angle changes its rate slowly, whatever the target does.
                 Dynamics::new(0.05, 0.1, switch / 4.0),
                 Dynamics::new(0.3, 0.5, switch),

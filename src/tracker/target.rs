@@ -200,7 +200,8 @@ impl Target {
             cpi: report.cpi,
             time_s: report.time_s,
             track,
-            range_m: scale.range_m(forecast[RANGE].value + self.motion.refinement(report.cpi, scale)),
+            range_m: scale
+                .range_m(forecast[RANGE].value + self.motion.refinement(report.cpi, scale)),
             angle_deg,
             velocity_mps: velocity.cells * scale.cell_mps,
             suspect,

@@ -184,9 +184,13 @@ fn noise_alone_makes_no_track() {
 
 #[test]
 fn velocity_is_unaliased_and_is_unsure_until_then() {
-    for (config, velocity, settled) in
-        [(UHF, 100.0, 20), (UHF, -47.0, 20), (ULTRASOUND, -13.0, 20), (TABLE_I, 13.0, 1200)]
-    {
+    for (config, velocity, settled) in [
+        (UHF, 100.0, 20),
+        (UHF, -47.0, 20),
+        (ULTRASOUND, -45.0, 20),
+        (ULTRASOUND, -13.0, 20),
+        (TABLE_I, 13.0, 1200),
+    ] {
         let mover = Mover { velocity, range: 80.0, ..MOVER };
         let sky = Sky::new(config, 1).watch(&[mover], 0..settled + 100);
         sky.holder(&mover, settled..settled + 100, 1.0);

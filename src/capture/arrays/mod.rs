@@ -15,7 +15,7 @@ use super::blob::Blob;
 use super::datatype::Number;
 use super::formats::Found;
 use super::input::Input;
-use super::{Arrangement, Capture, Datatype, Extent, MAX_CHANNELS, MAX_FRAMES, Stream};
+use super::{Arrangement, Capture, Datatype, Extent, MAX_CHANNELS, MAX_FRAME, Stream};
 use crate::error::{Error, Result, bail};
 
 /// All of an array's values, or its real or imaginary parts alone.
@@ -57,7 +57,7 @@ impl Array {
                 "holds 64-bit integers, which have no full scale; save it as int16, int32 or floats"
             );
         }
-        if !(1..MAX_FRAMES).contains(&self.values()) {
+        if !(1..MAX_FRAME).contains(&self.values()) {
             bail!("has the shape {shape:?}, which is empty or too large");
         }
         let question = Question {

@@ -6,7 +6,7 @@ use crate::capture::blob::Blob;
 use crate::capture::datatype::Number;
 use crate::capture::input::Input;
 use crate::capture::names::{existing, extension};
-use crate::capture::{Capture, Datatype, Extent, MAX_CHANNELS, MAX_FRAMES, Stream};
+use crate::capture::{Capture, Datatype, Extent, MAX_CHANNELS, MAX_FRAME, Stream};
 use crate::error::{Context, Result, bail, within};
 
 /// The fixed part of a header, and the most with its extra tags.
@@ -157,7 +157,7 @@ fn place(
     }
     let elapsed_s = header.time_s[0] - earlier.time_s[0] + (header.time_s[1] - earlier.time_s[1]);
     let lost = (elapsed_s * header.rate_hz.unwrap_or(1.0) - last.frames as f64).round();
-    if lost >= 0.0 && lost + (last.end() as f64) < MAX_FRAMES as f64 {
+    if lost >= 0.0 && lost + (last.end() as f64) < MAX_FRAME as f64 {
         return Ok(last.end() + lost as u64);
     }
     if !capture.warnings.iter().any(|warning| warning.contains("rx_time")) {

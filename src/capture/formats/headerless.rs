@@ -3,7 +3,7 @@
 use super::Found;
 use crate::capture::names::{DATA, META, extension};
 use crate::capture::preamble::{self, Facts, LOOK_BYTES};
-use crate::capture::{Arrangement, Capture, Datatype, Extent, MAX_FRAMES, Stream, whole_frames};
+use crate::capture::{Arrangement, Capture, Datatype, Extent, MAX_FRAME, Stream, whole_frames};
 use crate::error::{Context, Result, bail};
 
 /// The format that a name promises: `.cfile`, or a format's own name such as `.cf32` or `.sc16`.
@@ -40,7 +40,7 @@ pub(in crate::capture) fn open(found: &Found) -> Result<Capture> {
             name.display()
         ),
         (Some(size), _) => whole_frames(name, size, frame_bytes, &mut capture.warnings),
-        (None, Arrangement::Interleaved) => MAX_FRAMES,
+        (None, Arrangement::Interleaved) => MAX_FRAME,
         (None, Arrangement::Sequential) => {
             bail!("{}: a pipe must have its channels interleaved", name.display())
         }

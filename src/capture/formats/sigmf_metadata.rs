@@ -4,7 +4,7 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use crate::capture::stamps::Stamp;
-use crate::capture::{Annotation, CHANGE_KEY, Extent, MAX_FRAMES, ORIGIN_KEY};
+use crate::capture::{Annotation, CHANGE_KEY, Extent, MAX_FRAME, ORIGIN_KEY};
 use crate::error::{Context, Result, bail};
 
 pub(super) type Object = Map<String, Value>;
@@ -140,9 +140,9 @@ pub(super) fn extents(
         byte = byte.saturating_add(segment.header_bytes).min(bytes.end);
         if let Some(global) = segment.global_index {
             match global.checked_sub(origin) {
-                Some(frame) if (first..MAX_FRAMES).contains(&frame) => first = frame,
-                Some(MAX_FRAMES..) => bail!(
-                    "core:global_index = {global} is more than {MAX_FRAMES} samples from the start"
+                Some(frame) if (first..MAX_FRAME).contains(&frame) => first = frame,
+                Some(MAX_FRAME..) => bail!(
+                    "core:global_index = {global} is more than {MAX_FRAME} samples from the start"
                 ),
                 _ => bail!(
                     "core:global_index = {global} at sample {} runs backwards; it must be at least {}",

@@ -96,9 +96,9 @@ impl Beams {
     pub fn new(
         radar: &Radar,
         layout: &Layout,
-        pulses: &PulseTable,
-        bank: &Bank,
+        (pulses, bank): (&PulseTable, &Bank),
         tiling: Option<&Tiling>,
+        every_gate: bool,
     ) -> Self {
         let aperture = aperture(radar);
         let is_smooth = |&count: &usize| {
@@ -112,7 +112,7 @@ impl Beams {
         let dopplers = (grid(radar.pulses)..).find(is_smooth).unwrap_or(1);
         let spacing = 1.0 / grid(aperture) as f64;
         let (designer, mut planner) =
-            (Designer { radar, layout, pulses, bank, tiling }, FftPlanner::new());
+            (Designer { radar, layout, pulses, bank, tiling, every_gate }, FftPlanner::new());
         let mut beams: Vec<Beam> = (0..grid(aperture))
             .map(|index| radar.visible_alias(radar.look_spatial() + index as f64 * spacing))
             .filter(|spatial| spatial.abs() <= radar.spatial(90.0) + spacing / 2.0)
@@ -171,6 +171,7 @@ struct Designer<'a> {
     pulses: &'a PulseTable,
     bank: &'a Bank,
     tiling: Option<&'a Tiling>,
+    every_gate: bool,
 }
 
 impl Designer<'_> {
@@ -198,7 +199,8 @@ impl Designer<'_> {
         // A flat band of this width has the same curvature at its peak.
         let spread = moment(2) - moment(1).powi(2);
         let flat_bins = (12.0 * spread).sqrt() * layout.width as f64;
-        let length = fast_length(flat_bins.max(OVERSAMPLING * noise_bins) as usize);
+        let needed = fast_length(flat_bins.max(OVERSAMPLING * noise_bins) as usize);
+        let length = if self.every_gate { layout.width } else { needed };
         let step = layout.width as f64 / length as f64;
         let [first_point, end] = [layout.delays().start, layout.delays().end]
             .map(|delay| (layout.column(delay as f64) / step).ceil() as usize);

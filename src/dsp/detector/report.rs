@@ -29,6 +29,13 @@ pub struct Detection {
 }
 
 impl Detection {
+    /// One for a [`Detector`](crate::Detector) to return. The pipeline fills in the other fields.
+    #[must_use]
+    pub fn new(range_m: f64, angle_deg: f64, velocity_mps: f64, sinr_db: f64) -> Self {
+        let (cpi, time_s, ambiguity, beyond_max_range) = (0, 0.0, None, false);
+        Self { cpi, time_s, range_m, angle_deg, velocity_mps, sinr_db, ambiguity, beyond_max_range }
+    }
+
     pub(crate) fn position(&self) -> Position {
         Position {
             range_m: self.range_m,
@@ -64,6 +71,9 @@ pub(crate) struct Conditions {
     /// The space-time weights are still unsure, so faint echoes must be seen in several CPIs.
     pub settling: bool,
     pub cancelling_static: bool,
+    /// The detections that are at rest, and whether one is at no range, as leakage is.
+    pub resting: usize,
+    pub leaking: bool,
     /// The share of the samples that was blanked for bursts.
     pub blanked_share: f32,
     /// How much stronger an echo in the look direction must be than in the receivers' own noise.

@@ -4,9 +4,12 @@ use std::f64::consts::TAU;
 
 use crate::dsp::cell::Cell;
 use crate::dsp::detector::peak::{MAX_FAINT, MAX_PEAKS};
+use crate::dsp::detector::report::{Detection, Report};
 use crate::dsp::plan::Plan;
 use crate::dsp::settings::MAX_ECHOES;
 use crate::dsp::track::Sighting;
+use crate::error::{Context, Result, within};
+use crate::numeric::math::from_db;
 
 pub(crate) const MAX_SIGHTINGS: usize = MAX_PEAKS + MAX_ECHOES + MAX_FAINT;
 
@@ -25,6 +28,31 @@ impl Method {
             Self::Interpolation => 0.06,
         }
     }
+}
+
+/// Puts another detector's detections in a report, in place of all that this one has found.
+pub(crate) fn adopt(plan: &Plan, report: &mut Report, found: Vec<Detection>) -> Result<()> {
+    let check = |found: &Detection| {
+        found.position().check("detection")?;
+        within("detection.sinr_db", found.sinr_db, -100.0..=300.0)
+    };
+    found
+        .iter()
+        .try_for_each(check)
+        .context(format_args!("your detector, in CPI {}", report.cpi))?;
+    report.detections = found;
+    report.detections.sort_by(|a, b| a.range_m.total_cmp(&b.range_m));
+    report.sightings.clear();
+    for found in &mut report.detections {
+        let (gates, ambiguities) = (plan.layout.gates, plan.beams.ambiguities);
+        let cell = plan.cell(found.position()).folded(gates, ambiguities, 0.0);
+        (found.cpi, found.time_s) = (report.cpi, report.time_s);
+        found.ambiguity = (ambiguities > 1).then_some(cell.ambiguity as u32);
+        found.beyond_max_range = plan.settings.detector.is_beyond(found.range_m);
+        let sinr = from_db(found.sinr_db).max(1.0);
+        report.sightings.push(sighting(plan, cell, sinr, Method::Interpolation, true));
+    }
+    Ok(())
 }
 
 /// The variances are the Cramér–Rao bound, 1/(2·SINR·curvature), and the method's own.

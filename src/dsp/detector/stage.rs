@@ -210,6 +210,11 @@ fn report(plan: &Plan, cpi: &mut Cpi, cell: Cell, sinr: f64, method: Method) {
         return;
     }
     let position = plan.position(cell);
+    let (size, conditions) = (plan.radar.resolution(), &mut cpi.report.conditions);
+    if position.velocity_mps.abs() < size.velocity_mps / 20.0 {
+        conditions.resting += 1;
+        conditions.leaking |= position.range_m < size.range_m;
+    }
     cpi.report.sightings.push(sighting(plan, cell, sinr, method, true));
     cpi.report.detections.push(Detection {
         cpi: cpi.index,
@@ -219,10 +224,6 @@ fn report(plan: &Plan, cpi: &mut Cpi, cell: Cell, sinr: f64, method: Method) {
         velocity_mps: position.velocity_mps,
         sinr_db: to_db(sinr),
         ambiguity: (plan.beams.ambiguities > 1).then_some(cell.ambiguity as u32),
-        beyond_max_range: plan
-            .settings
-            .detector
-            .max_range_m
-            .is_some_and(|most| position.range_m > most),
+        beyond_max_range: plan.settings.detector.is_beyond(position.range_m),
     });
 }

@@ -204,7 +204,7 @@ fn nothing_is_allocated_once_the_stream_is_running() {
             (Chain::new(&Arc::new(Plan::new(&radar, &settings).unwrap())), 0);
         chain.push(0, Samples::F32(&samples[..30 * 16_000]), &mut |_| {});
         let rest = || {
-            chain.push(30 * 2000, Samples::F32(&samples[30 * 16_000..]), &mut |report| {
+            chain.push(30 * 2000, Samples::F32(&samples[30 * 16_000..]), &mut |crate::dsp::Cpi { report, .. }| {
                 found += report.detections.len()
             })
         };

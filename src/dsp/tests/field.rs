@@ -2,7 +2,7 @@
 
 use super::{AS_BOUGHT, BENCH, CALIBRATED, MAST, run_after, target};
 use crate::analysis::{clean_bound_db, probed_sinr_db};
-use crate::dsp::{Chain, Plan, Report};
+use crate::dsp::{Chain, Cpi, Plan};
 use crate::numeric::math::{C32, narrow};
 use crate::samples::Samples;
 use crate::testing::{TABLE_I, noise, setup_from};
@@ -157,7 +157,7 @@ fn a_return_that_fits_no_point_is_reported_and_hides_nothing_elsewhere() {
         }
         let (mut chain, mut found) = (Chain::new(&plan), Vec::new());
         chain.push(0, Samples::F32(&samples), &mut |_| {});
-        chain.finish(&mut |report: &Report| {
+        chain.finish(&mut |Cpi { report, .. }: &mut Cpi| {
             found.extend(report.detections.iter().map(|found| found.range_m))
         });
         let count = |ranges_m: std::ops::Range<f64>| {

@@ -63,7 +63,7 @@ fn reports(tables: &str, samples: &[C32]) -> Vec<Report> {
     Chain::new(&Arc::new(Plan::new(&radar, &settings).unwrap())).push(
         0,
         Samples::F32(samples),
-        &mut |report| reports.push(report.clone()),
+        &mut |cpi| reports.push(cpi.report.clone()),
     );
     for report in &reports {
         assert!(report.probe.unwrap().adapted.is_finite());

@@ -83,7 +83,7 @@ fn an_array_is_called_uncalibrated_or_misaligned_only_if_it_is() {
         let (samples, mut sight) =
             ((0..clean.len()).map(sample).collect::<Vec<_>>(), Sight::default());
         let mut chain = Chain::new(&Arc::new(Plan::new(&radar, &settings).unwrap()));
-        chain.push(0, Samples::F32(&samples), &mut |report| sight.add(&report.conditions));
+        chain.push(0, Samples::F32(&samples), &mut |cpi| sight.add(&cpi.report.conditions));
         assert_eq!(sight.array(false), Some(state), "{sight:?}");
     }
 }

@@ -22,4 +22,5 @@ pub(crate) mod mvdr;
 pub(crate) mod slow_time;
 pub(crate) mod space_time;
 pub(crate) mod stap;
+pub(crate) mod supplied;
 pub(crate) mod whitener;

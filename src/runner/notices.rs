@@ -7,7 +7,7 @@ use crate::radar::Radar;
 /// Runs of dropped CPIs that are logged one by one. The summary counts them all.
 const MOST_DROPS: u32 = 20;
 
-pub(super) struct Notices {
+pub(crate) struct Notices {
     heard: Conditions,
     sight: Sight,
     next_cpi: u64,
@@ -106,7 +106,7 @@ impl Notices {
 }
 
 /// Warns if the opposite sweep compresses the strongest echo so many dB better.
-pub(super) fn warn_of_sweep(better_db: Option<f64>) {
+pub(crate) fn warn_of_sweep(better_db: Option<f64>) {
     if let Some(better_db) = better_db {
         tracing::warn!(
             "the strongest echo compresses {better_db:.1} dB better with a chirp of the opposite sign: either \

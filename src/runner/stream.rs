@@ -1,0 +1,46 @@
+//! A caller's own samples as a job.
+
+use super::configured::Configured;
+use super::job::Job;
+use super::options::SourceOptions;
+use super::switches::Switches;
+use crate::backend::Backend;
+use crate::backend::settings::BackendKind;
+use crate::calibration::{Calibration, Setup};
+use crate::config::EmulationMode;
+use crate::error::{Context, Result, bail};
+
+/// The backend comes with one past its last frame, if that is known.
+pub(crate) fn for_stream(
+    mut config: Configured,
+    sample_rate_hz: f64,
+    (backend, end): (Box<dyn Backend>, Option<u64>),
+    switches: &Switches,
+) -> Result<Job> {
+    let tables = &mut config.tables;
+    if tables.timing.window().is_some() {
+        bail!(
+            "timing.window_samples is for the rows of a capture; these samples must be whole PRIs"
+        );
+    }
+    tables.backend = Default::default();
+    // What was sent from a spare channel is in the samples already.
+    if tables.emulation.mode == EmulationMode::Transmit {
+        tables.emulation = Default::default();
+    }
+    let radar = tables.radar(sample_rate_hz, None).context(&config.origin)?;
+    let saved = config.calibration(None, &radar)?;
+    let setup = Setup { tuned_hz: radar.tuned_hz, sample_rate_hz, ..Setup::default() };
+    saved.iter().flat_map(|saved| saved.mismatches(&setup)).for_each(|x| tracing::warn!("{x}"));
+    let job = Job {
+        calibration: saved.unwrap_or_else(|| Calibration::none(&radar)),
+        scene: config.emulated(&radar)?,
+        kind: BackendKind::Replay,
+        start: 0,
+        end,
+        backend,
+        config,
+        radar,
+    };
+    job.survey(&SourceOptions::default(), switches)
+}
