@@ -186,6 +186,9 @@ fn a_target_that_fades_is_measured_and_emulated_at_its_bound() {
     for summary in [simulated, emulated] {
         assert!(gap_db(&summary["tracks"][0]).abs() < 0.7, "{}", summary["tracks"]);
     }
+    let collides = "--set scene.targets=[{range_m=20,velocity_mps=60,rcs_m2=1e-7}]";
+    let sinr = &printed(&desk, &format!("run radar.toml --summary - {collides}"))["sinr"];
+    assert!(gap_db(sinr).abs() < 1.0, "{sinr}");
     let transmit = "--set emulation={mode='transmit',channel=3}";
     desk.refused(&format!("plan radar.toml {transmit}"), &["rcs_m2 cannot be transmitted"]);
 }

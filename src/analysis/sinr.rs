@@ -21,13 +21,16 @@ pub(crate) struct Pursuit {
     turns_per_s: f64,
     /// For an echo that fades with range: the share of its first range that it gains in a second.
     growth_per_s: f64,
-    half_cpi_s: f64,
+    /// From the first pulse of a CPI to the mean of them all.
+    middle_s: f64,
 }
 
 impl Pursuit {
     pub fn of(echo: &PointEcho, radar: &Radar, window_m: Option<[f64; 2]>) -> Self {
         let ([near_m, far_m], rate) =
             (window_m.unwrap_or([0.0, f64::INFINITY]), echo.range_rate_mps);
+        // Close to the radar, an echo that follows its range is not steady even within a CPI.
+        let near_m = near_m.max(echo.rcs_m2.map_or(0.0, |_| echo.position.range_m / 4.0));
         let leaves_s =
             ((if rate < 0.0 { near_m } else { far_m } - echo.position.range_m) / rate).abs();
         Self {
@@ -35,13 +38,13 @@ impl Pursuit {
             turns_per_s: radar.doppler(echo.position.velocity_mps) * rate
                 / radar.unambiguous_range_m(),
             growth_per_s: echo.rcs_m2.map_or(0.0, |_| rate / echo.position.range_m),
-            half_cpi_s: radar.cpi_s() / 2.0,
+            middle_s: (radar.cpi_s() - radar.pri_s) / 2.0,
         }
     }
 
     /// What steadies the reading of a CPI that starts at this time; none if the probe has lost the echo.
     pub fn correction(&self, time_s: f64) -> Option<C64> {
-        let farther = 1.0 + self.growth_per_s * (time_s + self.half_cpi_s);
+        let farther = 1.0 + self.growth_per_s * (time_s + self.middle_s);
         (time_s <= self.until_s).then(|| farther * farther * turn(-self.turns_per_s * time_s))
     }
 }
