@@ -161,13 +161,7 @@ impl Tables {
         Ok(tables)
     }
 
-    /// With one key set. A path is relative to the working folder.
-    #[cfg_attr(not(test), expect(dead_code, reason = "the commands set all their keys at once"))]
-    pub fn with(&self, key: &str, value: Value) -> Result<Self> {
-        self.with_all(&[Override::new(key, value)?])
-    }
-
-    /// With keys set in turn, and checked together.
+    /// With keys set in turn, and checked together. A path is relative to the working folder.
     pub fn with_all(&self, overrides: &[Override]) -> Result<Self> {
         if overrides.is_empty() {
             return Ok(self.clone());
@@ -449,10 +443,11 @@ mod tests {
         );
         let stored = |tables: &Tables| toml::Table::try_from(tables).unwrap().to_string();
         let (tables, edited) = (Tables::parse(&text).unwrap(), text.replace("0.5", "7"));
-        let changed = stored(&tables.with("scene.targets[0].rcs_m2", 7.into()).unwrap());
+        let with = |text: &str| tables.with_all(&[Override::from_flag(text).unwrap()]);
+        let changed = stored(&with("scene.targets[0].rcs_m2=7").unwrap());
         assert_eq!(changed, stored(&Tables::parse(&edited).unwrap()));
         assert_eq!(changed, stored(&Tables::parse(&changed).unwrap()));
-        let refusal = tables.with("array.rx", 0.into()).unwrap_err().to_string();
+        let refusal = with("array.rx=0").unwrap_err().to_string();
         assert!(refusal.contains("array.rx = 0 must be"), "{refusal}");
     }
 

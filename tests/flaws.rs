@@ -50,7 +50,8 @@ fn real_samples_hold_the_band_at_its_carrier_or_its_alias() {
             let errors = [number(&row, "range_m") - range_m, number(&row, "velocity_mps") - 0.05];
             assert!(errors[0].abs() < 0.006 && errors[1].abs() < 0.002, "{command}: {row}");
         }
-        assert!(desk.ok(&command).0.contains(" 1.2"), "{command}");
+        // The summary has it where it was last, at 1.194 m.
+        assert!(desk.ok(&command).0.contains(" 1.19"), "{command}");
     }
 }
 

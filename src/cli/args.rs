@@ -140,6 +140,9 @@ pub(super) struct Results {
     /// Write each CPI's range-Doppler map in the look direction as a .npy array
     #[arg(long, value_name = "FILE")]
     pub range_doppler: Option<PathBuf>,
+    /// Write the maps of all beams there, at every gate
+    #[arg(long, requires = "range_doppler")]
+    pub all_beams: bool,
     /// Write each CPI's element bank outputs at every gate as a .npy array
     #[arg(long, value_name = "FILE")]
     pub gate_cube: Option<PathBuf>,

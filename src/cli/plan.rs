@@ -31,7 +31,7 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
-    let config = Configured::load_with(&arguments.config, &arguments.overrides.set)?;
+    let config = Configured::load(&arguments.config, &arguments.overrides.set)?;
     let forecast = terminal::while_busy("Planning", || Forecast::new(&config.tables))
         .context(&config.origin)?;
     if let Some(path) = &arguments.pattern {

@@ -45,8 +45,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
     check_name("--csv", &arguments.csv, &["csv"])?;
     arguments.png.iter().try_for_each(|path| check_name("--png", path, &["png"]))?;
     let set = &arguments.overrides.set;
-    let config =
-        arguments.config.as_ref().map(|path| Configured::load_with(path, set)).transpose()?;
+    let config = arguments.config.as_ref().map(|path| Configured::load(path, set)).transpose()?;
     let capture = arguments.capture.options().open(config.as_ref())?;
     let (pulse, mut inputs) = (arguments.pulse.options(), capture.files.clone());
     let config =

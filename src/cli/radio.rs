@@ -12,10 +12,8 @@ use crate::runner::{Configured, radio};
 
 pub(super) fn calibrate(arguments: &Calibrate) -> Result<Ending> {
     radio::check_supported()?;
-    let (config, switches) = (
-        Configured::load_with(&arguments.config, &arguments.overrides.set)?,
-        terminal::switches()?,
-    );
+    let (config, switches) =
+        (Configured::load(&arguments.config, &arguments.overrides.set)?, terminal::switches()?);
     if config.tables.backend.kind != BackendKind::Soapy {
         bail!("{}: calibrating needs a radio, but backend.kind is not \"soapy\"", config.origin);
     }

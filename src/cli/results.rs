@@ -10,7 +10,7 @@ use crate::capture::Stack;
 use crate::dsp::{Cpi, Detection, Plan, Track};
 use crate::error::{Context, Result, bail};
 use crate::numeric::math::C32;
-use crate::products::{Axis, Views};
+use crate::products::{Axis, BeamMaps, Views};
 
 /// An array with one entry for each CPI, and a file beside it that gives its axes.
 struct Export {
@@ -53,6 +53,8 @@ impl Export {
 
 struct Exports {
     views: Views,
+    /// In place of the look direction's map.
+    all_beams: Option<BeamMaps>,
     range_doppler: Option<(Export, Vec<f32>)>,
     gate_cube: Option<(Export, Vec<C32>)>,
 }
@@ -111,10 +113,10 @@ impl Results {
     pub fn create(arguments: &Arguments, plan: &Arc<Plan>, prompt: bool) -> Result<Self> {
         let exports = || {
             let views = Views::new(plan);
-            let map = arguments
-                .range_doppler
-                .as_ref()
-                .map(|path| Export::create(path, false, views.range_doppler_axes()));
+            let all_beams = arguments.all_beams.then(|| BeamMaps::new(plan)).transpose()?;
+            let axes = all_beams.as_ref().map_or(views.range_doppler_axes(), BeamMaps::axes);
+            let map =
+                arguments.range_doppler.as_ref().map(|path| Export::create(path, false, axes));
             let cube = arguments
                 .gate_cube
                 .as_ref()
@@ -123,7 +125,7 @@ impl Results {
                 map.transpose()?.map(|map| (map, Vec::new())),
                 cube.transpose()?.map(|cube| (cube, Vec::new())),
             );
-            Ok(Exports { views, range_doppler, gate_cube })
+            Ok(Exports { views, all_beams, range_doppler, gate_cube })
         };
         let Arguments { detections, tracks, probe_out, csv, .. } = arguments;
         Ok(Self {
@@ -168,9 +170,12 @@ impl Results {
                 im: reading.adapted.im,
             }])?;
         }
-        if let Some(Exports { views, range_doppler, gate_cube }) = &mut self.exports {
+        if let Some(Exports { views, all_beams, range_doppler, gate_cube }) = &mut self.exports {
             if let Some((export, map)) = range_doppler {
-                views.range_doppler(cpi, map);
+                match all_beams {
+                    Some(all_beams) => all_beams.form(cpi, map),
+                    None => views.range_doppler(cpi, map),
+                }
                 export.push(report.cpi, map)?;
             }
             if let Some((export, cube)) = gate_cube {

@@ -24,7 +24,7 @@ use crate::runner::{
 pub(super) fn run(arguments: &args::Run) -> Result<Ending> {
     stream(&arguments.stream, |source, switches| {
         let config = match &arguments.config {
-            Some(path) => Configured::load_with(path, &source.overrides)?,
+            Some(path) => Configured::load(path, &source.overrides)?,
             None => Configured::built_in()?.with(&source.overrides)?,
         };
         let radio =
@@ -35,7 +35,7 @@ pub(super) fn run(arguments: &args::Run) -> Result<Ending> {
 
 pub(super) fn replay(arguments: &args::Replay) -> Result<Ending> {
     stream(&arguments.stream, |source, switches| {
-        let load = |path| Configured::load_with(path, &source.overrides);
+        let load = |path| Configured::load(path, &source.overrides);
         let config = arguments.config.as_deref().map(load).transpose()?;
         runner::for_replay(&arguments.capture.options(), config, source, switches)
     })

@@ -22,7 +22,7 @@ const BLOCK_FRAMES: usize = 8192;
 const SIMULATED_KEY: &str = "cfda:simulated";
 
 pub(super) fn simulate(arguments: &Simulate) -> Result<Ending> {
-    let config = Configured::load_with(&arguments.config, &arguments.overrides.set)?;
+    let config = Configured::load(&arguments.config, &arguments.overrides.set)?;
     let (radar, scene) = (config.radar()?, config.tables.scene.clone().unwrap_or_default());
     let duration_s = arguments
         .duration

@@ -106,7 +106,7 @@ mod tests {
         let (path, text) = (folder.path().join("radar.toml"), format!("{TABLE_I}{tables}"));
         let live = LiveScene::new(&radar, &scene);
         std::fs::write(&path, &text).unwrap();
-        let saved = crate::runner::Configured::load(&path).unwrap().saved.unwrap();
+        let saved = crate::runner::Configured::load(&path, &[]).unwrap().saved.unwrap();
         let (playing, without) =
             (ConfigWatch::new(saved.clone(), Some(&live)), ConfigWatch::new(saved, None));
 
@@ -125,7 +125,7 @@ mod tests {
         std::fs::write(&path, &text).unwrap();
         let set = ["scene.targets[0].snr_db=3", "radar.pulses=16"];
         let set = set.map(|flag| Override::from_flag(flag).unwrap());
-        let config = crate::runner::Configured::load_with(&path, &set).unwrap();
+        let config = crate::runner::Configured::load(&path, &set).unwrap();
         let live = LiveScene::new(&config.radar().unwrap(), &config.tables.scene.unwrap());
         let watch = ConfigWatch::new(config.saved.unwrap(), Some(&live));
 

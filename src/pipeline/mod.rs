@@ -2,9 +2,9 @@
 //!
 //! ```text
 //!                  ┌▶ mixer ┐                      ┌▶ clean ▶ bank ▶ beamformer ▶ detector ┐
-//! source ▶ (taps) ─┤        ├▶ gates ▶ canceller ──┤            one lane a core            ├▶ output
-//!                  └▶ mixer ┘              ▲       └▶ clean ▶ bank ▶ beamformer ▶ detector ┘    │
-//!                                          └─────────── residuals and echoes to learn from ─────┘
+//! source ▶ (taps) ─┤        ├▶ gates ▶ canceller ──┤            one lane a core            ├▶ tracker ▶ output
+//!                  └▶ mixer ┘              ▲       └▶ clean ▶ bank ▶ beamformer ▶ detector ┘              │
+//!                                          └─────────── residuals and echoes to learn from ───────────────┘
 //! ```
 
 mod bell;

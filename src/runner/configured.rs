@@ -39,12 +39,7 @@ pub(crate) struct Configured {
 }
 
 impl Configured {
-    #[cfg_attr(not(test), expect(dead_code, reason = "the commands all take overrides"))]
-    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        Self::load_with(path.as_ref(), &[])
-    }
-
-    pub fn load_with(path: &Path, overrides: &[Override]) -> Result<Self> {
+    pub fn load(path: &Path, overrides: &[Override]) -> Result<Self> {
         let (modified, tables) = (Saved::modified(path), Tables::load_with(path, overrides)?);
         let saved = modified.map(|modified| Saved {
             path: path.to_owned(),

@@ -8,7 +8,7 @@ use crate::backend::Backend;
 use crate::backend::settings::BackendKind;
 use crate::calibration::{Calibration, Setup};
 use crate::config::EmulationMode;
-use crate::error::{Context, Result, bail};
+use crate::error::{Context, Error, ErrorKind, Result, bail};
 
 /// The backend comes with one past its last frame, if that is known.
 pub(crate) fn for_stream(
@@ -29,6 +29,11 @@ pub(crate) fn for_stream(
         tables.emulation = Default::default();
     }
     let radar = tables.radar(sample_rate_hz, None).context(&config.origin)?;
+    if let Some(end) = end.filter(|&end| ((end + 1) as f64) < radar.cpi_samples()) {
+        let frames = radar.cpi_samples().floor();
+        let why = format_args!("{end} samples a channel hold no whole CPI, which needs {frames}");
+        return Err(Error::of(ErrorKind::Samples, why));
+    }
     let saved = config.calibration(None, &radar)?;
     let setup = Setup { tuned_hz: radar.tuned_hz, sample_rate_hz, ..Setup::default() };
     saved.iter().flat_map(|saved| saved.mismatches(&setup)).for_each(|x| tracing::warn!("{x}"));

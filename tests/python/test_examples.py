@@ -1,4 +1,5 @@
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -32,9 +33,8 @@ def test_detection_is_within_a_decibel_of_theory_and_the_same_on_dask(tmp_path):
     assert run(tmp_path, "detection_curve.py", "--cpis", "300", "--dask") == said
 
 
-def test_the_manuals_code_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for code in re.findall(r"```python\n(.*?)```", (DOCS / "python.md").read_text(), re.DOTALL):
-        exec(code, names)
-    assert abs(names["result"].detections["range_m"][-1] - 12_000) < 20
+def test_the_manuals_code_runs(tmp_path):
+    blocks = re.findall(r"```python\n(.*?)```", (DOCS / "python.md").read_text(), re.DOTALL)
+    (tmp_path / "manual.py").write_text("\n".join(blocks))
+    result = runpy.run_path(tmp_path / "manual.py")["result"]
+    assert abs(result.detections["range_m"][-1] - 12_000) < 20

@@ -88,6 +88,16 @@ def test_the_products_have_axes_that_place_the_echo(config, samples):
     assert np.array_equal(whole.maps, cpi.maps) and whole.gate_cube is None
 
 
+def test_the_command_exports_the_same_maps_of_all_beams(config, command, tmp_path):
+    (tmp_path / "radar.toml").write_text(config.to_toml())
+    command("run radar.toml --duration 0.004 --range-doppler maps.npy --all-beams")
+    cpis = cfda.run(config, 0.004, products="maps").products
+    assert np.array_equal(np.load(tmp_path / "maps.npy"), [cpi.maps for cpi in cpis])
+    beams = json.loads((tmp_path / "maps.axes.json").read_text())["axes"][0]
+    sines = beams["first"] + beams["step"] * np.arange(beams["count"])
+    assert np.allclose(sines.clip(-1, 1), np.sin(np.radians(cpis[0].maps.axes["angle_deg"])))
+
+
 def test_a_blind_radar_says_so(config, caplog):
     result = cfda.run(config.updated({"scene.jammers[0].angle_deg": 0}), 0.016)
     assert result.cpis["blind"].all() and result.cpis["floor_rise_db"].min() > 20

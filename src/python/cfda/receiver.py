@@ -15,6 +15,7 @@ from .samples import Files, as_channels, listed
 
 Products = Product | Iterable[Product]
 Gaps = Sequence[tuple[int, int]]
+_ALL: tuple[Product, ...] = get_args(Product)
 
 
 def _names(products: Products) -> list[str]:
@@ -99,7 +100,7 @@ def cpis(
     rate_hz: float,
     *,
     tuned_hz: float | None = None,
-    products: Products = get_args(Product),
+    products: Products = _ALL,
 ) -> Iterator[Cpi]:
     """Each CPI of these samples in turn with its arrays, so that only a few are ever held."""
     if not (names := _names(products)):
