@@ -104,6 +104,46 @@ fn a_long_chirp_shifts_neither_an_aliased_track_nor_an_unfitted_one() {
 }
 
 #[test]
+fn a_target_passes_the_end_of_a_pri_with_its_id_its_speed_and_its_sinr() {
+    for (offset_hz, range_m, velocity_mps) in [(50e3, 15_030, 60.0), (52.5e3, 14_900, -220.0)] {
+        let radar = RADAR.replace("50e3", &offset_hz.to_string());
+        let sky = format!(
+            "[scene]\ntargets = [{{ range_m = {range_m}, velocity_mps = {velocity_mps}, snr_db = 15 }}]"
+        );
+        let (rows, summary) = track(&format!("{radar}{sky}"), "--duration 1.4");
+        let is_right = |row: &Value| {
+            row["suspect"].is_null() && (number(row, "velocity_mps") - velocity_mps).abs() < 2.0
+        };
+        assert!(ids(&rows).len() == 1 && rows[300..].iter().all(is_right), "{summary}");
+        let line = summary.lines().find(|line| line.starts_with("SINR")).unwrap();
+        let figures: Vec<f64> = line.split(' ').filter_map(|word| word.parse().ok()).collect();
+        assert!((figures[1] - figures[3]).abs() < 1.0, "{line}");
+    }
+}
+
+#[test]
+fn a_target_keeps_its_id_through_a_blind_speed() {
+    let sky = "[scene]\nhardware.leakage_db = 40
+        targets = [{ range_m = 5000, velocity_mps = 135, snr_db = 15, accel_mps2 = 20 }]";
+    let (rows, summary) =
+        track(&format!("{}{sky}", RADAR.replace("pulses = 8", "pulses = 16")), "--duration 1.4");
+    let last = rows.last().unwrap();
+    assert!(
+        ids(&rows).len() == 1 && (number(last, "velocity_mps") - 163.0).abs() < 1.0,
+        "{summary}"
+    );
+}
+
+#[test]
+fn a_window_that_folds_away_is_warned_of() {
+    assert!(
+        track(&format!("{RADAR}[receiver]\nwindow_m = [14e3, 22e3]"), "--cpis 0..1")
+            .1
+            .contains("ranges fold")
+    );
+}
+
+#[test]
 fn each_kind_of_false_target_is_marked_and_the_target_is_not() {
     let sky = "[scene]
         targets = [{ range_m = 20e3, velocity_mps = 200, snr_db = 2 }]

@@ -17,8 +17,11 @@ pub(crate) fn clean_bound_db(radar: &Radar, angle_deg: f64, snr_db: f64) -> f64 
 pub(crate) struct Pursuit {
     /// When the echo swerves, or leaves the range window.
     until_s: f64,
-    /// The probe's phase is that at the echo's arrival, so it turns as the delay changes.
-    turns_per_s: f64,
+    /// The probe's phase is that at the echo's arrival, so it turns as the delay within a PRI changes.
+    /// These are the echo's turns in a PRI, its delay in PRIs in the first CPI, and the rate of that.
+    doppler: f64,
+    pris: f64,
+    pris_per_s: f64,
     /// For an echo that fades with range: the share of its first range that it gains in a second.
     growth_per_s: f64,
     /// From the first pulse of a CPI to the mean of them all.
@@ -35,8 +38,10 @@ impl Pursuit {
             ((if rate < 0.0 { near_m } else { far_m } - echo.position.range_m) / rate).abs();
         Self {
             until_s: leaves_s.min(echo.path.steady_until_s()) - radar.cpi_s(),
-            turns_per_s: radar.doppler(echo.position.velocity_mps) * rate
+            doppler: radar.doppler(echo.position.velocity_mps),
+            pris: (echo.position.range_m + rate * radar.cpi_s() / 2.0)
                 / radar.unambiguous_range_m(),
+            pris_per_s: rate / radar.unambiguous_range_m(),
             growth_per_s: echo.rcs_m2.map_or(0.0, |_| rate / echo.position.range_m),
             middle_s: (radar.cpi_s() - radar.pri_s) / 2.0,
         }
@@ -45,7 +50,9 @@ impl Pursuit {
     /// What steadies the reading of a CPI that starts at this time; none if the probe has lost the echo.
     pub fn correction(&self, time_s: f64) -> Option<C64> {
         let farther = 1.0 + self.growth_per_s * (time_s + self.middle_s);
-        (time_s <= self.until_s).then(|| farther * farther * turn(-self.turns_per_s * time_s))
+        (time_s <= self.until_s).then(|| {
+            farther * farther * turn(-self.doppler * (self.pris + self.pris_per_s * time_s).fract())
+        })
     }
 }
 

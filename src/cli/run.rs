@@ -114,7 +114,7 @@ fn stream(
     let progress = (!uses_stdout)
         .then(|| Progress::show(schedule.end.map(|end| end - schedule.reported), "CPIs"));
     let (mut findings, mut notices, started) =
-        (Findings::new(pursuit), Notices::new(radar, schedule.processed.start), Instant::now());
+        (Findings::new(pursuit), Notices::new(&plan, schedule.processed.start), Instant::now());
     let outcome = pipeline.run(&mut |cpi| {
         notices.take(&cpi.report);
         display.iter_mut().for_each(|display| display.observe(cpi));

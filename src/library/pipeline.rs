@@ -139,7 +139,7 @@ impl Pipeline {
         let (plan, health) = (pipeline.plan.clone(), pipeline.health.clone());
         pipeline.weights = weights.map(|weights| own_weights(&plan, weights));
         pipeline.detector = detector.map(|detector| own_detector(&plan, detector));
-        let mut notices = Notices::new(&plan.radar, schedule.processed.start);
+        let mut notices = Notices::new(&plan, schedule.processed.start);
         let (mut workshop, mut cpis, mut flow) =
             (Workshop::new(&plan), 0, ControlFlow::Continue(()));
         pipeline.run(&mut |cpi| {

@@ -87,7 +87,7 @@ impl Processor {
         let plan = Arc::new(Plan::new(&radar, &settings)?);
         let after = After {
             tracker: Tracker::new(&plan),
-            notices: Notices::new(&radar, 0),
+            notices: Notices::new(&plan, 0),
             workshop: Workshop::new(&plan),
         };
         Ok(Self { chain: Chain::new(&plan), plan, after, next: 0, latency })

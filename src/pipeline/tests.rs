@@ -10,8 +10,11 @@ use crate::backend::{Backend, Simulator};
 use crate::dsp::{Plan, Report, Settings};
 use crate::error::{Result, bail};
 use crate::numeric::math::C32;
+use crate::radar::Radar;
 use crate::samples::Block;
+use crate::scene::Scene;
 use crate::testing::{TABLE_I, setup, setup_from};
+use crate::tracker::Tracker;
 
 const SCENE: &str = "[scene]
     targets = [{ range_m = 12000, velocity_mps = 25, snr_db = 10 }]
@@ -59,6 +62,14 @@ fn collect(pipeline: Pipeline) -> (Vec<Report>, Result<()>, Arc<Health>) {
     (reports, outcome, health)
 }
 
+/// The reports of the chain and the tracker, on this thread.
+fn tracked(radar: &Radar, settings: &Settings, scene: &Scene, cpis: u64) -> Vec<Report> {
+    let mut tracker = Tracker::new(&Plan::new(radar, settings).unwrap());
+    let mut reports = trial(radar, settings, scene, cpis).unwrap();
+    reports.iter_mut().for_each(|report| tracker.process(report));
+    reports
+}
+
 fn assert_target_in(reports: &[Report], cpis: Range<u64>) {
     for report in reports.iter().filter(|report| cpis.contains(&report.cpi)) {
         let found = report.detections[0];
@@ -72,7 +83,7 @@ fn assert_target_in(reports: &[Report], cpis: Range<u64>) {
 #[test]
 fn lanes_threads_and_block_size_change_nothing() {
     let (radar, settings, scene) = setup(SCENE);
-    let on_one_thread = trial(&radar, &settings, &scene, 50).unwrap();
+    let on_one_thread = tracked(&radar, &settings, &scene, 50);
     for (lanes, workers, block_frames) in
         [(1, 0, 2500), (2, 2, 77), (4, 0, 8000), (3, 1, 1000), (9, 5, 333)]
     {
@@ -96,7 +107,7 @@ fn sharing_a_large_cpi_or_the_ground_among_cores_changes_nothing() {
         assert!(plan.tiling.as_ref().map_or(plan.layout.threads, |tiling| tiling.threads) > 1);
         let backend = Box::new(Simulator::new(&radar, &scene).unwrap());
         let (reports, ..) = collect(Pipeline { cpis: 0..cpis, ..Pipeline::new(&plan, backend) });
-        assert!(reports == trial(&radar, &settings, &scene, cpis).unwrap(), "{config}");
+        assert!(reports == tracked(&radar, &settings, &scene, cpis), "{config}");
     }
 }
 

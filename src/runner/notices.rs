@@ -1,8 +1,7 @@
 //! What a run tells the user as it goes.
 
-use crate::dsp::{ArrayState, Conditions, Report};
+use crate::dsp::{ArrayState, Conditions, Plan, Report};
 use crate::products::Sight;
-use crate::radar::Radar;
 
 /// Runs of dropped CPIs that are logged one by one. The summary counts them all.
 const MOST_DROPS: u32 = 20;
@@ -15,7 +14,19 @@ pub(crate) struct Notices {
 }
 
 impl Notices {
-    pub fn new(radar: &Radar, first_cpi: u64) -> Self {
+    pub fn new(plan: &Plan, first_cpi: u64) -> Self {
+        let radar = &plan.radar;
+        let resolved_m = radar.unambiguous_range_m() * radar.ambiguities() as f64;
+        if plan
+            .settings
+            .receiver
+            .window_m
+            .is_some_and(|[near_m, far_m]| near_m > 0.0 && far_m > resolved_m)
+        {
+            tracing::warn!(
+                "receiver.window_m ends past {resolved_m:.0} m, where ranges fold; echoes from there seem nearer than the window, and are left out"
+            );
+        }
         radar.doubts().iter().for_each(|doubt| tracing::warn!("{doubt}"));
         if radar.beam_drifts() {
             let turns = radar.offset_hz * radar.pri_s;

@@ -23,6 +23,11 @@ pub(crate) fn for_stream(
             "timing.window_samples is for the rows of a capture; these samples must be whole PRIs"
         );
     }
+    if tables.capture.swap_iq {
+        tracing::warn!(
+            "capture.swap_iq is for the reading of files, and is not applied to these samples"
+        );
+    }
     tables.backend = Default::default();
     // What was sent from a spare channel is in the samples already.
     if tables.emulation.mode == EmulationMode::Transmit {

@@ -12,6 +12,8 @@ use crate::dsp::Suspicion;
 const PARTING_LOBES: f64 = 1.5;
 /// Tracks that are known less well than this, in cells, could be alike by chance.
 const WELL_KNOWN: f64 = 0.1;
+/// A target that is found again may have changed its Doppler by this much more than was foreseen.
+const SWERVE_CELLS: f64 = 2.0;
 /// A copy needs this much more power than the echo to draw a tracker's gate away.
 const CAPTURING: f64 = 2.0;
 
@@ -81,7 +83,9 @@ impl Member {
         };
         if child.seen & parent.seen == 0 {
             if parent.motion.cpi < child.motion.first_cpi {
-                return is_beside(1.0).then_some(Kin::Heir);
+                let (apart, deviation) = self.apart(old, DOPPLER, scale);
+                let is_alike = is_beside(1.0) && apart < SWERVE_CELLS + SIGMAS * deviation;
+                return is_alike.then_some(Kin::Heir);
             }
             // A wrong ambiguity number moves an echo by whole PRIs, and in angle and Doppler too.
             let pri = scale.periods[RANGE] / scale.radar.ambiguities() as f64;
@@ -114,7 +118,7 @@ impl Member {
     }
 
     /// Whether it is behind a `leader` that is not false itself, and is like it in all else. Things
-    /// at rest share no motion.
+    /// at rest share no motion, and ranges alone tell a speed too roughly.
     pub fn may_follow(&self, leader: &Self, targets: &[Target], scale: &Scale) -> bool {
         let is_same = |axis: usize, cells: f64| {
             let (apart, deviation) = self.apart(leader, axis, scale);
@@ -125,7 +129,8 @@ impl Member {
         let is_false =
             |found| matches!(found, (Suspicion::DopplerMismatch | Suspicion::PulledOff, _));
         let [same_angle, same_doppler] = TOLERANCES[0];
-        is_same(DOPPLER, same_doppler)
+        scale.is_measured[DOPPLER]
+            && is_same(DOPPLER, same_doppler)
             && is_same(ANGLE, same_angle)
             && self.closes_like(leader)
             && (value.abs() > same_doppler + SIGMAS * variance.sqrt() || is_moving(self.closing))

@@ -122,13 +122,17 @@ impl Motion {
         self.fold * scale.periods[DOPPLER] * scale.walk * (cpi - self.first_cpi) as f64
     }
 
-    /// What to add to the forecast of its range, on the evidence that it is real. That spares it the
-    /// error of a fitted rate, and fades out as the two disagree.
-    pub fn refinement(&self, cpi: u64, scale: &Scale) -> f64 {
-        let filtered = self.axes[RANGE].forecast((cpi - self.cpi) as f64);
-        let shift = self.steady.1 - self.folded(cpi, scale) - filtered.value;
-        let trust = (-(shift * shift / (9.0 * filtered.variance)).powi(2)).exp();
-        if scale.is_measured[DOPPLER] { trust * shift } else { 0.0 }
+    /// A `forecast` of its range, on the evidence that it is real. That spares it the error of a fitted
+    /// rate, which is three quarters of its variance, and fades out as the two disagree.
+    pub fn refined(&self, mut forecast: Estimate, cpi: u64, scale: &Scale) -> Estimate {
+        if scale.is_measured[DOPPLER] {
+            let filtered = self.axes[RANGE].forecast((cpi - self.cpi) as f64);
+            let shift = self.steady.1 - self.folded(cpi, scale) - filtered.value;
+            let trust = (-(shift * shift / (9.0 * filtered.variance)).powi(2)).exp();
+            forecast.value += trust * shift;
+            forecast.variance -= 0.75 * trust * filtered.variance;
+        }
+        forecast
     }
 
     /// The closing speed that the ranges show beyond the Doppler filter's. A real target's never

@@ -109,7 +109,11 @@ impl Scale {
         let Position { range_m, angle_deg, velocity_mps } = position;
         let spatial = self.radar.spatial(angle_deg) * self.periods[ANGLE];
         Point {
-            at: [range_m / self.cell_m, spatial, velocity_mps / self.cell_mps],
+            at: [
+                (range_m / self.cell_m).rem_euclid(self.periods[RANGE]),
+                spatial,
+                velocity_mps / self.cell_mps,
+            ],
             variance,
             sinr,
             is_detection,

@@ -190,6 +190,7 @@ impl Target {
             scale.angle_deg(forecast[ANGLE].value, deviation(&forecast[ANGLE]));
         let (closing, unaliased) =
             (self.motion.closing(doppler, scale), self.motion.velocity(doppler, scale));
+        let range = self.motion.refined(forecast[RANGE], report.cpi, scale);
         let (suspect, related) = self.verdict.suspicion().unzip();
         // A false Doppler shift says nothing of how many times it has folded.
         let is_unfounded = suspect == Some(Suspicion::DopplerMismatch)
@@ -200,13 +201,12 @@ impl Target {
             cpi: report.cpi,
             time_s: report.time_s,
             track,
-            range_m: scale
-                .range_m(forecast[RANGE].value + self.motion.refinement(report.cpi, scale)),
+            range_m: scale.range_m(range.value),
             angle_deg,
             velocity_mps: velocity.cells * scale.cell_mps,
             suspect,
             related: related.flatten(),
-            range_sd_m: deviation(&forecast[RANGE]) * scale.cell_m,
+            range_sd_m: deviation(&range) * scale.cell_m,
             angle_sd_deg,
             velocity_sd_mps: velocity.variance.sqrt() * scale.cell_mps,
             doppler_mps: scale.short(DOPPLER, doppler.value) * scale.cell_mps,

@@ -273,6 +273,13 @@ fn a_track_coasts_through_a_fade_and_a_gap_and_ends_after_its_target() {
 }
 
 #[test]
+fn another_target_in_a_coasting_tracks_place_has_its_own_id() {
+    let gone = Mover { cpis: [0, 60], velocity: 4.0, ..MOVER };
+    let other = Mover { cpis: [70, 200], velocity: -4.0, range: 148.7, ..MOVER };
+    assert_eq!(Sky::new(UHF, 4).watch(&[gone, other], 0..120).holder(&other, 80..120, 1.0), 2);
+}
+
+#[test]
 fn a_seam_starts_afresh_with_new_ids() {
     let mut sky = Sky::new(UHF, 1).watch(&[MOVER], 0..50);
     let report = Report { follows_seam: true, ..sky.report(&[MOVER], 52) };

@@ -86,7 +86,7 @@ impl Verdict {
 
     /// Whether its range has begun to run from its Doppler.
     pub fn is_drifting(&self) -> bool {
-        self.mismatch.weight >= 0.5
+        self.mismatch.weight > 0.0
     }
 
     /// The firmest reason, and the other track that it concerns.

@@ -57,7 +57,15 @@ impl Probe {
     /// The unit-gain output after everything that the detector sees has been cancelled.
     pub fn adapted(&mut self, cpi: &Cpi, position: Position) -> C64 {
         let (plan, model) = (self.model.plan.clone(), &mut self.model);
-        let cell = plan.cell(position);
+        // An echo at the very end of a PRI may have been fitted as just before the next, or the reverse.
+        let (cell, gates) = (plan.cell(position), plan.layout.gates as f64);
+        let beside = cpi.echoes.iter().find(|echo| plan.apart(echo.cell, cell).distance() < 0.5);
+        let pris = beside.map_or(0.0, |echo| ((echo.cell.delay - cell.delay) / gates).round());
+        let cell = Cell {
+            delay: cell.delay + pris * gates,
+            ambiguity: cell.ambiguity - pris as i32,
+            ..cell
+        };
         let own = own_echo(model, cpi, cell);
         aim(model, cpi, &cpi.weights, cell, strongest_beside(&plan, &cpi.echoes, cell, own));
         let windows = Sheet { rows: Rows(&cpi.residual, plan.layout.width), first: 0 };
@@ -67,7 +75,7 @@ impl Probe {
                 output += passed(model, cpi, echo);
             }
         }
-        normalise(model, cpi, cell, output)
+        normalise(model, cpi, cell, output) * turn(-cell.doppler * pris)
     }
 
     /// How the echo at `index` comes out of the receiver's filter for its own cell.

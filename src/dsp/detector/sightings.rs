@@ -9,7 +9,7 @@ use crate::dsp::plan::Plan;
 use crate::dsp::settings::MAX_ECHOES;
 use crate::dsp::track::Sighting;
 use crate::error::{Context, Result, within};
-use crate::numeric::math::from_db;
+use crate::numeric::math::{from_db, wrap};
 
 pub(crate) const MAX_SIGHTINGS: usize = MAX_PEAKS + MAX_ECHOES + MAX_FAINT;
 
@@ -55,14 +55,24 @@ pub(crate) fn adopt(plan: &Plan, report: &mut Report, found: Vec<Detection>) -> 
     Ok(())
 }
 
+/// Within this many cells of the notch that cancels the static returns, an echo's Doppler may be
+/// pulled by as much again.
+const NOTCH_CELLS: f64 = 0.3;
+
+/// Lists an echo for the tracker, with how it was measured and whether it is a detection.
+pub(super) fn list(report: &mut Report, plan: &Plan, cell: Cell, sinr: f64, kind: (Method, bool)) {
+    let mut sighting = sighting(plan, cell, sinr, kind.0, kind.1);
+    let from_notch = wrap(cell.doppler).abs() * plan.radar.pulses as f64;
+    if report.conditions.cancelling_static && from_notch < NOTCH_CELLS {
+        sighting.variance[2] += (NOTCH_CELLS - from_notch).powi(2);
+    }
+    if report.sightings.len() < MAX_SIGHTINGS {
+        report.sightings.push(sighting);
+    }
+}
+
 /// The variances are the Cramér–Rao bound, 1/(2·SINR·curvature), and the method's own.
-pub(super) fn sighting(
-    plan: &Plan,
-    cell: Cell,
-    sinr: f64,
-    method: Method,
-    is_detection: bool,
-) -> Sighting {
+fn sighting(plan: &Plan, cell: Cell, sinr: f64, method: Method, is_detection: bool) -> Sighting {
     let (radar, grid) = (&plan.radar, &plan.beams);
     let cell_gates = plan.cell_gates();
     let along = |cells: usize| TAU * TAU * (1.0 - (cells.max(2) as f64).powi(-2)) / 12.0;
@@ -71,11 +81,13 @@ pub(super) fn sighting(
         along(radar.rx),
         along(radar.pulses),
     ];
+    // A detection just before the start of a PRI is put at that start; a track must pass through.
     let mut position = plan.position(cell);
+    position.range_m +=
+        cell.delay.min(0.0) / plan.layout.gates as f64 * radar.unambiguous_range_m();
     if let Method::Interpolation = method {
         // The maps are not matched to the Doppler within a pulse.
-        position.range_m =
-            (position.range_m - radar.doppler_delay_m(position.velocity_mps)).max(0.0);
+        position.range_m -= radar.doppler_delay_m(position.velocity_mps);
     }
     Sighting {
         position,

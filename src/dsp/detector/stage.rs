@@ -13,7 +13,7 @@ use crate::dsp::detector::cfar::BRIGHT;
 use crate::dsp::detector::peak::{MAX_PEAKS, Peak};
 use crate::dsp::detector::probe::Probe;
 use crate::dsp::detector::report::Detection;
-use crate::dsp::detector::sightings::{MAX_SIGHTINGS, Method, sighting};
+use crate::dsp::detector::sightings::{self, Method};
 use crate::dsp::detector::verdict::Judge;
 use crate::dsp::plan::Plan;
 use crate::numeric::math::to_db;
@@ -199,8 +199,8 @@ fn is_wanted(plan: &Plan, cpi: &Cpi, cell: Cell, sinr: f64) -> bool {
 /// Lists something faint.
 fn sight(plan: &Plan, cpi: &mut Cpi, cell: Cell, sinr: f64, method: Method) {
     let cell = fold(plan, cpi, cell);
-    if is_wanted(plan, cpi, cell, sinr) && cpi.report.sightings.len() < MAX_SIGHTINGS {
-        cpi.report.sightings.push(sighting(plan, cell, sinr, method, false));
+    if is_wanted(plan, cpi, cell, sinr) {
+        sightings::list(&mut cpi.report, plan, cell, sinr, (method, false));
     }
 }
 
@@ -215,7 +215,7 @@ fn report(plan: &Plan, cpi: &mut Cpi, cell: Cell, sinr: f64, method: Method) {
         conditions.resting += 1;
         conditions.leaking |= position.range_m < size.range_m;
     }
-    cpi.report.sightings.push(sighting(plan, cell, sinr, method, true));
+    sightings::list(&mut cpi.report, plan, cell, sinr, (method, true));
     cpi.report.detections.push(Detection {
         cpi: cpi.index,
         time_s: cpi.report.time_s,

@@ -5,6 +5,18 @@ from typing import Any, TypedDict, final, type_check_only
 import numpy as np
 from numpy.typing import NDArray
 
+__all__ = [
+    "VERSION",
+    "Config",
+    "Processor",
+    "process",
+    "read",
+    "replay",
+    "run",
+    "simulate",
+    "waveform",
+]
+
 VERSION: str
 
 @type_check_only

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from .config import Config, checked
-from .errors import SamplesError
+from .errors import ConfigError, SamplesError
 from .results import Cpi, Product, Result, result_of
 from .samples import Files, as_channels, listed
 
@@ -104,7 +104,7 @@ def cpis(
 ) -> Iterator[Cpi]:
     """Each CPI of these samples in turn with its arrays, so that only a few are ever held."""
     if not (names := _names(products)):
-        raise ValueError("there are no products to give; use cfda.process")
+        raise ConfigError("there are no products to give; use cfda.process")
     array, radar = as_channels(samples), config.to_dict()["radar"]
     stream = _core.Processor(_tuned(config, tuned_hz), rate_hz, names)
     step = max(1, int(radar["pulses"] * radar["pri_s"] * rate_hz))
