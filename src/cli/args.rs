@@ -49,7 +49,7 @@ pub(super) enum Command {
 /// What every command that reads a config takes.
 #[derive(Debug, Args)]
 pub(super) struct Overrides {
-    /// Set a config key, such as radar.offset_hz=1e5 or 'scene.targets[0].snr_db=3'; repeatable
+    /// Set a config key, such as `radar.offset_hz=1e5` or `'scene.targets[0].snr_db=3'`; repeatable
     #[arg(long, value_name = "KEY=VALUE", value_parser = Override::from_flag)]
     pub set: Vec<Override>,
 }
