@@ -66,7 +66,6 @@ mod figures;
 mod library;
 mod machine;
 mod numeric;
-mod overrides;
 mod pipeline;
 mod planner;
 mod products;

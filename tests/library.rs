@@ -212,7 +212,7 @@ fn over_ground_the_weights_span_pulses_and_null_its_ridge() {
     assert!((gain(weights.axes[2].values[bin]) - 1.0).abs() < 1e-6 && gain(ground_mps) < 3e-3);
 }
 
-/// `I − share·v·vᴴ/4` for the direction of [`JAMMER`].
+/// `I − share·v·vᴴ/4` for the direction of [`JAMMER`], in single precision.
 struct Projection(f64);
 
 impl Weights for Projection {
@@ -227,7 +227,8 @@ impl Weights for Projection {
         );
         let pairs = steering(-25.0).flat_map(|a| steering(-25.0).map(move |b| a * b.conj()));
         for (index, (out, pair)) in inverse.iter_mut().zip(pairs).enumerate() {
-            *out = 1e9 * (f64::from(index % 5 == 0) - self.0 * pair / 4.0);
+            let exact = f64::from(index % 5 == 0) - self.0 * pair / 4.0;
+            *out = 1e9 * Complex64::new((exact.re as f32).into(), (exact.im as f32).into());
         }
         Ok(())
     }
@@ -281,6 +282,7 @@ fn your_detections_are_the_ones_that_are_tracked() {
 fn errors_have_their_kinds() {
     let (desk, config) = (Desk::new(), config(SCENE));
     desk.write("bad.sigmf-meta", "{");
+    let emulating = config.with("emulation.mode=digital").unwrap();
     let from =
         |samples, runs| found_by(Pipeline::new(&config, RATE_HZ, Pieces(samples, runs))).err();
     let (zeros, bad) = (vec![Complex32::ZERO; 40_000], vec![Complex32::new(f32::NAN, 0.0); 40_000]);
@@ -288,6 +290,7 @@ fn errors_have_their_kinds() {
         ("[radar]".parse::<Config>().err(), ErrorKind::Config),
         (config.with("array.rx=0").err(), ErrorKind::Config),
         (Processor::new(&config, 1e3).err(), ErrorKind::Config),
+        (Processor::new(&emulating, RATE_HZ).err(), ErrorKind::Config),
         (found_by(Pipeline::simulate(&config, f64::NAN)).err(), ErrorKind::Config),
         (Config::load(desk.path("absent.toml")).err(), ErrorKind::Io),
         (Capture::open(&[desk.path("bad.sigmf-meta")], None).err(), ErrorKind::Capture),

@@ -7,7 +7,7 @@ use clap::{ArgGroup, Args, Parser, Subcommand};
 
 use super::captures::{CaptureFiles, PulseFlags};
 use super::values::{cpis, duration, position};
-use crate::overrides::Override;
+use crate::config::overrides::Override;
 use crate::radar::Position;
 
 /// A real-time coherent frequency diverse array (C-FDA) radar

@@ -8,8 +8,8 @@ use std::time::{Duration, Instant, SystemTime};
 use serde_json::{Value, json};
 
 use crate::config::Tables;
+use crate::config::overrides::Override;
 use crate::error::{Context, Result};
-use crate::overrides::Override;
 use crate::runner::Saved;
 use crate::scene::{LiveScene, Scene};
 

@@ -123,7 +123,7 @@ impl Ceiling {
     }
 }
 
-/// Restates the echoes that are chosen by their ids as they are at this time, on the same paths.
+/// Restates the parts that are chosen by their ids as they are at this time, on the same paths.
 fn advance(scene: &mut Scene, now_s: f64, is_chosen: impl Fn(&str) -> bool) {
     for (index, target) in scene.targets.iter_mut().enumerate() {
         if is_chosen(&format!("targets[{index}]")) {
@@ -133,6 +133,11 @@ fn advance(scene: &mut Scene, now_s: f64, is_chosen: impl Fn(&str) -> bool) {
     for (index, repeater) in scene.repeaters.iter_mut().enumerate() {
         if is_chosen(&format!("repeaters[{index}]")) {
             repeater.advance_to(now_s, scene.hold_ranges);
+        }
+    }
+    for (index, jammer) in scene.jammers.iter_mut().enumerate() {
+        if is_chosen(&format!("jammers[{index}]")) {
+            jammer.advance_to(now_s);
         }
     }
 }
@@ -281,5 +286,18 @@ mod tests {
 
         scene.jammers[0].jnr_db = Some(20.0);
         assert!(!try_edit(&mut scene, &mut ceiling, r#"{"id": "jammers[0]", "level_db": 25}"#));
+    }
+
+    #[test]
+    fn a_moving_jammer_is_shown_where_it_is_and_moves_on_from_where_it_is_put() {
+        let (radar, _, mut scene) =
+            setup("[[scene.jammers]]\nangle_deg = 25\nangle_dps = 20\njnr_db = 30\nstart_s = 1");
+        let is_at = |scene: &Scene, now_s, angle_deg: f64| {
+            (list(&radar, scene, now_s, None)[0].angle_deg - angle_deg).abs() < 1e-9
+        };
+        assert!(is_at(&scene, 0.5, 25.0) && is_at(&scene, 2.0, 45.0) && is_at(&scene, 5.0, 75.0));
+        let edit: Edit = serde_json::from_str(r#"{"id": "jammers[0]", "angle_deg": 10}"#).unwrap();
+        edit.apply(&radar, &mut scene, 5.0, None).unwrap();
+        assert!(is_at(&scene, 5.0, 10.0) && is_at(&scene, 6.0, -10.0));
     }
 }

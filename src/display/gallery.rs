@@ -70,7 +70,7 @@ impl Frame {
 
 /// The answer to a wish.
 pub(super) struct Showing {
-    /// The picture's number and JSON, if it is newer than the one that is held.
+    /// The picture's number and JSON, unless it is the one that is held.
     pub news: Option<(u64, Bytes)>,
     /// Whether there was no room for the view, so that this is the whole one.
     pub is_crowded: bool,
@@ -93,10 +93,8 @@ impl Gallery {
         let place = if wish.view == View::default() { Some(0) } else { self.place(wish) };
         let frame = &mut self.frames[place.unwrap_or(0)];
         frame.asked = Instant::now();
-        // A number that has not been given out comes from an earlier run.
-        let held = if wish.held > self.pictures { 0 } else { wish.held };
         Showing {
-            news: (frame.picture.0 > held).then(|| frame.picture.clone()),
+            news: (![0, wish.held].contains(&frame.picture.0)).then(|| frame.picture.clone()),
             is_crowded: place.is_none(),
         }
     }
@@ -151,5 +149,16 @@ mod tests {
         gallery.frames[3].asked -= 2 * ATTENTION;
         assert!(!gallery.look(&wish(MOST_VIEWERS + 1)).is_crowded);
         assert_eq!(gallery.frames.len(), MOST_VIEWERS + 1);
+    }
+
+    #[test]
+    fn going_back_to_the_whole_view_brings_its_older_picture() {
+        let (mut gallery, zoomed) = (Gallery::new(), Wish::parse("viewer=7&range_m=0,9").unwrap());
+        gallery.look(&zoomed);
+        gallery.hang((0, View::default()), &"whole".into());
+        gallery.hang((7, zoomed.view), &"zoomed".into());
+        assert_eq!(gallery.look(&zoomed).news, Some((2, "zoomed".into())));
+        let mut whole = |held| gallery.look(&Wish { held, ..Wish::default() }).news;
+        assert_eq!([whole(2), whole(1)], [Some((1, "whole".into())), None]);
     }
 }

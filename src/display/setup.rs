@@ -7,7 +7,7 @@ use crate::dsp::{Cause, Plan, Suspicion};
 
 pub(super) fn setup(plan: &Plan) -> Value {
     let (radar, resolution) = (&plan.radar, plan.radar.resolution());
-    let farthest_m = radar.unambiguous_range_m() * radar.ambiguities() as f64;
+    let farthest_m = radar.resolved_range_m();
     let [near_m, far_m] = plan.settings.receiver.window_m.unwrap_or([0.0, farthest_m]);
     let explain = |name: Value, why: &str| Some((name.as_str()?.to_owned(), json!(why)));
     let causes = Cause::ALL.map(|cause| explain(json!(cause), cause.explanation()));
@@ -20,7 +20,7 @@ pub(super) fn setup(plan: &Plan) -> Value {
         "explanations": causes.into_iter().chain(suspicions).flatten().collect::<Map<_, _>>(),
         "cpi_s": radar.cpi_s(),
         "ranges_m": [near_m, far_m.min(farthest_m)],
-        "fastest_mps": 0.5 / radar.doppler(1.0),
+        "fastest_mps": radar.unambiguous_velocity_mps(),
         "cell_m": resolution.range_m,
         "cell_mps": resolution.velocity_mps,
     })

@@ -11,7 +11,7 @@ pub(crate) const FEWEST_COLUMNS: usize = 256;
 /// The delays of `window_m`, as shares of a PRI. None if it runs over the end of one.
 pub(crate) fn shares(radar: &Radar, [near_m, far_m]: [f64; 2]) -> Result<Option<Range<f64>>> {
     let pri_m = radar.unambiguous_range_m();
-    let resolved_m = pri_m * radar.ambiguities() as f64;
+    let resolved_m = radar.resolved_range_m();
     if near_m >= resolved_m {
         bail!(
             "receiver.window_m starts at {near_m} m, but ranges are told only up to {resolved_m:.0} m (radar.pri_s)"

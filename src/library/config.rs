@@ -4,8 +4,8 @@ use std::path::Path;
 use std::str::FromStr;
 
 use crate::config::Tables;
+use crate::config::overrides::Override;
 use crate::error::{Error, ErrorKind, OfKind};
-use crate::overrides::Override;
 use crate::runner::Configured;
 use crate::tables::parse_toml;
 

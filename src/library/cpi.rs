@@ -26,7 +26,8 @@ impl Workshop {
     }
 }
 
-/// One coherent processing interval (CPI). Its arrays cost nothing until they are asked for.
+/// One coherent processing interval (CPI). Its samples are kept, and each array is made from them
+/// only when it is asked for.
 pub struct Cpi<'a> {
     inner: &'a dsp::Cpi,
     workshop: &'a mut Workshop,

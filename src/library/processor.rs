@@ -8,11 +8,11 @@ use num_complex::Complex32;
 use super::config::Config;
 use super::cpi::{Cpi, Workshop};
 use crate::calibration::{Calibration, Setup};
-use crate::config::Tables;
+use crate::config::{EmulationMode, Tables};
 use crate::dsp::{self, Chain, Controls, Detection, Memory, Plan, is_usable};
 use crate::error::{Context, Error, ErrorKind, OfKind, Result, bail};
 use crate::machine::check_fits;
-use crate::runner::{Notices, calibrated};
+use crate::runner::{Notices, calibrated, warn_of_file_keys};
 use crate::samples::{MAX_FRAME, Samples};
 use crate::tracker::Tracker;
 
@@ -48,7 +48,8 @@ impl Processor {
     ///
     /// # Errors
     /// If the band does not fit the rate, a CPI would be too large for its limit or the memory, the
-    /// calibration does not suit the radar, or the config asks for `[timing]`, which the caller must apply.
+    /// calibration does not suit the radar, or the config asks for `[timing]` or digital emulation, which
+    /// the caller must apply.
     pub fn new(config: &Config, sample_rate_hz: f64) -> Result<Self, Error> {
         let file = config.0.calibration.file.as_deref();
         Self::plan(&config.0, sample_rate_hz, file).of_kind(ErrorKind::Config)
@@ -73,6 +74,12 @@ impl Processor {
                 "[timing] is for whole streams and captures; push samples that start with pulse 0"
             );
         }
+        if tables.emulation.mode == EmulationMode::Digital {
+            bail!(
+                "emulation.mode = \"digital\" is for whole streams and captures; turn it off, and add a simulation's samples to those that you push"
+            );
+        }
+        warn_of_file_keys(tables);
         let (radar, mut settings, mut latency) =
             (tables.radar(sample_rate_hz, None)?, tables.settings(None), 0);
         if let Some(path) = calibration {

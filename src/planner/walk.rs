@@ -19,7 +19,7 @@ pub(super) fn warning(tables: &Tables, radar: &Radar, walk_mps: f64) -> Option<S
         tables.tracker.max_speed_mps.map(|mps| ("tracker.max_speed_mps".to_owned(), mps));
     let left = |mps: f64| (mps - radar.velocity_mps(radar.doppler(mps))).abs() / walk_mps;
     let worst = targets.chain(expected).max_by(|a, b| left(a.1).total_cmp(&left(b.1)));
-    let unaliased_mps = 0.5 / radar.doppler(1.0);
+    let unaliased_mps = radar.unambiguous_velocity_mps();
     match worst.filter(|(_, mps)| left(*mps) >= 1.0) {
         Some((key, mps)) => Some(format!(
             "range walk: at {key} = {mps} an echo crosses {:.1} range cells in a CPI, and {:.1} of them are \

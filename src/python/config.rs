@@ -7,8 +7,8 @@ use pyo3::types::{PyBool, PyDict, PyString};
 use toml::{Table, Value};
 
 use super::logs::released;
+use crate::config::overrides::Override;
 use crate::error::{Context, OfKind};
-use crate::overrides::Override;
 use crate::planner::Forecast;
 use crate::{Error, ErrorKind};
 
@@ -34,8 +34,10 @@ fn to_toml(value: &Bound<PyAny>, key: &str, depth: usize) -> PyResult<Value> {
         Ok(Value::Integer(number))
     } else if let Ok(number) = value.extract::<f64>() {
         Ok(Value::Float(number))
-    } else if value.is_instance_of::<PyString>() || value.hasattr("__fspath__")? {
-        Ok(Value::String(value.str()?.to_string()))
+    } else if value.is_instance_of::<PyString>() {
+        Ok(Value::String(value.extract()?))
+    } else if value.hasattr("__fspath__")? {
+        inner(&value.call_method0("__fspath__")?, key.to_owned())
     } else if value.hasattr("items")? {
         let mut table = Table::new();
         for entry in value.call_method0("items")?.try_iter()? {
@@ -83,7 +85,8 @@ impl Config {
 
     fn updated(&self, keys: Vec<(String, Bound<PyAny>)>) -> PyResult<Self> {
         let one = |(key, value): &(String, Bound<PyAny>)| {
-            Ok(Override::new(key, to_toml(value, key, 1)?).of_kind(ErrorKind::Config)?)
+            let value = (!value.is_none()).then(|| to_toml(value, key, 1)).transpose()?;
+            Ok(Override::new(key, value).of_kind(ErrorKind::Config)?)
         };
         let overrides = keys.iter().map(one).collect::<PyResult<Vec<_>>>()?;
         Ok(Self(crate::Config(self.0.0.with_all(&overrides).of_kind(ErrorKind::Config)?)))

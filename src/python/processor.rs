@@ -79,7 +79,7 @@ impl Processor {
     fn finish<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         let (mut harvest, mut added) = (Harvest::new(&self.products)?, Ok(()));
         released(py, |_| {
-            self.take()?.finish_with(|cpi| added = harvest.add(cpi));
+            self.take()?.finish_with(|cpi| added = added.clone().and(harvest.add(cpi)));
             Ok(added?)
         })?;
         harvest.into_python(py)

@@ -76,9 +76,9 @@ impl Radar {
         array: &Array,
         look: &Look,
         platform: Option<Platform>,
+        budget: Option<Budget>,
         replica: Option<Vec<C64>>,
-        sample_rate_hz: f64,
-        tuned_hz: Option<f64>,
+        (sample_rate_hz, tuned_hz): (f64, Option<f64>),
     ) -> Result<Self> {
         let mut radar = Self {
             carrier_hz: pulses.carrier_hz,
@@ -97,7 +97,7 @@ impl Radar {
             spacing_m: array.spacing_m,
             look_deg: look.angle_deg,
             platform,
-            budget: None,
+            budget,
             sample_rate_hz,
             tuned_hz: 0.0,
             is_mirrored: false,
@@ -208,6 +208,15 @@ impl Radar {
         self.propagation_mps * self.pri_s / 2.0
     }
 
+    /// The farthest range that can be told, by [`ambiguities`](Self::ambiguities).
+    pub fn resolved_range_m(&self) -> f64 {
+        self.unambiguous_range_m() * self.ambiguities() as f64
+    }
+
+    pub fn unambiguous_velocity_mps(&self) -> f64 {
+        0.5 / self.doppler(1.0)
+    }
+
     /// ε, the fractional part of Δf·T: the turns that each element gains on the last in a PRI.
     pub fn pulse_step(&self) -> f64 {
         if self.tx == 1 || self.rows_restart {
@@ -289,7 +298,7 @@ impl Radar {
     /// The largest of the distances along the three axes, in resolution cells, allowing for the
     /// ranges, angles and velocities that the radar cannot tell apart.
     pub fn cells_apart(&self, a: Position, b: Position) -> f64 {
-        let period_m = self.unambiguous_range_m() * self.ambiguities() as f64;
+        let period_m = self.resolved_range_m();
         let range = wrap((a.range_m - b.range_m) / period_m) * period_m / self.resolution().range_m;
         let angle = wrap(self.spatial(a.angle_deg) - self.spatial(b.angle_deg)) * self.rx as f64;
         let velocity = wrap(self.doppler(a.velocity_mps - b.velocity_mps)) * self.pulses as f64;

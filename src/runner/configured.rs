@@ -6,9 +6,9 @@ use std::time::SystemTime;
 
 use crate::calibration::Calibration;
 use crate::capture::Capture;
+use crate::config::overrides::Override;
 use crate::config::{EmulationMode, Tables};
 use crate::error::{Context, Result, bail};
-use crate::overrides::Override;
 use crate::radar::Radar;
 use crate::scene::{LiveScene, Scene};
 

@@ -31,5 +31,5 @@ pub(crate) use options::{PulseOptions, RadioOptions, RunOptions, SourceOptions};
 pub(crate) use run::{Run, Wired, calibrated};
 pub(crate) use simulation::SIMULATED_S;
 pub(crate) use source::{for_replay, for_run, for_simulation};
-pub(crate) use stream::for_stream;
+pub(crate) use stream::{for_stream, warn_of_file_keys};
 pub(crate) use switches::Switches;

@@ -16,7 +16,7 @@ pub(crate) struct Notices {
 impl Notices {
     pub fn new(plan: &Plan, first_cpi: u64) -> Self {
         let radar = &plan.radar;
-        let resolved_m = radar.unambiguous_range_m() * radar.ambiguities() as f64;
+        let resolved_m = radar.resolved_range_m();
         if plan
             .settings
             .receiver

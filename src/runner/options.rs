@@ -5,10 +5,10 @@ use std::path::PathBuf;
 
 use super::notices::warn_of_sweep;
 use crate::capture::Datatype;
+use crate::config::overrides::Override;
 use crate::config::{Replica, Tables};
 use crate::dsp::settings::Taper;
 use crate::error::Result;
-use crate::overrides::Override;
 use crate::radar::Position;
 
 /// How a source's samples are to be understood.

@@ -7,7 +7,7 @@ use super::switches::Switches;
 use crate::backend::Backend;
 use crate::backend::settings::BackendKind;
 use crate::calibration::{Calibration, Setup};
-use crate::config::EmulationMode;
+use crate::config::{EmulationMode, Tables};
 use crate::error::{Context, Error, ErrorKind, Result, bail};
 
 /// The backend comes with one past its last frame, if that is known.
@@ -23,11 +23,7 @@ pub(crate) fn for_stream(
             "timing.window_samples is for the rows of a capture; these samples must be whole PRIs"
         );
     }
-    if tables.capture.swap_iq {
-        tracing::warn!(
-            "capture.swap_iq is for the reading of files, and is not applied to these samples"
-        );
-    }
+    warn_of_file_keys(tables);
     tables.backend = Default::default();
     // What was sent from a spare channel is in the samples already.
     if tables.emulation.mode == EmulationMode::Transmit {
@@ -53,4 +49,12 @@ pub(crate) fn for_stream(
         radar,
     };
     job.survey(&SourceOptions::default(), switches)
+}
+
+pub(crate) fn warn_of_file_keys(tables: &Tables) {
+    if tables.capture.swap_iq {
+        tracing::warn!(
+            "capture.swap_iq is for the reading of files, and is not applied to these samples"
+        );
+    }
 }

@@ -65,14 +65,13 @@ impl Jamming {
 
     /// Adds the jammer to `out`, in units of the noise.
     pub fn add_to(&mut self, radar: &Radar, out: &mut Frames) {
-        let Jammer { angle_deg, angle_dps, start_s, .. } = self.settings;
         let amplitude = from_db(self.settings.level_db(radar)).sqrt() as f32;
-        let hold = if angle_dps == 0.0 { u64::MAX } else { HOLD_FRAMES };
+        let hold = if self.settings.angle_dps == 0.0 { u64::MAX } else { HOLD_FRAMES };
         let (mut first, end) = (out.first, out.first + out.len() as u64);
         while first < end {
             let held_from = first / hold * hold;
-            let moved_deg = angle_dps * (held_from as f64 / radar.sample_rate_hz - start_s);
-            let arrival = steering(radar, angle_deg + moved_deg);
+            let angle_deg = self.settings.angle_deg_at(held_from as f64 / radar.sample_rate_hz);
+            let arrival = steering(radar, angle_deg);
             let frames = first..end.min(held_from + hold);
             let wave = frames.clone().map(|index| amplitude * self.sample(radar, index));
             out.add_wave(first as i64, wave, &arrival[..radar.rx]);

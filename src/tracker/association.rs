@@ -86,12 +86,10 @@ impl Association {
                 scale.short(axis, point.at[axis] - forecast[axis].value).abs() < reach(axis)
             })
         };
-        let inside = near.map(|x| x.0).take(MOST_LOOKS).filter(|(_, point)| is_inside(point));
+        let is_lost = target.is_lost();
+        let may_be = |point: &Point| (point.is_detection || !is_lost) && is_inside(point);
+        let inside = near.map(|x| x.0).take(MOST_LOOKS).filter(|(_, point)| may_be(point));
         for (place, point) in inside.take(MOST_PAIRS) {
-            let is_lost = target.is_lost();
-            if is_lost && !point.is_detection {
-                continue;
-            }
             let affinity = target.affinity(point, self.rivals[place].all, cpi, scale);
             let rank = match target.standing {
                 Standing::Tentative { score, .. } => (false, affinity + score.min(0.0)),

@@ -66,8 +66,7 @@ pub(super) struct Scale {
 impl Scale {
     pub fn new(plan: &Plan) -> Self {
         let (radar, settings, cell) = (&plan.radar, &plan.settings, plan.radar.resolution());
-        let (pulses, period_m) =
-            (radar.pulses as f64, radar.unambiguous_range_m() * radar.ambiguities() as f64);
+        let (pulses, period_m) = (radar.pulses as f64, radar.resolved_range_m());
         let walk = cell.velocity_mps * radar.cpi_s() / cell.range_m;
         let folds = if radar.pulses > 1 { USUAL_FOLDS * pulses } else { f64::INFINITY };
         let usual_speed = folds.min(USUAL_WALK / walk).max(pulses / 2.0);

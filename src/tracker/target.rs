@@ -157,7 +157,7 @@ impl Target {
     /// Takes the place of an `old` track of the same target.
     pub fn inherit(&mut self, old: &mut Self) {
         self.standing = std::mem::replace(&mut old.standing, Standing::Ended);
-        self.verdict.pulled_off = old.verdict.pulled_off;
+        self.verdict.inherit(&old.verdict);
         self.sightings += old.sightings;
         self.detections += old.detections;
     }

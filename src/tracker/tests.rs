@@ -362,6 +362,16 @@ fn a_copy_behind_a_manoeuvring_target_is_marked_but_not_a_neighbour() {
 }
 
 #[test]
+fn a_copy_that_is_found_again_faintly_is_still_marked() {
+    let (leader, copy) = (Mover { cpis: [0, 80], ..MOVER }, Mover { range: 190.0, ..MOVER });
+    let spells =
+        [Mover { cpis: [0, 100], ..copy }, Mover { cpis: [108, 200], sinr_db: 13.5, ..copy }];
+    let config = format!("{UHF}[detector]\nfalse_alarm_rate = 1e-15");
+    let sky = Sky::new(&config, 7).watch(&[leader, spells[0], spells[1]], 0..200);
+    assert_eq!((sky.ids().len(), sky.last_verdicts()), (2, vec![Some(Suspicion::FollowsNearer)]));
+}
+
+#[test]
 fn a_spot_of_clutter_whose_doppler_jumps_makes_no_track() {
     let mut sky = Sky::new(TABLE_I, 8);
     for cpi in 0..5000 {

@@ -57,6 +57,13 @@ impl Verdict {
         }
     }
 
+    /// Takes over what an `old` track of the same target has shown beside other tracks. Its own
+    /// motion it can show again.
+    pub fn inherit(&mut self, old: &Self) {
+        let Self { mismatch, course, course_cpis, .. } = *self;
+        *self = Self { mismatch, course, course_cpis, ..*old };
+    }
+
     /// After a sighting, so many `cpis` after the last.
     pub fn weigh_motion(&mut self, motion: &Motion, cpis: f64, scale: &Scale) {
         if !scale.is_measured[DOPPLER] {

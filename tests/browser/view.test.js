@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
+import { History } from "../../src/display/page/history.js";
 import { launch, open, withScene } from "./radar.js";
 
 const CAR_PARK = `[radar]
@@ -143,3 +144,10 @@ for (const [name, options] of [["the built-in scene", {}], ["24 emitters", withS
     });
   }
 }
+
+test("a trail is not drawn across a fold in range or in angle", () => {
+  const history = new History({ cpi_s: 0.1, ranges_m: [0, 15e3] });
+  [[14_800, 80], [14_950, 85], [100, 87], [250, -88], [400, -84]].forEach(([range_m, angle_deg], cpi) =>
+    history.remember({ cpi, time_s: cpi / 10, tracks: [{ track: 3, range_m, angle_deg }] }));
+  assert.deepEqual(history.trails().get(3).map((stretch) => stretch.length), [2, 1, 2]);
+});

@@ -1,4 +1,5 @@
 import json
+import os
 import pickle
 
 import numpy as np
@@ -24,6 +25,16 @@ def test_a_key_is_set_in_a_copy(config):
     changed = config.updated({"scene.targets[0].snr_db": np.float32(3), "tracker.coast_s": 2})
     levels = [x.to_dict()["scene"]["targets"][0]["snr_db"] for x in (config, changed)]
     assert levels == [20, 3] and changed.to_dict()["tracker"]["coast_s"] == 2
+
+
+def test_none_removes_a_key_and_any_path_like_names_a_file(config, tmp_path):
+    budget = {"budget": {"power_w": 10, "noise_figure_db": 3}, "platform.height_m": None}
+    keys = {"scene.targets[0].snr_db": None, "scene.targets[0].rcs_m2": 2}
+    tables = config.updated(budget | keys).to_dict()
+    assert "snr_db" not in tables["scene"]["targets"][0] and "platform" not in tables
+    (tmp_path / "saved.toml").touch()
+    (entry,) = os.scandir(tmp_path)
+    assert config.updated({"calibration.file": entry}).to_dict()["calibration"]["file"] == entry.path
 
 
 def test_a_replica_survives_pickling_without_its_file(config, tmp_path):

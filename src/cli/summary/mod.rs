@@ -11,8 +11,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use serde::Serialize;
 
 use super::findings::Findings;
+use crate::config::overrides::Override;
 use crate::dsp::{ArrayState, Cause, Plan};
-use crate::overrides::Override;
 use crate::pipeline::Health;
 use crate::radar::Position;
 use crate::scene::PointEcho;
@@ -121,7 +121,7 @@ impl Summary {
             overrides: evidence
                 .overrides
                 .iter()
-                .map(|x| (x.key.clone(), x.value.clone()))
+                .filter_map(|x| Some((x.key.clone(), x.value.clone()?)))
                 .collect(),
             interrupted: evidence.interrupted,
             error: evidence.error.clone(),

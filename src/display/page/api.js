@@ -144,7 +144,7 @@ const [viewer] = crypto.getRandomValues(new Uint32Array(1));
 let held = "0";
 
 /**
- * The picture is null if there is none newer than the last. A crowded radar draws only the whole view.
+ * The picture is null if it would be the same as the last. A crowded radar draws only the whole view.
  * @param {Record<string, Span | Echoes | null>} view
  * @returns {Promise<{picture: Picture | null, isCrowded: boolean}>}
  */

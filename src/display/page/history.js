@@ -12,7 +12,8 @@ export class History {
   /** @type {Moment[]} */ moments = [];
 
   /** @param {Setup} setup */
-  constructor({ cpi_s }) {
+  constructor({ cpi_s, ranges_m }) {
+    this.leap_m = (ranges_m[1] - ranges_m[0]) / 2;
     this.length_s = Math.max(HISTORY_S, FEWEST_CPIS * cpi_s);
   }
 
@@ -24,12 +25,16 @@ export class History {
     this.moments = [...this.moments.filter(isRecent).slice(-MOST_MOMENTS), moment];
   }
 
-  /** Each track's past since the last seam of a replay, oldest first. */
+  /** Each track's past since the last seam of a replay, oldest first. It starts a new stretch where its range or its angle folds. */
   trails() {
-    /** @type {Map<number, State["tracks"]>} */ const trails = new Map();
+    /** @type {Map<number, State["tracks"][]>} */ const trails = new Map();
     const seams = this.moments.at(-1)?.seams;
     for (const track of this.moments.flatMap((old) => (old.seams === seams ? old.tracks : []))) {
-      if (!trails.get(track.track)?.push(track)) trails.set(track.track, [track]);
+      const stretches = trails.get(track.track) ?? [];
+      const last = stretches.at(-1)?.at(-1);
+      if (!last || Math.abs(track.range_m - last.range_m) > this.leap_m || Math.abs(track.angle_deg - last.angle_deg) > 90) stretches.push([]);
+      stretches.at(-1)?.push(track);
+      trails.set(track.track, stretches);
     }
     return trails;
   }

@@ -39,7 +39,7 @@ export class Plan {
   draw(state) {
     const { plot, view: { notation, history } } = this;
     const trails = history.trails();
-    this.#frame([...trails.values()].flat().map(ground));
+    this.#frame([...trails.values()].flat(2).map(ground));
     plot.describe = (x, y) => {
       const [track, at] = [plot.markAt(state.tracks, ground, [x, y]), polar(x, y)];
       if (!track) return `${notation.distance(at.range_m)}, ${fixed(at.angle_deg)}°`;
@@ -51,8 +51,9 @@ export class Plan {
     };
     plot.draw(() => {
       this.#graticule();
-      for (const [id, trail] of trails) {
-        const now = state.tracks.find(({ track }) => track === id);
+      const present = new Map(state.tracks.map((track) => [track.track, track]));
+      for (const trail of [...trails.values()].flat()) {
+        const now = present.get(trail[0].track);
         plot.pen.globalAlpha = now ? 0.65 : 0.4;
         const [points, ink] = [trail.map(ground), now ? inkOf(now) : colour("quiet")];
         // What was only predicted is left dotted.

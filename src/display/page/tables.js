@@ -21,7 +21,8 @@ export function verdict({ suspect, related }) {
 function fill(id, rows) {
   const body = /** @type {HTMLTableSectionElement} */ (byId(id));
   const kept = new Map([...body.rows].map((row) => [row.dataset.key, row]));
-  for (const [old, row] of kept) if (!rows.some(({ key }) => key === old)) row.remove();
+  const wanted = new Set(rows.map(({ key }) => key));
+  for (const [old, row] of kept) if (!wanted.has(old ?? "")) row.remove();
   rows.forEach(({ key, cells, classes, choose }, index) => {
     const row = kept.get(key) ?? body.insertRow(index);
     if (body.rows[index] !== row) body.rows[index].before(row);

@@ -196,7 +196,7 @@ impl Maps {
         let whole_m = [layout.shown().start, layout.shown().end].map(|x| range_m(x as f64));
         let (point_m, bin_mps) =
             (grid.beams[beam].step * gate_m, 1.0 / (grid.dopplers as f64 * radar.doppler(1.0)));
-        let fastest_mps = 0.5 / radar.doppler(1.0);
+        let fastest_mps = radar.unambiguous_velocity_mps();
         let spans =
             [part(whole_m, view.range_m), part([-fastest_mps, fastest_mps], view.velocity_mps)];
 

@@ -37,7 +37,10 @@ class Config:
         return cls._around(_core.Config.parse(text))
 
     def updated(self, keys: Mapping[str, Any]) -> Config:
-        """A copy with some keys set, as `--set` names them: `{"scene.targets[0].snr_db": 3}`."""
+        """A copy with some keys set, as `--set` names them: `{"scene.targets[0].snr_db": 3}`.
+
+        None removes a key.
+        """
         return self._around(self._inner.updated(list(keys.items())))
 
     @property

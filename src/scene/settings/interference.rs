@@ -11,10 +11,12 @@ use crate::radar::Radar;
 #[derive(Debug, Clone, Default, PartialEq, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Jammer {
-    /// At `start_s`.
+    /// At `start_s`, or at `at_s` if it has been restated while it runs.
     pub angle_deg: f64,
     #[serde(default)]
     pub angle_dps: f64,
+    #[serde(skip)]
+    pub at_s: Option<f64>,
     /// The power of one sample while it is on.
     pub jnr_db: Option<f64>,
     /// In place of that, for the radar's budget: its power times its gain over an isotropic antenna,
@@ -43,6 +45,20 @@ pub(crate) struct Jammer {
 }
 
 impl Jammer {
+    /// Past 90° it is behind the array.
+    pub fn angle_deg_at(&self, time_s: f64) -> f64 {
+        self.angle_deg + self.angle_dps * (time_s - self.at_s.unwrap_or(self.start_s))
+    }
+
+    /// Restates it as it is at this time. From behind the array, it goes on as its mirror image.
+    pub fn advance_to(&mut self, time_s: f64) {
+        if self.angle_dps != 0.0 && time_s > self.start_s {
+            let (sine, cosine) = self.angle_deg_at(time_s).to_radians().sin_cos();
+            (self.angle_deg, self.at_s) = (sine.asin().to_degrees(), Some(time_s));
+            self.angle_dps *= cosine.signum();
+        }
+    }
+
     /// Its JNR, however it is given.
     pub fn level_db(&self, radar: &Radar) -> f64 {
         let source = self.erp_w.zip(self.range_m);

@@ -7,9 +7,10 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::numeric::linalg::{Solver, matrix};
 use crate::numeric::math::{C32, C64, narrow};
 
-/// Relative to the largest entry: the loading that lets a projection be factored, and the most by
-/// which rounding may leave a matrix short of Hermitian.
-const LOADING: f64 = 1e-10;
+/// Relative to the largest entry and for each channel: the loadings that let a projection be factored,
+/// if it was made in double precision and if in single.
+const LOADINGS: [f64; 2] = [1e-11, 4.0 * f32::EPSILON as f64];
+/// The most by which rounding may leave a matrix short of Hermitian.
 const ASYMMETRY: f64 = 1e-4;
 
 /// Writes an inverse covariance over the channels, row by row, from a CPI's samples.
@@ -18,13 +19,15 @@ pub(crate) type OwnWeights = Box<dyn FnMut(&Cpi, &mut [C64]) -> Result<()> + Sen
 pub(crate) struct Supplied {
     weights: OwnWeights,
     inverse: Vec<C64>,
+    factor: Vec<C64>,
     solver: Solver,
 }
 
 impl Supplied {
     pub fn new(plan: &Plan, weights: OwnWeights) -> Self {
         let rx = plan.radar.rx;
-        Self { weights, inverse: vec![C64::ZERO; rx * rx], solver: Solver::new(rx) }
+        let square = vec![C64::ZERO; rx * rx];
+        Self { weights, inverse: square.clone(), factor: square, solver: Solver::new(rx) }
     }
 
     /// Sets the CPI's whitener, scaled so that what it leaves at the quiet ranges has a power of 1.
@@ -42,7 +45,7 @@ impl Supplied {
         // Read by columns it is conj(Q) = L·Lᴴ, so Q = Wᴴ·W with W the transpose of L.
         let set = |cpi: &mut Cpi, scale: f64| {
             cpi.weights.whitener.set(0, |output, input, _| match input >= output {
-                true => narrow(self.inverse[output * rx + input] * scale),
+                true => narrow(self.factor[output * rx + input] * scale),
                 false => C32::ZERO,
             });
         };
@@ -64,10 +67,11 @@ impl Supplied {
         if (0..rx * rx).any(|at| asymmetry(at) > ASYMMETRY) {
             return Err("is not Hermitian");
         }
-        self.inverse.iter_mut().step_by(rx + 1).for_each(|x| *x += LOADING);
-        match self.solver.factor(matrix(&mut self.inverse, rx, rx)) {
-            true => Ok(()),
-            false => Err("has a negative eigenvalue"),
-        }
+        let is_definite = LOADINGS.iter().any(|loading| {
+            self.factor.copy_from_slice(&self.inverse);
+            self.factor.iter_mut().step_by(rx + 1).for_each(|x| *x += loading * rx as f64);
+            self.solver.factor(matrix(&mut self.factor, rx, rx))
+        });
+        if is_definite { Ok(()) } else { Err("has a negative eigenvalue") }
     }
 }

@@ -11,7 +11,8 @@ const MOST_STEPS: usize = 16;
 pub(crate) struct Override {
     /// Dotted, with list indices: `scene.targets[0].snr_db`.
     pub key: String,
-    pub value: Value,
+    /// None removes the key.
+    pub value: Option<Value>,
     /// What to call it in messages.
     pub origin: String,
     steps: Vec<Step>,
@@ -38,11 +39,12 @@ fn steps(key: &str) -> Option<Vec<Step>> {
 }
 
 impl Override {
-    pub fn new(key: &str, value: Value) -> Result<Self> {
+    pub fn new(key: &str, value: Option<Value>) -> Result<Self> {
         let Some(steps) = steps(key) else {
             bail!("`{key}` is not a key such as radar.offset_hz or scene.targets[0].snr_db");
         };
-        Ok(Self { key: key.to_owned(), origin: format!("{key} = {value}"), value, steps })
+        let origin = value.as_ref().map_or(format!("removing {key}"), |x| format!("{key} = {x}"));
+        Ok(Self { key: key.to_owned(), origin, value, steps })
     }
 
     /// Reads the `KEY=VALUE` of a `--set`. The value is TOML, or else a string as it stands.
@@ -60,7 +62,7 @@ impl Override {
             Ok(Value::Datetime(_)) | Err(_) => Value::String(written.to_owned()),
             Ok(value) => value,
         };
-        Ok(Self { origin: format!("--set {key}={written}"), ..Self::new(key, value)? })
+        Ok(Self { origin: format!("--set {key}={written}"), ..Self::new(key, Some(value))? })
     }
 
     /// Whether it sets this key, or a table or a list that holds it.
@@ -75,6 +77,10 @@ impl Override {
 
     /// Makes the tables and lists that are missing. An index one past the end adds an entry.
     fn apply(&self, root: &mut Value) -> Result<()> {
+        let Some(value) = &self.value else {
+            remove(root, &self.steps);
+            return Ok(());
+        };
         let (mut place, mut key) = (root, String::new());
         for (depth, step) in self.steps.iter().enumerate() {
             let empty = match self.steps.get(depth + 1) {
@@ -104,8 +110,18 @@ impl Override {
                 (Step::Index(_), _) => bail!("{key} is not a list"),
             };
         }
-        *place = self.value.clone();
+        *place = value.clone();
         Ok(())
+    }
+}
+
+fn remove(value: &mut Value, steps: &[Step]) -> Option<Value> {
+    match (steps, value) {
+        ([Step::Name(name)], Value::Table(table)) => table.remove(name),
+        (&[Step::Index(at)], Value::Array(list)) => (at < list.len()).then(|| list.remove(at)),
+        ([Step::Name(name), rest @ ..], value) => remove(value.get_mut(name)?, rest),
+        ([Step::Index(at), rest @ ..], value) => remove(value.get_mut(at)?, rest),
+        ([], _) => None,
     }
 }
 
@@ -158,7 +174,10 @@ mod tests {
             ("driver=uhd,serial=3", "driver=uhd,serial=3".into()),
             ("2026-01-02", "2026-01-02".into()),
         ] {
-            assert_eq!(Override::from_flag(&format!("a.b={written}")).unwrap().value, expected);
+            assert_eq!(
+                Override::from_flag(&format!("a.b={written}")).unwrap().value,
+                Some(expected)
+            );
         }
         let deep = format!("{}a=1", "a.".repeat(99));
         for bad in ["a", "a=", "=1", "a..b=1", "a[-1]=1", "a[0=1", "a[0]b=1", "a=[1,", &deep] {

@@ -1,6 +1,9 @@
 //! The config file: its tables, and the checks that span them.
 
-use std::path::{Path, PathBuf};
+mod load;
+pub(crate) mod overrides;
+
+use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 use toml::Value;
@@ -10,15 +13,13 @@ use crate::calibration::CalibrationTable;
 use crate::capture::{Capture, Datatype, Expected, Hints};
 use crate::dsp::Settings;
 use crate::dsp::settings::{Adapt, Detect, Receiver, Tracking};
-use crate::error::{Context, Error, Result, bail, within, within_if_set};
+use crate::error::{Context, Result, bail, within, within_if_set};
 use crate::numeric::math::C64;
-use crate::overrides::{Override, Refusal, read_with};
 use crate::radar::{
     Array, Budget, LIGHT_MPS, Look, Platform, Position, Pulses, Radar, occupied_band_hz,
 };
 use crate::scene::Scene;
 use crate::tables::{check_version, deserialize, parse_toml};
-use crate::text;
 
 /// The version of the config format that this release writes, and the newest that it reads.
 const VERSION: u32 = 1;
@@ -28,7 +29,6 @@ const CARRIED: [&str; 12] = [
     "replica", "timing", "budget",
 ];
 const MAX_REPLICA_SAMPLES: u64 = 1 << 20;
-const MAX_CONFIG_BYTES: u64 = 4 << 20;
 pub(crate) const DURATIONS_S: std::ops::RangeInclusive<f64> = 1e-9..=1e8;
 
 #[derive(Debug, Clone, Deserialize, Serialize)]
@@ -148,81 +148,6 @@ pub(crate) enum EmulationMode {
 }
 
 impl Tables {
-    /// Reads a config file. Paths in it are relative to its folder.
-    pub fn load(path: &Path) -> Result<Self> {
-        Self::load_with(path, &[])
-    }
-
-    /// The same with `overrides`, whose paths are relative to the working folder.
-    pub fn load_with(path: &Path, overrides: &[Override]) -> Result<Self> {
-        let value = parse_toml(&text::read(path, MAX_CONFIG_BYTES)?).in_file(path)?;
-        let mut tables = Self::overridden(value, overrides, Some(path))?;
-        tables.files.push(path.to_owned());
-        Ok(tables)
-    }
-
-    /// With keys set in turn, and checked together. A path is relative to the working folder.
-    pub fn with_all(&self, overrides: &[Override]) -> Result<Self> {
-        if overrides.is_empty() {
-            return Ok(self.clone());
-        }
-        let value = Value::try_from(self).context("the config cannot be changed")?;
-        let mut tables = Self::overridden(value, overrides, None)?;
-        tables.files.extend(self.files.iter().cloned());
-        Ok(tables)
-    }
-
-    /// Reads the tables and their replica. The `value` came from the file at `path`, if any.
-    pub fn overridden(
-        mut value: Value,
-        overrides: &[Override],
-        path: Option<&Path>,
-    ) -> Result<Self> {
-        let setter = |key: &str| overrides.iter().rfind(|one| one.covers(key));
-        let own = |error: Error| match path {
-            Some(path) => Error::new(format_args!("{}: {error}", path.display())),
-            None => error,
-        };
-        // A replica that has been read is held as its samples, which a new file replaces.
-        if let (Some(_), Some(Value::Table(replica))) =
-            (setter("replica.file"), value.get_mut("replica"))
-        {
-            replica.remove("samples");
-        }
-        let mut tables =
-            read_with(&value, overrides, Self::from_value).map_err(|refusal| match refusal {
-                Refusal::Own(error) => own(error),
-                Refusal::Overridden(error) => error,
-            })?;
-        let folder = path.and_then(Path::parent).unwrap_or(Path::new(""));
-        for (key, file) in tables.paths() {
-            if setter(&key).is_none() && file != Path::new("-") {
-                *file = folder.join(&*file);
-            }
-        }
-        let Some(replica) = &mut tables.replica else { return Ok(tables) };
-        let is_hint = |one: &&Override| ["replica.format", "replica.variable"].contains(&&*one.key);
-        if let (None, Some(hint)) = (&replica.file, overrides.iter().find(is_hint)) {
-            bail!("{}: does nothing unless replica.file is set with it", hint.origin);
-        }
-        let loaded = replica.load().context("replica.file");
-        tables.files = match setter("replica.file") {
-            Some(one) => loaded.context(&one.origin)?,
-            None => loaded.map_err(own)?,
-        };
-        Ok(tables)
-    }
-
-    /// Each file that it names, with its key.
-    fn paths(&mut self) -> impl Iterator<Item = (String, &mut PathBuf)> {
-        let captures = self.backend.files.iter_mut().enumerate();
-        let replica = self.replica.iter_mut().flat_map(|replica| &mut replica.file);
-        captures
-            .map(|(index, file)| (format!("backend.files[{index}]"), file))
-            .chain(self.calibration.file.iter_mut().map(|file| ("calibration.file".into(), file)))
-            .chain(replica.map(|file| ("replica.file".into(), file)))
-    }
-
     pub fn parse(text: &str) -> Result<Self> {
         Self::from_value(parse_toml(text)?)
     }
@@ -352,16 +277,8 @@ impl Tables {
     pub fn radar(&self, sample_rate_hz: f64, tuned_hz: Option<f64>) -> Result<Radar> {
         let tuned_hz = tuned_hz.or(self.sampling.tuned_hz);
         let replica = self.replica.as_ref().map(Replica::pulse).transpose()?;
-        let radar = Radar::new(
-            &self.radar,
-            &self.array,
-            &self.look,
-            self.platform,
-            replica,
-            sample_rate_hz,
-            tuned_hz,
-        )?;
-        Ok(Radar { budget: self.budget, ..radar })
+        let Self { radar, array, look, platform, budget, .. } = self;
+        Radar::new(radar, array, look, *platform, *budget, replica, (sample_rate_hz, tuned_hz))
     }
 
     pub fn settings(&self, probe: Option<Position>) -> Settings {
@@ -379,6 +296,7 @@ impl Tables {
 
 #[cfg(test)]
 mod tests {
+    use super::overrides::Override;
     use super::*;
     use crate::testing::TABLE_I;
 
