@@ -55,6 +55,7 @@ pub(crate) fn deserialize<T: DeserializeOwned>(mut value: Value) -> Result<T> {
                     "{key} is a list, so write each entry under [[{key}]], with double brackets"
                 )
             }
+            _ if message.contains(", expected struct ") => format!("{key} must be a table"),
             _ => {
                 let plain = [
                     ("f64", "a number"),

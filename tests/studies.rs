@@ -276,3 +276,34 @@ fn range_walk_is_warned_of_where_the_keystone_cannot_undo_it() {
     assert!(warnings(2048, 1500.0).contains("range walk: at scene.targets[0].velocity_mps"));
     assert_eq!([warnings(2048, 70.0), warnings(8, 1500.0)], ["[]", "[]"]);
 }
+
+#[test]
+fn a_key_that_the_source_does_not_use_is_warned_of_and_changes_nothing() {
+    let desk = Desk::with_take(&format!("{RADAR}{SCENE}"));
+    let plain = desk.ok("replay take --detections -").0;
+    for key in ["scene.seed=7", "backend.duration_s=0.002"] {
+        let (found, log) = desk.ok(&format!("replay take --detections - --set {key}"));
+        assert!(
+            found == plain && log.contains(&format!("{key} has no effect on a replay")),
+            "{log}"
+        );
+    }
+    let log = |key: &str| desk.ok(&format!("run --duration 0.002 --set {key}")).1;
+    assert!(log("capture.swap_iq=true").contains("no effect on a simulation"));
+    assert!(!log("scene.seed=7").contains("no effect"));
+}
+
+#[test]
+fn a_rate_that_is_too_low_and_a_reach_past_the_pri_are_warned_of() {
+    let desk = desk(&format!("{RADAR}{BUDGET}"));
+    let warnings = |key: &str| {
+        printed(&desk, &format!("plan radar.toml --json --set {key}"))["warnings"].to_string()
+    };
+    assert!(warnings("sampling.rate_hz=1.4e6").contains("under the lowest that works"));
+    assert!(warnings("budget.power_w=2e6").contains("ranges fold at 14990 m"));
+    assert_eq!(warnings("sampling.rate_hz=2.5e6"), "[]");
+    for (rate_hz, is_cramped) in [(1.4e6, true), (2.1e6, false)] {
+        let log = desk.ok(&format!("run --duration 0.01 --set sampling.rate_hz={rate_hz}")).1;
+        assert_eq!(log.contains("barely hold the band"), is_cramped, "{log}");
+    }
+}

@@ -196,7 +196,7 @@ impl Soapy {
             bail!("[soapy] has a text with a NUL character in it");
         }
         within("soapy.converter_hz", self.converter_hz, -1e13..=1e13)?;
-        within("soapy.amplitude, where 1 is full scale,", self.amplitude, 1e-6..=1.0)?;
+        within("soapy.amplitude (1 is full scale)", self.amplitude, 1e-6..=1.0)?;
         within("soapy.start_delay_s", self.start_delay_s, 0.0..=60.0)?;
         within("soapy.timeout_s", self.timeout_s, 0.1..=3600.0)?;
         if self.receive_only && spare.is_some() {

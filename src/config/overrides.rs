@@ -103,6 +103,9 @@ impl Override {
                     key += &format!("[{index}]");
                     &mut list[index]
                 }
+                (Step::Name(name), Value::Array(_)) if name.parse::<usize>().is_ok() => {
+                    bail!("{key} is a list, so write its entry as {key}[{name}]")
+                }
                 (Step::Name(name), Value::Array(_)) => {
                     bail!("{key} is a list, so choose an entry, as in {key}[0].{name}")
                 }

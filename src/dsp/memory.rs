@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use crate::dsp::beamformer::adaptive::slow_time::{Basis, MAX_RANK};
 use crate::dsp::beamformer::adaptive::space_time::Tiling;
-use crate::dsp::beamformer::beams::{aperture, grid};
+use crate::dsp::beamformer::beams::{aperture, grid, together};
 use crate::dsp::clean::atoms::{ENVELOPES, POINT_TEMPLATES, Sizes};
 use crate::dsp::layout::Layout;
 use crate::dsp::matched_filter::pulse::PHASES;
@@ -61,13 +61,15 @@ impl Memory {
         let canceller = (tones as f64 + 10.0) * rx * width + pulses * width + model + 3.0 * shape;
         let lines =
             if layout.walk(radar, 1.0).abs() > STILL_CELLS * resolution { dopplers } else { 0.0 };
-        let search = beams * dopplers / 2.0 * points
-            + threads * ((pulses + lines) * points + (rx + 3.0) * width);
+        let together = together(radar, &layout) as f64;
+        let shared = if together > 1.0 { pulses } else { 1.0 };
+        let search = together * beams * dopplers / 2.0 * points
+            + threads * ((pulses + lines) * points + (rx + 2.0 * shared + 2.0) * width);
         let lane = 2.0 * search + 4.0 * model;
         let ground = radar.platform.filter(|_| settings.adapt.enabled).map_or(0.0, |_| {
             let tiling = Tiling::new(radar, &layout, settings.cores);
             let entries = (tiling.segments.len() * tiling.order().pow(2)) as f64;
-            (8.0 + depth) * entries
+            (9.0 + depth) * entries
         });
         let always =
             plan + gates + received + cpis * (received + 2.0 * cube) + ground + lanes * lane;

@@ -38,6 +38,8 @@ pub(crate) struct Plan {
     pub sidelobes: Sidelobes,
     pub tapered_sidelobes: Sidelobes,
     pub cfar: Cfar,
+    /// See [`cfar::least_fitted`].
+    pub least_fitted: f64,
     pub faint: Faint,
     pub nadir: Nadir,
 }
@@ -66,6 +68,7 @@ impl Plan {
             sidelobes: Sidelobes::new(radar, &layout, &bank, &beams, false),
             tapered_sidelobes: Sidelobes::new(radar, &layout, &bank, &beams, true),
             cfar: Cfar::new(&settings.detector, threshold),
+            least_fitted: cfar::least_fitted(radar, &beams, settings.detector.false_alarm_rate),
             faint: Faint::new(radar, &beams, settings, threshold),
             nadir: Nadir::new(radar, &layout, tiling.as_ref(), beams.beams[0].resolution),
             layout,

@@ -25,7 +25,7 @@ pub struct Capture {
     block: Block,
 }
 
-pub(super) fn options(files: &[impl AsRef<Path>]) -> Result<CaptureOptions> {
+pub(crate) fn options(files: &[impl AsRef<Path>]) -> Result<CaptureOptions> {
     if files.is_empty() {
         bail!("a capture needs at least one file");
     }
@@ -40,8 +40,12 @@ impl Capture {
     /// # Errors
     /// If a file cannot be read, or is not what it claims to be.
     pub fn open(files: &[impl AsRef<Path>], config: Option<&Config>) -> Result<Self, Error> {
+        Self::open_with(&options(files).of_kind(ErrorKind::Capture)?, config)
+    }
+
+    pub(crate) fn open_with(options: &CaptureOptions, config: Option<&Config>) -> Result<Self> {
         let open = || {
-            let described = options(files)?.open(config.map(Config::configured).as_ref())?;
+            let described = options.open(config.map(Config::configured).as_ref())?;
             if let Some(missing) = &described.missing {
                 bail!("{}: {missing}", described.name.display());
             }

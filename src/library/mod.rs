@@ -1,7 +1,7 @@
 //! The library's interface: a thin front on `runner` and `products`. All that is public here stays.
 
 mod array;
-mod capture;
+pub(crate) mod capture;
 mod config;
 mod cpi;
 mod pipeline;

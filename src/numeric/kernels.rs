@@ -28,23 +28,6 @@ impl Buffer {
         prefer_huge_pages(&mut storage[start..]);
         Self { storage, start, len }
     }
-
-    /// An empty one that can [`grow`](Self::grow) to `len`. Even zeroing it would take its pages,
-    /// if it is one of many small ones.
-    pub fn with_room(len: usize) -> Self {
-        let mut storage: Vec<C32> = Vec::with_capacity(len + 8);
-        let start = storage.as_ptr().align_offset(64).min(8);
-        storage.resize(start, C32::ZERO);
-        Self { storage, start, len: 0 }
-    }
-
-    /// Makes it at least `len` long.
-    pub fn grow(&mut self, len: usize) {
-        if len > self.len {
-            self.storage.resize(self.start + len, C32::ZERO);
-            self.len = len;
-        }
-    }
 }
 
 impl Deref for Buffer {

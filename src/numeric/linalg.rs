@@ -15,7 +15,7 @@ impl Solver {
     pub fn new(order: usize) -> Self {
         let factor =
             llt::factor::cholesky_in_place_scratch::<C64>(order, Par::Seq, Default::default());
-        Self(MemBuffer::new(factor.or(llt::inverse::inverse_scratch::<C64>(order, Par::Seq))))
+        Self(MemBuffer::new(factor))
     }
 
     /// Replaces the lower triangle of `matrix` by its Cholesky factor, if it is positive definite.
@@ -37,21 +37,6 @@ impl Solver {
     /// [`solve`](Self::solve) for a matrix that has been through [`factor`](Self::factor).
     pub fn solve_factored<T: ComplexField>(&mut self, factor: MatRef<T>, sides: MatMut<T>) {
         llt::solve::solve_in_place(factor, sides, Par::Seq, MemStack::new(&mut self.0));
-    }
-
-    /// Writes the whole inverse of `matrix`, which is treated as in [`solve`](Self::solve).
-    pub fn invert(&mut self, mut matrix: MatMut<C64>, mut inverse: MatMut<C64>) -> bool {
-        if !self.factor(matrix.as_mut()) {
-            return false;
-        }
-        let stack = MemStack::new(&mut self.0);
-        llt::inverse::inverse(inverse.as_mut(), matrix.as_ref(), Par::Seq, stack);
-        for column in 0..inverse.ncols() {
-            for row in 0..column {
-                inverse[(row, column)] = inverse[(column, row)].conj();
-            }
-        }
-        true
     }
 }
 

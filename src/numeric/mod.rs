@@ -2,10 +2,12 @@
 
 pub(crate) mod elementwise;
 pub(crate) mod frames;
+pub(crate) mod inverse;
 pub(crate) mod kernels;
 pub(crate) mod linalg;
 pub(crate) mod math;
 pub(crate) mod memory;
+pub(crate) mod room;
 pub(crate) mod row_fft;
 pub(crate) mod statistics;
 pub(crate) mod team;

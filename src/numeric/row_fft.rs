@@ -13,6 +13,8 @@ use crate::numeric::vectors::{holds, lanes_mul_add, splat, times_j};
 
 /// Columns are taken so many at a time that all their rows stay in the first-level cache.
 const TILE_SAMPLES: usize = 3 << 10;
+/// With more bins than this, two lines of each row would outgrow the second-level cache too.
+const MANY_BINS: usize = 2048;
 
 struct Pass {
     radix: usize,
@@ -33,7 +35,7 @@ pub(crate) struct RowFft {
 
 /// The most columns that are transformed at a time.
 pub(crate) fn tile(bins: usize) -> usize {
-    (TILE_SAMPLES / bins / 8 * 8).max(16)
+    (TILE_SAMPLES / bins / 8 * 8).max(if bins > MANY_BINS { 8 } else { 16 })
 }
 
 impl RowFft {

@@ -114,8 +114,9 @@ fn dots<S: Simd, const N: usize>(simd: S, a: [&[C64]; N], b: [&[C64]; N]) -> [[C
     out
 }
 
+/// `a·b + sum` lane by lane.
 #[inline(always)]
-fn lanes_mul_add<S: Simd>(simd: S, a: S::c64s, b: S::c64s, sum: S::c64s) -> S::c64s {
+pub(super) fn lanes_mul_add<S: Simd>(simd: S, a: S::c64s, b: S::c64s, sum: S::c64s) -> S::c64s {
     let (a, b, mut sum) = ([a], [b], [sum]);
     let factors = cast_slice::<_, S::f64s>(&a).iter().zip(cast_slice::<_, S::f64s>(&b));
     for (sum, (&a, &b)) in cast_slice_mut::<_, S::f64s>(&mut sum).iter_mut().zip(factors) {

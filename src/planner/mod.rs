@@ -154,13 +154,16 @@ impl Forecast {
             .transpose()?;
         let budget =
             plan.and_then(|plan| Reach::new(&plan, &tables.scene.clone().unwrap_or_default()));
+        let folding = budget.as_ref().and_then(|reach| reach.warning(&radar));
+        let sampling = Rates::new(tables, &radar);
+        let cramped = sampling.warning(tables).filter(|_| refusal.is_none());
         let half_beam = 0.5 / radar.rx as f64;
         Ok(Self {
             offset_hz: radar.offset_hz,
             offset_times_pri: radar.offset_hz * radar.pri_s,
             pulse_step: radar.pulse_step(),
             offset_times_pulse: radar.offset_hz * radar.pulse_s,
-            sampling: Rates::new(tables, &radar),
+            sampling,
             range_resolution_m: cell.range_m,
             compressed_width_m: width_m,
             angle_resolution_deg: (radar.rx > 1)
@@ -183,7 +186,7 @@ impl Forecast {
                 .into_iter()
                 .chain(too_large)
                 .chain(radar.doubts())
-                .chain(walk)
+                .chain([walk, cramped, folding].into_iter().flatten())
                 .collect(),
         })
     }

@@ -44,6 +44,15 @@ impl Rates {
             transmit_bytes_per_s: bytes_per_s * radar.tx as f64,
         }
     }
+
+    /// If the configured rate is too low for strong echoes.
+    pub(super) fn warning(&self, tables: &Tables) -> Option<String> {
+        let lowest_hz =
+            self.lowest_working_sample_rate_hz.filter(|&hz| self.sample_rate_hz < hz)?;
+        tables.sampling.rate_hz.map(|rate_hz| format!(
+            "sampling.rate_hz = {rate_hz} is under the lowest that works, {lowest_hz}: a strong echo may mask its neighbours, or leave false ones"
+        ))
+    }
 }
 
 pub(super) fn without_sampling(tables: &Tables) -> Tables {
@@ -63,8 +72,7 @@ fn lowest_working_hz(radar: &Radar) -> Option<f64> {
         // The filter is the same for a CPI of any size, and a large one might be refused.
         let small = Radar { rx: 1, pulses: 1, pri_s: radar.pulse_s, ..radar.clone() };
         let tried = Radar { sample_rate_hz, tuned_hz: radar.band_centre_hz(), ..small };
-        Layout::new(&tried, &Settings::default())
-            .is_ok_and(|layout| 2.0 * layout.filters.pass_hz >= skirted_hz * (1.0 - 1e-9))
+        Layout::new(&tried, &Settings::default()).is_ok_and(|layout| !layout.filters.is_cramped)
     };
     let mut rates_hz = (first..2 * first).map(|steps| f64::from(steps) * step_hz);
     rates_hz.find(works).filter(|_| radar.replica.is_none())

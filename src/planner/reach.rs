@@ -6,6 +6,7 @@ use super::jamming::{Band, Victim};
 use super::sensitivity::{gain, steady_snr, swerling_1_snr, threshold};
 use crate::dsp::Plan;
 use crate::numeric::math::{from_db, to_db};
+use crate::radar::Radar;
 use crate::scene::Scene;
 
 const USUAL_PROBABILITY: f64 = 0.9;
@@ -89,5 +90,14 @@ impl Reach {
             threshold_db: to_db(threshold),
             targets: targets.map(row).collect::<Option<_>>()?,
         })
+    }
+
+    /// If it sees further than it tells ranges.
+    pub(super) fn warning(&self, radar: &Radar) -> Option<String> {
+        let farthest_m = self.targets.iter().map(|x| x.detection.steady_m).fold(0.0, f64::max);
+        let resolved_m = radar.resolved_range_m();
+        (farthest_m > resolved_m).then(|| format!(
+            "a target is detected out to {farthest_m:.0} m, but ranges fold at {resolved_m:.0} m (radar.pri_s), so it may seem nearer than it is"
+        ))
     }
 }

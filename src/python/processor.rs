@@ -1,6 +1,7 @@
 //! The receiver that a stream is pushed through.
 
 use numpy::PyReadonlyArray2;
+use numpy::ndarray::ArrayView2;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -40,20 +41,19 @@ impl Processor {
         Ok(Self { inner: Some(inner).into(), config: config.0.clone(), products })
     }
 
+    /// Refuses what [`push`](Self::push) would.
+    fn check(&self, samples: PyReadonlyArray2<Complex32>) -> PyResult<()> {
+        let view = samples.as_array();
+        check_channels(&self.config, view)?;
+        released(samples.py(), |_| Ok(check_finite(view)?))
+    }
+
     fn push<'py>(&self, samples: PyReadonlyArray2<'py, Complex32>) -> PyResult<Bound<'py, PyDict>> {
         let (view, mut harvest) = (samples.as_array(), Harvest::new(&self.products)?);
         let frames = (PIECE_SAMPLES / check_channels(&self.config, view)?).max(1);
         released(samples.py(), |attendant| {
             // All are checked first, so that a refused push takes none.
-            let is_bad = |x: &Complex32| !is_usable(x.re) || !is_usable(x.im);
-            if view.fold(false, |found, x| found | is_bad(x))
-                && let Some(((channel, index), x)) = view.indexed_iter().find(|x| is_bad(x.1))
-            {
-                let why = format_args!(
-                    "sample {index} of channel {channel} is {x}, not a finite number of a usable size"
-                );
-                return Err(Error::of(ErrorKind::Samples, why).into());
-            }
+            check_finite(view)?;
             let (mut inner, mut piece, mut added) = (self.take()?, Vec::new(), Ok(()));
             for start in (0..view.ncols()).step_by(frames) {
                 attendant.poll()?;
@@ -84,4 +84,17 @@ impl Processor {
         })?;
         harvest.into_python(py)
     }
+}
+
+fn check_finite(view: ArrayView2<Complex32>) -> Result<(), Error> {
+    let is_bad = |x: &Complex32| !is_usable(x.re) || !is_usable(x.im);
+    if view.fold(false, |found, x| found | is_bad(x))
+        && let Some(((channel, index), x)) = view.indexed_iter().find(|x| is_bad(x.1))
+    {
+        let why = format_args!(
+            "sample {index} of channel {channel} is {x}, not a finite number of a usable size"
+        );
+        return Err(Error::of(ErrorKind::Samples, why));
+    }
+    Ok(())
 }

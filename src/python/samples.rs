@@ -11,7 +11,10 @@ use super::config::Config;
 use super::logs::{Attendant, released};
 use crate::config::DURATIONS_S;
 use crate::error::{Context, OfKind, within};
+use crate::library::capture::options;
 use crate::machine::check_room;
+use crate::runner::CaptureOptions;
+use crate::tables::deserialize;
 use crate::{Capture, Complex32, Error, ErrorKind, Simulator, Source, Waveform};
 
 /// The samples that are made or read at a time.
@@ -115,9 +118,15 @@ pub(super) fn read<'py>(
     py: Python<'py>,
     files: Vec<PathBuf>,
     config: Option<&Config>,
+    format: Option<String>,
+    channels: Option<usize>,
 ) -> PyResult<Read<'py>> {
+    let format = format.map(|name| deserialize(name.into()).context("format")).transpose();
+    let options =
+        format.and_then(|format| Ok(CaptureOptions { format, channels, ..options(&files)? }));
+    let options = options.of_kind(ErrorKind::Capture)?;
     let ((samples, gaps), capture) = released(py, |attendant| {
-        let mut capture = Capture::open(&files, config.map(|config| &config.0))?;
+        let mut capture = Capture::open_with(&options, config.map(|config| &config.0))?;
         let size = (capture.channels(), capture.frames());
         Ok((gather(&mut capture, size, attendant)?, capture))
     })?;
@@ -138,7 +147,10 @@ pub(super) fn waveform<'py>(
     check_room(frames * (radar.tx * size_of::<Complex32>()) as f64, "the samples need")?;
     let streams = released(py, |attendant| {
         let (mut waveform, frames) = (Waveform::new(&config.0, rate_hz)?, frames as usize);
-        let mut streams = Array2::zeros((radar.tx, frames));
+        // Zeroed so, the pages are not touched before Ctrl-C has been looked for.
+        let zeros = bytemuck::zeroed_vec(radar.tx * frames);
+        let mut streams =
+            Array2::from_shape_vec((radar.tx, frames), zeros).context("the samples")?;
         for start in (0..frames).step_by(PIECE_SAMPLES) {
             attendant.poll()?;
             let pieces = waveform.samples(start as u64..frames.min(start + PIECE_SAMPLES) as u64);

@@ -1,16 +1,20 @@
 //! What a run tells the user as it goes.
 
-use crate::dsp::{ArrayState, Conditions, Plan, Report};
+use crate::dsp::{ArrayState, Cause, Conditions, Plan, Report};
 use crate::products::Sight;
 
 /// Runs of dropped CPIs that are logged one by one. The summary counts them all.
 const MOST_DROPS: u32 = 20;
+/// Through a cramped filter, what the subtraction of an echo leaves can pass the threshold from this SINR on.
+const STRONG_DB: f64 = 40.0;
 
 pub(crate) struct Notices {
     heard: Conditions,
     sight: Sight,
     next_cpi: u64,
     drops: u32,
+    /// Whether the mixer's filter is cramped, until that has been said.
+    is_cramped: bool,
 }
 
 impl Notices {
@@ -46,6 +50,7 @@ impl Notices {
             sight: Sight::default(),
             next_cpi: first_cpi,
             drops: 0,
+            is_cramped: plan.layout.filters.is_cramped,
         }
     }
 
@@ -93,13 +98,24 @@ impl Notices {
         if new(&mut heard.untracked, now.untracked) {
             tracing::warn!("CPI {cpi}: the tracker is full, so some echoes have no track");
         }
+        if self.is_cramped && report.detections.iter().any(|found| found.sinr_db > STRONG_DB) {
+            self.is_cramped = false;
+            tracing::warn!(
+                "CPI {cpi}: the samples barely hold the band, so a strong echo may mask its neighbours or leave false ones; `cfda plan` gives the lowest rate that works"
+            );
+        }
         self.sight.add(&now);
         if let Some(cause) = now.blind.filter(|&cause| self.sight.blind[cause as usize].cpis == 1) {
-            tracing::warn!(
-                "CPI {cpi}: the radar is partly blind, with the floor in the look direction up by {:.0} dB: likely {}",
-                now.floor_rise_db,
-                cause.explanation()
-            );
+            let rise =
+                format!(", with the floor in the look direction up by {:.0} dB", now.floor_rise_db);
+            let (rise, why) = match cause {
+                _ if now.settling => {
+                    (&*rise, "ground that the space-time weights have yet to learn")
+                }
+                Cause::Patches => ("", cause.explanation()),
+                _ => (&*rise, cause.explanation()),
+            };
+            tracing::warn!("CPI {cpi}: the radar is partly blind{rise}: likely {why}");
         }
         let array = self.sight.array(false);
         if let Some(complaint) =

@@ -16,7 +16,7 @@ pub(crate) fn for_run(
     radio: RadioOptions,
     switches: &Switches,
 ) -> Result<Job> {
-    match config.tables.backend.kind {
+    let job = match config.tables.backend.kind {
         BackendKind::Simulator => simulation::job(config, options),
         BackendKind::Replay => {
             let capture = CaptureOptions {
@@ -26,7 +26,9 @@ pub(crate) fn for_run(
             replay::job(&capture, Some(config), options, switches)
         }
         BackendKind::Soapy => radio::job(config, options, radio, switches),
-    }
+    }?;
+    warn_of_idle(&job, options, &[]);
+    Ok(job)
 }
 
 /// The job on the config's scene, whatever backend it names.
@@ -38,13 +40,29 @@ pub(crate) fn for_simulation(mut config: Configured) -> Result<Job> {
 /// The job on a capture; with no `config`, with the one that the capture carries.
 pub(crate) fn for_replay(
     capture: &CaptureOptions,
-    mut config: Option<Configured>,
+    config: Option<Configured>,
     options: &SourceOptions,
     switches: &Switches,
 ) -> Result<Job> {
-    if let Some(config) = &mut config {
-        // That table is for `run`; a replay takes the whole capture unless a flag says otherwise.
-        config.tables.backend = Default::default();
+    let mut job = replay::job(capture, config, options, switches)?;
+    // That table is for `run`; a replay takes the whole capture unless a flag says otherwise.
+    job.config.tables.backend = Default::default();
+    warn_of_idle(&job, options, &["backend"]);
+    Ok(job)
+}
+
+/// A study would otherwise sweep a key that changes nothing. The caller `ignores` some tables too.
+fn warn_of_idle(job: &Job, options: &SourceOptions, ignores: &[&str]) {
+    let (source, foreign): (_, &[&str]) = match job.kind {
+        BackendKind::Simulator => ("a simulation", &["capture", "soapy", "timing", "emulation"]),
+        BackendKind::Replay => ("a replay", &["soapy"]),
+        BackendKind::Soapy => ("a radio", &["capture"]),
+    };
+    let unused = job.scene.is_none().then_some(&"scene");
+    for table in foreign.iter().chain(ignores).chain(unused) {
+        for one in options.overrides.iter().filter(|one| one.is_in(table)) {
+            let unless = if *table == "scene" { ", unless emulation.mode is set" } else { "" };
+            tracing::warn!("{} has no effect on {source}{unless}", one.origin);
+        }
     }
-    replay::job(capture, config, options, switches)
 }

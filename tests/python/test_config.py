@@ -34,7 +34,9 @@ def test_none_removes_a_key_and_any_path_like_names_a_file(config, tmp_path):
     assert "snr_db" not in tables["scene"]["targets"][0] and "platform" not in tables
     (tmp_path / "saved.toml").touch()
     (entry,) = os.scandir(tmp_path)
-    assert config.updated({"calibration.file": entry}).to_dict()["calibration"]["file"] == entry.path
+    assert (
+        config.updated({"calibration.file": entry}).to_dict()["calibration"]["file"] == entry.path
+    )
 
 
 def test_a_replica_survives_pickling_without_its_file(config, tmp_path):

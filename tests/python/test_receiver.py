@@ -1,4 +1,5 @@
 import json
+import multiprocessing
 import os
 import pickle
 import signal
@@ -146,3 +147,28 @@ def test_another_thread_runs_meanwhile_and_its_ctrl_c_stops_the_call(config, cal
     with pytest.raises(KeyboardInterrupt):
         threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
         calls[call]()
+
+
+def test_cpis_refuses_what_process_does_in_the_same_words(config):
+    samples = cfda.simulate(config, 0.004).samples
+    broken = samples.copy()
+    broken[1, 5000] = np.nan
+    for bad, words in [
+        (broken, "sample 5000 of channel 1"),
+        (samples[:1], f"1 × {samples.shape[1]}"),
+        (samples[:, :10], "10 samples a channel hold no whole CPI"),
+    ]:
+        for call in (cfda.process, cfda.cpis):
+            with pytest.raises(cfda.SamplesError, match=words):
+                call(config, bad, RATE_HZ)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_worker_runs_what_its_parent_has_shared_among_threads(config):
+    flying = config.updated(
+        {"array.rx": 8, "platform": {"height_m": 3e3, "speed_mps": 75, "yaw_deg": 90}}
+    )
+    own = cfda.run(flying, 0.01)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        forked = pool.apply_async(cfda.run, (flying, 0.01)).get(timeout=120)
+    assert len(own.detections) and np.array_equal(forked.detections, own.detections)

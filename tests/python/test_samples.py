@@ -42,3 +42,12 @@ def test_a_bad_capture_is_explained(tmp_path):
         cfda.read(tmp_path / "take.sigmf-meta")
     with pytest.raises(cfda.CaptureError, match="at least one file"):
         cfda.replay([])
+
+
+def test_a_headerless_file_needs_no_radar(config, tmp_path):
+    samples = cfda.simulate(config, 0.002).samples
+    samples.T.tofile(tmp_path / "take.bin")
+    take = cfda.read(tmp_path / "take.bin", format="cf32_le", channels=len(samples))
+    assert np.array_equal(take.samples, samples)
+    with pytest.raises(cfda.CaptureError, match="format"):
+        cfda.read(tmp_path / "take.bin", format="cf33")

@@ -19,6 +19,8 @@ use crate::radar::Radar;
 const OVERSAMPLING: f64 = 1.5;
 /// The share of a replica's energy that counts as its band.
 const BAND_ENERGY: f64 = 0.96;
+/// About the most cells in the maps of several ambiguity numbers.
+const TOGETHER_CELLS: usize = 1 << 21;
 
 /// Resolution cells in a whole turn of spatial phase. With an offset the replica changes with angle,
 /// so the transmit array needs beams too.
@@ -29,6 +31,12 @@ pub(crate) fn aperture(radar: &Radar) -> usize {
 /// The points along an axis of so many resolution cells.
 pub(crate) fn grid(cells: usize) -> usize {
     if cells == 1 { 1 } else { (OVERSAMPLING * cells as f64).ceil() as usize }
+}
+
+/// The ambiguity numbers whose maps are formed in one go, which share most of their replicas.
+pub(crate) fn together(radar: &Radar, layout: &Layout) -> usize {
+    let cells = grid(aperture(radar)) * grid(radar.pulses) * layout.width;
+    (TOGETHER_CELLS / cells).clamp(1, radar.ambiguities())
 }
 
 /// Bins of a window's spectrum that go to adjacent columns of a beam's.
@@ -86,6 +94,8 @@ pub(crate) struct Beams {
     pub spacing: f64,
     pub dopplers: usize,
     pub ambiguities: usize,
+    /// How many of those have their maps formed in one go.
+    pub together: usize,
     /// Resolution cells in a whole turn of spatial phase; 1 if the samples say nothing about angle.
     pub aperture: usize,
     /// In the maps of all beams, for one ambiguity number.
@@ -123,7 +133,8 @@ impl Beams {
             beam.start = cells;
             cells += dopplers * beam.points;
         }
-        Self { beams, spacing, dopplers, ambiguities: radar.ambiguities(), aperture, cells }
+        let (ambiguities, together) = (radar.ambiguities(), together(radar, layout));
+        Self { beams, spacing, dopplers, ambiguities, together, aperture, cells }
     }
 
     pub fn nearest_beam(&self, spatial: f64) -> usize {

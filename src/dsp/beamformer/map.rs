@@ -72,15 +72,19 @@ pub(crate) struct Request<'a> {
 pub(crate) struct Beamformer {
     plan: Arc<Plan>,
     doppler: Doppler,
-    /// The elements' weights, and what they sum to: one pulse's replica.
+    /// The elements' weights, and what they sum to: each replica that is kept, with its energy,
+    /// whitened and plain.
     elements: Vec<C32>,
     phased: Vec<C32>,
-    replica: Buffer,
+    replicas: Buffer,
+    energies: Vec<(f32, f32)>,
     /// The whitened steering vector's taps, its spectrum in each channel, and their summed power.
     taps: Vec<C32>,
     steering: Buffer,
     response: Buffer,
-    /// One pulse, summed over the channels.
+    /// The whitened steering vector's energy, if it has no lags.
+    gain: f32,
+    /// The pulses, summed over the channels: all of them if several maps share them, else one.
     received: Buffer,
     /// A row for each pulse, then some of the complex range line of each Doppler bin.
     matched: Buffer,
@@ -99,6 +103,7 @@ impl Beamformer {
         let scratch =
             most(|beam| beam.inverse.get_inplace_scratch_len()).max(plan.bank.scratch().len());
         let growth = layout.gates as f64 / radar.pri_s / radar.carrier_hz / layout.width as f64;
+        let kept = if grid.together > 1 { radar.pulses } else { 1 };
         Self {
             plan: plan.clone(),
             doppler: Doppler::new(
@@ -108,16 +113,18 @@ impl Beamformer {
             ),
             elements: vec![C32::ZERO; radar.tx],
             phased: vec![C32::ZERO; radar.tx],
-            replica: Buffer::new(layout.width),
+            replicas: Buffer::new(kept * layout.width),
+            energies: vec![(0.0, 0.0); kept],
             taps: vec![C32::ZERO; radar.rx * (layout.lags + 1)],
             steering: Buffer::new(radar.rx * layout.width),
             response: Buffer::new(layout.width),
-            received: Buffer::new(layout.width),
+            gain: 0.0,
+            received: Buffer::new(kept * layout.width),
             matched: Buffer::new(radar.pulses * length),
             lines: Buffer::new(
                 grid.dopplers * if plan.needs_keystone() { length } else { tile(grid.dopplers) },
             ),
-            scratch: Buffer::new(scratch),
+            scratch: Buffer::new(scratch.max(layout.width)),
             gains: Vec::with_capacity(layout.stretches.len()),
             scale: vec![[0.0; LINE]; most(|beam| beam.points).div_ceil(LINE)],
         }
@@ -126,9 +133,21 @@ impl Beamformer {
     /// Writes the beam's Doppler bins × points to `out`. Returns the gain of the weights for this
     /// beam in its clearest Doppler bin: the SINR of an echo, over its energy.
     pub fn form(&mut self, request: Request, index: usize, out: &mut [f32]) -> f64 {
+        self.form_later(request, 0, index, out)
+    }
+
+    /// The same for an ambiguity number that is so much `later` than the one asked for. The last map
+    /// that it formed must be that of the number before, and `later` under the plan's `together`.
+    pub fn form_later(
+        &mut self,
+        request: Request,
+        later: usize,
+        index: usize,
+        out: &mut [f32],
+    ) -> f64 {
         let plan = self.plan.clone();
         let beam = &plan.beams.beams[index];
-        let (energy, plain) = self.compress(request, beam);
+        let (energy, plain) = self.compress(request, later, beam);
         let out = &mut out[..plan.beams.dopplers * beam.points];
         if plan.needs_keystone() {
             self.doppler_then_range(beam, out);
@@ -200,71 +219,82 @@ impl Beamformer {
     /// Matches each pulse to the beam's whitened replica. The product is folded onto the length of
     /// the inverse transform, which samples the exact match at the beam's range step. Returns the
     /// replica's energy, whitened and plain.
-    fn compress(&mut self, request: Request, beam: &Beam) -> (f32, f32) {
+    fn compress(&mut self, request: Request, later: usize, beam: &Beam) -> (f32, f32) {
         let plan = self.plan.clone();
-        let (radar, width) = (&plan.radar, plan.layout.width);
-        let (columns, lags) = (beam.inverse.len().min(width), request.weights.whitener.lags);
-        let gain = self.steer(request.weights, beam);
-        request.replica.weights(beam.off_look, &mut self.elements);
+        let (radar, width, kept) = (&plan.radar, plan.layout.width, self.energies.len());
+        if later == 0 {
+            self.gain = self.steer(request.weights, beam);
+            request.replica.weights(beam.off_look, &mut self.elements);
+        }
         let step = if request.replica.follows_pulses() { radar.pulse_step() } else { 0.0 };
-        let first_sent = (request.cpi * radar.pulses as u64) as f64 - request.ambiguity as f64;
-        let (mut energies, mut sums) = ((0.0, 0.0), (0.0, 0.0));
-        let rows = request
-            .spectra
-            .chunks_exact(radar.rx * width)
-            .zip(self.matched.chunks_exact_mut(stride(beam)));
-        for (pulse, (channels, out)) in rows.enumerate() {
-            out[columns..].fill(C32::ZERO);
-            if pulse == 0 || step != 0.0 {
-                let phases =
-                    self.elements.iter().zip(ramp(0.0, step * (first_sent + pulse as f64)));
-                self.phased.iter_mut().zip(phases).for_each(|(out, (a, b))| *out = a * narrow(b));
-                combine(
-                    RowsMut(&mut self.replica, 0),
-                    &self.phased,
-                    radar.tx,
-                    Rows(&plan.bank.faded, width),
-                    width,
-                );
-                if request.tapered {
-                    self.replica.iter_mut().zip(&beam.taper).for_each(|(x, weight)| *x *= weight);
-                }
-                let energy =
-                    |other: &[C32]| dot(Rows(&self.replica, 0), Rows(other, 0), 1, width).re;
-                energies = (gain * energy(&self.replica), radar.rx as f32 * energy(&self.replica));
-                if lags > 0 {
-                    conj_multiply(&mut self.received, &self.response, &self.replica);
-                    energies.0 = energy(&self.received);
-                }
+        let first_sent =
+            (request.cpi * radar.pulses as u64) as f64 - (request.ambiguity + later) as f64;
+        let mut sums = (0.0, 0.0);
+        for (pulse, channels) in request.spectra.chunks_exact(radar.rx * width).enumerate() {
+            // With each later number, a pulse has the replica that the pulse before it had.
+            let slot = if step == 0.0 { 0 } else { (pulse + later * (kept - 1)) % kept };
+            if pulse == 0 || step != 0.0 && (later == 0 || kept == 1) {
+                self.make_replica(request, beam, step * (first_sent + pulse as f64), slot);
             }
-            if lags == 0 {
-                combine(
-                    RowsMut(&mut self.received, 0),
-                    &self.taps[..radar.rx],
-                    radar.rx,
-                    Rows(channels, width),
-                    width,
-                );
-            } else {
-                for (channel, pair) in
-                    self.steering.chunks_exact(width).zip(channels.chunks_exact(width)).enumerate()
-                {
-                    let multiply = if channel == 0 { conj_multiply } else { conj_multiply_add };
-                    multiply(&mut self.received, pair.0, pair.1);
-                }
+            if later == 0 {
+                self.sum_channels(channels, request.weights.whitener.lags, pulse % kept);
             }
+            let (replica, received) =
+                (&self.replicas[slot * width..], &self.received[pulse % kept * width..]);
+            let out = &mut self.matched[pulse * stride(beam)..][..stride(beam)];
+            out[beam.inverse.len().min(width)..].fill(C32::ZERO);
             for Fold { bin, columns, adds } in &beam.folds {
                 let multiply = if *adds { conj_multiply_add } else { conj_multiply };
-                multiply(&mut out[columns.clone()], &self.replica[*bin..], &self.received[*bin..]);
+                multiply(&mut out[columns.clone()], &replica[*bin..], &received[*bin..]);
             }
             let mut weight = 1.0;
             if request.tapered && request.weights.space_time.is_none() {
                 weight = pulse_taper(pulse, radar.pulses);
                 out.iter_mut().for_each(|x| *x *= weight);
             }
+            let energies = self.energies[slot];
             sums = (sums.0 + weight * weight * energies.0, sums.1 + weight * weight * energies.1);
         }
         sums
+    }
+
+    /// Keeps in a `slot` the replica of a pulse in which each element leads the last by so many `turns`.
+    fn make_replica(&mut self, request: Request, beam: &Beam, turns: f64, slot: usize) {
+        let (radar, width) = (&self.plan.radar, self.plan.layout.width);
+        let phases = self.elements.iter().zip(ramp(0.0, turns));
+        self.phased.iter_mut().zip(phases).for_each(|(out, (a, b))| *out = a * narrow(b));
+        let replica = &mut self.replicas[slot * width..][..width];
+        combine(
+            RowsMut(replica, 0),
+            &self.phased,
+            radar.tx,
+            Rows(&self.plan.bank.faded, width),
+            width,
+        );
+        if request.tapered {
+            replica.iter_mut().zip(&beam.taper).for_each(|(x, weight)| *x *= weight);
+        }
+        let energy = |other: &[C32]| dot(Rows(replica, 0), Rows(other, 0), 1, width).re;
+        let plain = energy(replica);
+        self.energies[slot] = (self.gain * plain, radar.rx as f32 * plain);
+        if request.weights.whitener.lags > 0 {
+            conj_multiply(&mut self.scratch[..width], &self.response, replica);
+            self.energies[slot].0 = energy(&self.scratch);
+        }
+    }
+
+    /// Keeps in a `slot` one pulse's `channels`, summed as they were last steered.
+    fn sum_channels(&mut self, channels: &[C32], lags: usize, slot: usize) {
+        let (rx, width) = (self.plan.radar.rx, self.plan.layout.width);
+        let out = &mut self.received[slot * width..][..width];
+        if lags == 0 {
+            return combine(RowsMut(out, 0), &self.taps[..rx], rx, Rows(channels, width), width);
+        }
+        let pairs = self.steering.chunks_exact(width).zip(channels.chunks_exact(width));
+        for (channel, (steering, samples)) in pairs.enumerate() {
+            let multiply = if channel == 0 { conj_multiply } else { conj_multiply_add };
+            multiply(out, steering, samples);
+        }
     }
 
     /// Whitens the beam's steering vector. Without lags, that leaves its conjugate in `taps` and
@@ -318,5 +348,36 @@ impl Beamformer {
         };
         shares.invert(&self.gains, norm, blind, &mut self.scale);
         self.gains.iter().sum::<f32>() / self.gains.len() as f32
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::canceller::Canceller;
+    use crate::testing::{gated, small_radar};
+
+    #[test]
+    fn a_later_ambiguitys_map_is_the_one_that_is_formed_afresh() {
+        let carrier = "[[scene.jammers]]\nangle_deg = 9\njnr_db = 30\nbandwidth_hz = 0";
+        for (pulses, tables) in [(1, ""), (2, ""), (32, ""), (32, carrier)] {
+            let radar = small_radar().replace("50e3", "52.5e3").replace("tx = 2", "tx = 4");
+            let (plan, mut cpis) =
+                gated(&(radar.replace("= 32", &format!("= {pulses}")) + tables), 2);
+            let cpi = &mut cpis[1];
+            Canceller::new(&plan).process(cpi);
+            Transform::new(&plan).process(&cpi.weights, &cpi.residual, &mut cpi.spectra);
+            let (spectra, weights, replica) = (&*cpi.spectra, &cpi.weights, Replica::ElementBank);
+            let request =
+                Request { cpi: 1, spectra, weights, replica, ambiguity: 0, tapered: false };
+            let (mut shared, mut maps) =
+                (Beamformer::new(&plan), [0; 2].map(|_| vec![0.0; plan.beams.cells]));
+            assert_eq!(plan.beams.together, 4);
+            for ambiguity in 0..4 {
+                shared.form_later(request, ambiguity, 1, &mut maps[0]);
+                Beamformer::new(&plan).form(Request { ambiguity, ..request }, 1, &mut maps[1]);
+                assert!(maps[0] == maps[1] && maps[0].iter().any(|&power| power > 0.0));
+            }
+        }
     }
 }

@@ -14,8 +14,8 @@ use crate::dsp::cell::Cell;
 use crate::dsp::layout::{Layout, MARGIN};
 use crate::dsp::matched_filter::replica::Replica;
 use crate::dsp::plan::Plan;
-use crate::numeric::kernels::Buffer;
 use crate::numeric::math::C32;
+use crate::numeric::room::Room;
 use crate::radar::{MAX_ELEMENTS, Radar};
 
 /// Delay, Doppler, angle, walk and bend.
@@ -195,22 +195,25 @@ pub(crate) struct Shape {
     pub used: Range<usize>,
     pub terms: usize,
     /// Envelopes × terms × pulses, with one more pulse at each end for the neighbouring windows.
-    pub slow: Buffer,
+    pub slow: Room,
     /// Templates × terms × channels × columns.
-    pub templates: Buffer,
+    pub templates: Room,
 }
 
 impl Shape {
-    pub fn new(sizes: &Sizes) -> Self {
-        Self {
+    pub fn several(count: usize, sizes: &Sizes) -> Vec<Self> {
+        let [slow, templates] = [sizes.slow_samples(), sizes.template_samples(sizes.can_distort())]
+            .map(|len| Room::several(count, len));
+        let empty = |(slow, templates)| Self {
             order: None,
             origin: 0,
             len: 0,
             used: 0..0,
             terms: 0,
-            slow: Buffer::with_room(sizes.slow_samples()),
-            templates: Buffer::with_room(sizes.template_samples(sizes.can_distort())),
-        }
+            slow,
+            templates,
+        };
+        slow.zip(templates).map(empty).collect()
     }
 
     /// From the start of one template on.

@@ -30,7 +30,7 @@ impl Model {
         Self {
             plan: plan.clone(),
             sizes,
-            shapes: (0..slots).map(|_| Shape::new(&sizes)).collect(),
+            shapes: Shape::several(slots, &sizes),
             products: Products::new(plan, sizes),
             synthesiser: Synthesiser::new(plan, sizes),
             summed: Buffer::new(vectors * sizes.channels * sizes.longest_template),

@@ -148,7 +148,11 @@ impl Acquisition {
                 .filter(|echo| plan.apart(echo.cell, cell).shares_place())
                 .count()
         };
-        power > judge.model_floor(cell, power).max(WORTH_FITTING * judge.ground_floor(cell, power))
+        power > plan.least_fitted * f64::from(surroundings.flat_level)
+            && power
+                > judge
+                    .model_floor(cell, power)
+                    .max(WORTH_FITTING * judge.ground_floor(cell, power))
             && (!(spread || futile) || judge.dominates(cell, power, &surroundings))
             && !judge.is_impulse(power, &surroundings)
             && power > judge.error_floor(cell, power).min(BRIGHT * plan.cfar.threshold)

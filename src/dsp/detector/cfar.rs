@@ -15,6 +15,10 @@ use crate::radar::Radar;
 
 /// The grid can miss this much of a peak, so one with this share of its threshold is worth a fit.
 pub(crate) const WORTH_FITTING: f64 = 0.75;
+/// The peaks of noise that are fitted in a CPI; or for each false alarm, if that is more. Those reach
+/// some 0.6 dB under the usual threshold, which is more than the maps' interpolation errs by.
+const NOISE_FITS: f64 = 2.0;
+const FITS_A_FALSE_ALARM: f64 = 16.0;
 /// An echo is bright at this many thresholds. No training cells ask for more than that over their level.
 pub(crate) const BRIGHT: f64 = 4.0;
 /// The most training cells across the beams.
@@ -237,6 +241,14 @@ pub(crate) fn threshold(radar: &Radar, grid: &Beams, rate: f64) -> f64 {
     (0..8).fold(-rate.ln(), |threshold, _| {
         (maxima(threshold) / grid.cells as f64).max(1.0).ln() - rate.ln()
     })
+}
+
+/// The least power, over the noise, that gets a fit. Noise gives more peaks the longer a CPI is, and
+/// each fit takes longer too. So where they would be many, only those nearer the threshold are fitted,
+/// and the rest are judged as they stand on the maps.
+pub(crate) fn least_fitted(radar: &Radar, grid: &Beams, false_alarm_rate: f64) -> f64 {
+    let few = NOISE_FITS / (grid.cells * grid.ambiguities) as f64;
+    threshold(radar, grid, few.max(FITS_A_FALSE_ALARM * false_alarm_rate).min(1.0))
 }
 
 #[cfg(test)]

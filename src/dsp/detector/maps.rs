@@ -1,4 +1,4 @@
-//! All beams' maps for one ambiguity number, and what can be read from them round a cell.
+//! All beams' maps for a few ambiguity numbers, and what can be read from them round a cell.
 
 use std::sync::Arc;
 
@@ -26,8 +26,11 @@ pub(super) struct Place {
 
 pub(super) struct Maps {
     plan: Arc<Plan>,
-    /// Beams × Doppler bins × points.
-    pub powers: Vec<f32>,
+    /// Beams × ambiguity numbers × Doppler bins × points, and each map's level.
+    powers: Vec<f32>,
+    levels: Vec<Flat>,
+    /// Which of the ambiguity numbers is being read, and its beams' levels.
+    chosen: usize,
     pub flats: Vec<Flat>,
     /// For each beam, those beside it, and how far its training cells lie along range; and how far
     /// they lie along Doppler.
@@ -41,7 +44,7 @@ impl Maps {
         let (grid, pulses) = (&plan.beams, plan.radar.pulses as f64);
         let along =
             |beam: &Beam| training(plan, beam.points, (beam.resolution / beam.step).max(1.0));
-        let mut powers = vec![0.0; plan.beams.cells];
+        let mut powers = vec![0.0; grid.cells * grid.together];
         prefer_huge_pages(&mut powers);
         Self {
             plan: plan.clone(),
@@ -49,13 +52,36 @@ impl Maps {
             range_training: grid.beams.iter().map(along).collect(),
             doppler_training: training(plan, grid.dopplers, grid.dopplers as f64 / pulses),
             powers,
+            levels: vec![Flat::default(); grid.beams.len() * grid.together],
+            chosen: 0,
             flats: vec![Flat::default(); plan.beams.beams.len()],
         }
     }
 
+    /// For each beam, where its maps and their levels are to be written.
+    pub fn sheets(&mut self) -> impl Iterator<Item = (&mut [f32], &mut [Flat])> {
+        let (grid, mut rest) = (&self.plan.beams, &mut self.powers[..]);
+        let size = |beam: &Beam| grid.together * grid.dopplers * beam.points;
+        let maps = grid.beams.iter().map_while(move |beam| rest.split_off_mut(..size(beam)));
+        maps.zip(self.levels.chunks_exact_mut(grid.together))
+    }
+
+    /// Goes on to read the maps that were written in this place.
+    pub fn choose(&mut self, place: usize) {
+        let levels = self.levels[place..].iter().step_by(self.plan.beams.together);
+        self.flats.iter_mut().zip(levels).for_each(|(out, flat)| *out = *flat);
+        self.chosen = place;
+    }
+
+    pub fn map(&self, beam: usize) -> &[f32] {
+        let (grid, beam) = (&self.plan.beams, &self.plan.beams.beams[beam]);
+        let size = grid.dopplers * beam.points;
+        &self.powers[grid.together * beam.start + self.chosen * size..][..size]
+    }
+
     pub fn line(&self, beam: usize, bin: usize) -> &[f32] {
-        let beam = &self.plan.beams.beams[beam];
-        &self.powers[beam.start + bin * beam.points..][..beam.points]
+        let points = self.plan.beams.beams[beam].points;
+        &self.map(beam)[bin * points..][..points]
     }
 
     /// The power in another beam, between its points.
@@ -112,7 +138,7 @@ impl Maps {
     }
 
     /// The training cells along range. `cells` is scratch.
-    pub fn along_range(&self, Place { beam, bin, point }: Place, cells: &mut Vec<f32>) -> Local {
+    pub fn along_range(&self, Place { beam, bin, point }: Place, cells: &mut [f32]) -> Local {
         let line = self.line(beam, bin);
         let training =
             self.range_training[beam].iter().map(|on| line[wrapped(point + on, line.len())]);
@@ -120,7 +146,7 @@ impl Maps {
     }
 
     /// The level of the quieter cells further out.
-    pub fn quiet_range(&self, Place { beam, bin, point }: Place, cells: &mut Vec<f32>) -> f32 {
+    pub fn quiet_range(&self, Place { beam, bin, point }: Place, cells: &mut [f32]) -> f32 {
         let (plan, line) = (&*self.plan, self.line(beam, bin));
         let wide = ((4 * plan.layout.pulse) as f64 / plan.beams.beams[beam].step) as usize;
         let wide = wide.max(plan.settings.detector.training_cells).min(line.len());
@@ -130,7 +156,7 @@ impl Maps {
     }
 
     /// All that the maps say round a cell. `cells` is scratch.
-    pub fn surroundings(&self, place: Place, cells: &mut Vec<f32>) -> Surroundings {
+    pub fn surroundings(&self, place: Place, cells: &mut [f32]) -> Surroundings {
         self.survey(place, self.along_range(place, cells), false, cells)
     }
 
@@ -141,7 +167,7 @@ impl Maps {
         place: Place,
         range: Local,
         is_alone: bool,
-        cells: &mut Vec<f32>,
+        cells: &mut [f32],
     ) -> Surroundings {
         let (Place { beam: index, bin, point }, plan) = (place, &*self.plan);
         let (grid, settings, beam, flat) =
@@ -219,11 +245,13 @@ fn spread(first: usize, len: usize) -> impl Iterator<Item = usize> {
     (first..first + len).step_by(len.div_ceil(PATCH_CELLS))
 }
 
-/// Collects powers, less those of blind cells.
-fn read(cells: &mut Vec<f32>, powers: impl Iterator<Item = f32>) -> &mut [f32] {
-    cells.clear();
-    powers.filter(|&power| power > 0.0).for_each(|power| cells.push(power));
-    cells
+/// Collects powers, less those of blind cells. `cells` must have room for them all, and one more.
+fn read(cells: &mut [f32], powers: impl Iterator<Item = f32>) -> &mut [f32] {
+    let count = powers.fold(0, |count, power| {
+        cells[count] = power;
+        count + usize::from(power > 0.0)
+    });
+    &mut cells[..count]
 }
 
 /// The level that the lower quartile of some cells stands for.

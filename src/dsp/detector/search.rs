@@ -24,7 +24,7 @@ pub(crate) struct Search {
     plan: Arc<Plan>,
     /// One for each thread.
     beamformers: Vec<Beamformer>,
-    /// For each beam, what [`Beamformer::form`] returned.
+    /// For each beam, what [`Beamformer::form`] returned for its first map.
     gains: Vec<f64>,
     maps: Maps,
     cells: Vec<f32>,
@@ -41,7 +41,7 @@ impl Search {
             crests: Vec::with_capacity(
                 plan.beams.beams.iter().map(|beam| beam.points).max().unwrap_or(0),
             ),
-            cells: Vec::with_capacity(plan.settings.detector.training_cells.max(PATCH_CELLS)),
+            cells: vec![0.0; plan.settings.detector.training_cells.max(PATCH_CELLS) + 1],
         }
     }
 
@@ -70,9 +70,12 @@ impl Search {
                 ambiguity,
                 tapered,
             };
-            self.form(request);
+            if ambiguity % grid.together == 0 {
+                self.form(request);
+            }
+            self.maps.choose(ambiguity % grid.together);
             if ambiguity == 0 && !tapered {
-                let map = &self.maps.powers[..grid.dopplers * grid.beams[0].points];
+                let map = self.maps.map(0);
                 let (level, gain) = (self.maps.flats[0].level, self.gains[0]);
                 let [calm, all] = [10.0 * level, f32::MAX].map(|limit| sum_under(map, limit).1);
                 cpi.floor =
@@ -103,17 +106,22 @@ impl Search {
         cpi.peaks.sort_unstable_by(|a, b| b.power.total_cmp(&a.power));
     }
 
-    /// Forms each beam's map, and measures its level.
+    /// Forms each beam's maps from this ambiguity number on, and measures their levels.
     fn form(&mut self, request: Request) {
-        let (plan, grid, mut rest) = (&*self.plan, &self.plan.beams, &mut self.maps.powers[..]);
-        let maps =
-            grid.beams.iter().map_while(|beam| rest.split_off_mut(..grid.dopplers * beam.points));
-        let outputs = maps.zip(&mut self.maps.flats).zip(&mut self.gains).enumerate();
-        share(&mut self.beamformers, outputs, |beamformer, (index, ((map, flat), gain))| {
-            *gain = beamformer.form(request, index, map);
-            let along_range = (grid.beams[index].step / grid.beams[index].resolution).min(1.0);
-            *flat =
-                plan.cfar.flat(map, along_range * plan.radar.pulses as f64 / grid.dopplers as f64);
+        let (plan, grid) = (&*self.plan, &self.plan.beams);
+        let outputs = self.maps.sheets().zip(&mut self.gains).enumerate();
+        share(&mut self.beamformers, outputs, |beamformer, (index, ((maps, flats), gain))| {
+            let beam = &grid.beams[index];
+            let independent = (beam.step / beam.resolution).min(1.0) * plan.radar.pulses as f64
+                / grid.dopplers as f64;
+            let maps = maps.chunks_exact_mut(grid.dopplers * beam.points).zip(flats);
+            for (later, (map, flat)) in (0..grid.ambiguities - request.ambiguity).zip(maps) {
+                match later {
+                    0 => *gain = beamformer.form(request, index, map),
+                    _ => _ = beamformer.form_later(request, later, index, map),
+                }
+                *flat = plan.cfar.flat(map, independent);
+            }
         });
     }
 

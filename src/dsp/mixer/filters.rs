@@ -22,6 +22,8 @@ pub(crate) struct Filters {
     /// From the middle of the band to the end of the flat part, and to the start of the stop band.
     pub pass_hz: f64,
     pub stop_hz: f64,
+    /// Whether the sample rate leaves no room for all the flat part that is wanted.
+    pub is_cramped: bool,
     /// How far the two together spread a sample, each way.
     pub tail_s: f64,
 }
@@ -42,6 +44,7 @@ impl Filters {
         }
         let stop_hz = nyquist.min(1.6 * wanted);
         let pass_hz = wanted.min(0.88 * stop_hz);
+        let is_cramped = pass_hz < wanted * (1.0 - 1e-9);
 
         // Below a factor of 4 the fine filter alone is cheaper.
         let most = (rate / (Spline::RATE_OVER_EDGE * pass_hz)) as usize;
@@ -63,7 +66,17 @@ impl Filters {
         let longest = delays.fold(0.0, f64::max) / decimation as f64;
         let equaliser_reach =
             if longest > 0.0 { equaliser.half_length + longest as usize } else { 0 };
-        Ok(Self { decimation, coarse, equaliser, equaliser_reach, fine, pass_hz, stop_hz, tail_s })
+        Ok(Self {
+            decimation,
+            coarse,
+            equaliser,
+            equaliser_reach,
+            fine,
+            pass_hz,
+            stop_hz,
+            is_cramped,
+            tail_s,
+        })
     }
 
     /// The correlation that the fine filter gives white noise, `lag` coarse samples apart.

@@ -108,6 +108,11 @@ def cpis(
     array, radar = as_channels(samples), config.to_dict()["radar"]
     stream = _core.Processor(_tuned(config, tuned_hz), rate_hz, names)
     step = max(1, int(radar["pulses"] * radar["pri_s"] * rate_hz))
+    stream.check(array)
+    if array.shape[1] < step:
+        raise SamplesError(
+            f"{array.shape[1]} samples a channel hold no whole CPI, which needs {step}"
+        )
 
     def each() -> Iterator[Cpi]:
         for start in range(0, array.shape[1], step):

@@ -57,14 +57,21 @@ def simulate(config: Config, duration_s: float = 1.0) -> Capture:
     return Capture(samples, config.rate_hz, tuned_hz, [], config)
 
 
-def read(files: Files, config: Config | None = None) -> Capture:
+def read(
+    files: Files,
+    config: Config | None = None,
+    *,
+    format: str | None = None,
+    channels: int | None = None,
+) -> Capture:
     """A capture in any format that the command replays, as it is stored.
 
     Several files are channels in turn. The `[capture]` and `[sampling]` tables of a `config` fill in
-    what the files do not say. Only `replay` applies a recording's calibration.
+    what the files do not say. For a headerless file, a `format` such as `"cf32_le"` and its number
+    of `channels` will do. Only `replay` applies a recording's calibration.
     """
     samples, gaps, rate_hz, tuned_hz, carried = _core.read(
-        listed(files), None if config is None else checked(config)
+        listed(files), None if config is None else checked(config), format, channels
     )
     return Capture(samples, rate_hz, tuned_hz, gaps, carried and Config._around(carried))
 

@@ -1,7 +1,7 @@
 //! Sample covariances of a CPI's snapshots, one for each segment of a tiling.
 
 use crate::dsp::beamformer::adaptive::space_time::Tiling;
-use crate::numeric::linalg::{Solver, matrix};
+use crate::numeric::inverse::invert;
 use crate::numeric::math::{C32, C64};
 use crate::numeric::team::share;
 use crate::numeric::wide::{add_gram, widen_into};
@@ -120,16 +120,16 @@ impl Covariances {
 
 /// Inverts covariances with diagonal loading, leaving dead channels out.
 pub(crate) struct Inverter {
-    /// The matrix to invert; its lower triangle is read and then overwritten.
+    /// The matrix to invert; its lower triangle is read, and it is then overwritten.
     pub covariance: Vec<C64>,
     pub inverse: Vec<C64>,
-    solver: Solver,
+    scratch: Vec<C64>,
 }
 
 impl Inverter {
     pub fn new(order: usize) -> Self {
         let square = vec![C64::ZERO; order * order];
-        Self { covariance: square.clone(), inverse: square, solver: Solver::new(order) }
+        Self { covariance: square.clone(), inverse: square, scratch: vec![C64::ZERO; 2 * order] }
     }
 
     /// Takes as the covariance the mean of what `sum` adds up. Returns its number of snapshots.
@@ -153,8 +153,7 @@ impl Inverter {
         };
         clear(&mut self.covariance);
         (0..order).for_each(|row| self.covariance[row * (order + 1)] += loading);
-        let covariance = matrix(&mut self.covariance, order, order);
-        if !self.solver.invert(covariance, matrix(&mut self.inverse, order, order)) {
+        if !invert(&mut self.covariance, &mut self.inverse, &mut self.scratch) {
             self.inverse.fill(C64::ZERO);
         }
         clear(&mut self.inverse);

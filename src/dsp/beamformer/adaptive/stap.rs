@@ -35,7 +35,7 @@ const RISE: f64 = 1.5;
 const FALL: f64 = 0.25;
 /// The columns of each segment in which that power is watched.
 const WATCHED: usize = 8;
-/// CPIs after a rise in which each is learnt from at once.
+/// CPIs after a rise in which each is learnt from at once, unless it has passed by then.
 const REACQUIRING_CPIS: u64 = 8;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -61,7 +61,9 @@ pub(crate) struct Stap {
     inverters: Vec<Inverter>,
     shares: Vec<f64>,
     gains: GainTable,
-    /// Enough for every CPI under way to hold its own, and the one in use.
+    /// The weights from before a rise, and the level under which they show that it has passed.
+    calm: Option<(Arc<SpaceTime>, f64)>,
+    /// Enough for those, for every CPI under way to hold its own, and for the one in use.
     pool: Vec<Arc<SpaceTime>>,
     current: usize,
     refreshed: u64,
@@ -87,7 +89,8 @@ impl Stap {
             inverters: (0..tiling.threads).map(|_| Inverter::new(tiling.order())).collect(),
             shares: vec![0.0; tiling.segments.len()],
             gains: GainTable::new(plan, tiling),
-            pool: (0..=plan.layout.depth)
+            calm: None,
+            pool: (0..plan.layout.depth + 2)
                 .map(|_| Arc::new(SpaceTime::new(tiling, cells)))
                 .collect(),
             current: 0,
@@ -163,28 +166,43 @@ impl Stap {
         if !self.is_steady() || cpi.index >= self.refreshed + REFRESH_CPIS {
             self.refresh(cpi.index, false);
         }
-        let (mut level, highest) = self.weigh(cpi);
+        let is_reacquiring = matches!(self.state, State::Reacquiring { .. });
+        if let Some((weights, most)) = self.calm.take().filter(|_| is_reacquiring) {
+            match self.weigh(&weights, cpi).0 <= most {
+                true => self.state = State::Steady,
+                false => self.calm = Some((weights, most)),
+            }
+        }
+        let (mut level, highest) = self.weigh(&self.weights(), cpi);
         // After silence the weights are so large that a real signal overflows.
         if self.age > 0 && (!(0.0..1e15).contains(&highest) || level < FALL * self.expected) {
             self.restart();
             return self.process(cpi);
         }
-        if self.age > 0 && level > RISE * self.last_level.max(self.expected) {
+        let most = RISE * self.last_level.max(self.expected);
+        if self.age > 0 && level > most {
+            if self.is_steady() {
+                self.calm = Some((self.weights(), most));
+            }
             self.latest.forget(0.0);
             self.latest.add(&cpi.residual, &cpi.valid, self.threads());
             if !self.is_settling() {
                 self.state = State::Reacquiring { until: cpi.index + REACQUIRING_CPIS };
             }
             self.refresh(cpi.index, true);
-            level = self.weigh(cpi).0;
+            level = self.weigh(&self.weights(), cpi).0;
         }
         self.last_level = level;
-        cpi.weights.space_time = Some(self.pool[self.current].clone());
+        cpi.weights.space_time = Some(self.weights());
     }
 
-    /// Tries the weights, and returns the weighted power at the quiet ranges and at the busiest.
-    fn weigh(&mut self, cpi: &mut Cpi) -> (f64, f64) {
-        self.pool[self.current].apply(&cpi.residual, cpi.weights.end, WATCHED, &mut cpi.spectra);
+    fn weights(&self) -> Arc<SpaceTime> {
+        self.pool[self.current].clone()
+    }
+
+    /// Tries some weights, and returns the weighted power at the quiet ranges and at the busiest.
+    fn weigh(&mut self, weights: &SpaceTime, cpi: &mut Cpi) -> (f64, f64) {
+        weights.apply(&cpi.residual, cpi.weights.end, WATCHED, &mut cpi.spectra);
         let Tiling { width, ref segments, .. } = self.running.tiling;
         let rows = cpi.residual.len() / width;
         self.levels.clear();
@@ -207,8 +225,7 @@ impl Stap {
         let (order, segments) = (tiling.order(), tiling.segments.len());
         let free =
             self.pool.iter_mut().enumerate().find_map(|(at, x)| Some((at, Arc::get_mut(x)?)));
-        let (current, weights) =
-            free.expect("there is one more set of weights than CPIs under way");
+        let (current, weights) = free.expect("there are more sets of weights than can be held");
         (self.current, self.refreshed) = (current, cpi);
 
         // 1. The harmonic mean of the eigenvalues over all ranges is close to the noise.
@@ -272,4 +289,31 @@ fn sources(plan: &Plan, tiling: &Tiling, index: usize) -> (Vec<usize>, bool) {
     let delay =
         layout.first as f64 + centre(index) - layout.lead as f64 - layout.pulse as f64 / 2.0;
     (beyond, plan.nadir.is_near(delay))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::canceller::Canceller;
+    use crate::testing::{TABLE_I, gated};
+
+    #[test]
+    fn it_reacquires_for_as_long_as_a_rise_lasts_and_no_longer() {
+        for (stop_cpi, reacquiring) in [(41, 1), (44, 4), (99, REACQUIRING_CPIS as usize + 1)] {
+            let stop_s = (f64::from(stop_cpi) - 0.1) * 800e-6;
+            let config = format!(
+                "{}[platform]\nheight_m = 3e3\nspeed_mps = 75\nyaw_deg = 90
+                [[scene.jammers]]\nangle_deg = 20\njnr_db = 30\nstart_s = 0.0321\nstop_s = {stop_s}",
+                TABLE_I.replace("x = 8", "x = 4")
+            );
+            let (plan, cpis) = gated(&config, 54);
+            let (mut canceller, mut waited) = (Canceller::new(&plan), 0);
+            for mut cpi in cpis {
+                canceller.process(&mut cpi);
+                waited += usize::from(cpi.index >= 30 && canceller.may_be_out() == 0);
+                canceller.learn(&mut cpi);
+            }
+            assert_eq!(waited, reacquiring, "until CPI {stop_cpi}");
+        }
+    }
 }
