@@ -9,13 +9,14 @@ import json
 import math
 import os
 import re
+import statistics
 import subprocess
 import tempfile
 import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from scenes import JAMMED, PULSES, SCENES, SHORT, SIZES, Case
+from scenes import FAST, JAMMED, PULSES, SCENES, SHORT, SIZES, TUNED, Case
 
 RUNS = 5
 # Distributions install GNU Radio for their own Python.
@@ -99,11 +100,11 @@ class Bench:
         loads = {stage: float(load) / 100 for stage, load in re.findall(r"(\w+) ([\d.]+)", line)}
         return Timing(speed, usage.ru_maxrss / 1024, loads)
 
-    def replay(self, case: Case) -> Timing:
-        runs = [self.replay_once(self.binary, case) for _ in range(RUNS)]
-        if None in runs:
+    def replay(self, case: Case, runs: int = RUNS) -> Timing:
+        timings = [self.replay_once(self.binary, case) for _ in range(runs)]
+        if None in timings:
             raise SystemExit(f"the target was not found with\n{case.config()}")
-        return max(filter(None, runs), key=lambda run: run.speed)
+        return max(filter(None, timings), key=lambda run: run.speed)
 
     def over_earlier(self, case: Case, speed: float) -> str:
         if not self.earlier:
@@ -166,18 +167,41 @@ def sizes(bench: Bench) -> None:
         row(name, f"{run.speed:.2g}", f"{base / run.speed:.2g}", f"{run.peak_mb:.0f}")
 
 
+def in_turn(bench: Bench, cases: dict[str, Case]) -> dict[str, Timing]:
+    """The best run of each on one capture. They take turns, so that a busy spell slows them alike."""
+    runs: dict[str, list[Timing]] = {name: [] for name in cases}
+    for _ in range(RUNS):
+        for name, case in cases.items():
+            (bench.folder / "radar.toml").write_text(case.config())
+            runs[name].append(bench.replay(case, runs=1))
+    return {name: max(each, key=lambda run: run.speed) for name, each in runs.items()}
+
+
 def pulses(bench: Bench) -> None:
-    header(
-        "Pulses, K", "× real time", "Time over K log K", "Processor time over K log K", "Peak MB"
-    )
-    base = None
-    for name, case in PULSES.items():
-        bench.make(case)
-        run, log = bench.replay(case), math.log(case.waveform["pulses"])
-        costs = [1 / run.speed / log, sum(run.loads.values()) / log]
+    over = ("Time over K log K", "Processor time over K log K", "That, once running")
+    header("Pulses, K", "× real time", *over, "Peak MB")
+    longest, base = next(iter(PULSES.values())), None
+    bench.make(replace(longest, seconds=longest.seconds / 2))
+    halves = in_turn(bench, PULSES)
+    bench.make(longest)
+    for name, run in in_turn(bench, PULSES).items():
+        load, half = (sum(x.loads.values()) for x in (run, halves[name]))
+        log = math.log(PULSES[name].waveform["pulses"])
+        costs = [1 / run.speed / log, load / log, (2 * load - half) / log]
         base = base or costs
         ratios = [f"{cost / first:.2f}" for cost, first in zip(costs, base, strict=True)]
         row(name, f"{run.speed:.2g}", *ratios, f"{run.peak_mb:.0f}")
+
+
+def live_case(bench: Bench) -> None:
+    benches = [replace(bench, folder=bench.folder / name) for name in ("plain", "tuned")]
+    pairs = list(zip(benches, (FAST, TUNED), strict=True))
+    for own, case in pairs:
+        own.folder.mkdir()
+        own.make(replace(case, repeats=case.repeats // 2))
+    rounds = [[own.replay(case, runs=1).speed for own, case in pairs] for _ in range(4 * RUNS)]
+    ratio = statistics.median(plain / tuned for plain, tuned in rounds)
+    print(f"A calibration and a tuning offset take {ratio:.2f} times the time at 100 MS/s.")
 
 
 def length(bench: Bench) -> None:
@@ -193,16 +217,16 @@ def length(bench: Bench) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (chain, sizes, pulses, length)}
+    parts = {part.__name__: part for part in (chain, live_case, sizes, pulses, length)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cfda", type=os.path.abspath)
     parser.add_argument("--earlier", type=os.path.abspath, help="a build to compare with")
     parser.add_argument("--only", choices=parts, action="append")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        for name in arguments.only or parts:
+    for name in arguments.only or parts:
+        with tempfile.TemporaryDirectory() as folder:
             parts[name](Bench(arguments.cfda, arguments.earlier, Path(folder)))
-            print()
+        print()
 
 
 if __name__ == "__main__":

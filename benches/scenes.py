@@ -91,6 +91,7 @@ def crowd(count: int) -> str:
 
 JAMMED = Case(scene_of("built-in"), 12e3)
 FAST = replace(JAMMED, rate_hz=100e6, seconds=0.024, repeats=20)
+TUNED = replace(FAST, more="tuned_hz = 10.007e9", calibrated=True)
 LEAKAGE = "[scene.hardware]\nleakage_db = 45\n"
 CARS = LEAKAGE + target(150, -15, -7, 0) + target(60, 8, 5, 0)
 WIND = "[scene.site]\nsnr_db = 45\nnear_m = 60\nfar_m = 4000\nwind_mps = 0.3\n"
@@ -111,9 +112,7 @@ SCENES = {
         scene_of("late-repeater"), 12e3, seconds=1.0
     ).changed(offset_hz=101.25e3),
     "At 100 MS/s, a repeater and a noise jammer": FAST,
-    "The same, with a calibration and tuned 7 MHz off": replace(
-        FAST, more="tuned_hz = 10.007e9", calibrated=True
-    ),
+    "The same, with a calibration and tuned 7 MHz off": TUNED,
     "2 × 2 at 5 MS/s, leakage and clutter in wind": Case(
         CARS + WIND + target(900, 0, 22, 0), 900, BENCH, 2, 5e6, 1.0
     ),
@@ -142,6 +141,3 @@ SIZES = {
 # Each has the same samples, so the time for one CPI is in proportion to pulses over speed.
 CAR = Case(LEAKAGE + target(900, 0, 22, -5), 900, BENCH, 2, 5e6, 32.8, closing_mps=22)
 PULSES = {str(count): CAR.changed(pulses=count) for count in (64, 256, 1024, 4096)}
-PULSES["4096, with the false alarms a CPI of the first"] = replace(
-    PULSES["4096"], more=f"[detector]\nfalse_alarm_rate = {FALSE_ALARM_RATE * 64 / 4096}"
-)

@@ -4,10 +4,7 @@ use std::fs::read_to_string;
 
 use crate::dsp::Memory;
 use crate::error::{Error, ErrorKind, Result};
-
-pub(crate) fn cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
-}
+pub(crate) use crate::numeric::team::cores;
 
 /// The most threads that read one file: a quarter of the cores, until they would fill the memory's bandwidth.
 pub(crate) fn readers() -> usize {

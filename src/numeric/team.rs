@@ -14,6 +14,10 @@ thread_local! {
     static HELPED: Cell<Duration> = const { Cell::new(Duration::ZERO) };
 }
 
+pub(crate) fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
 /// The processor time of this thread, and of the work that it has shared out.
 pub(crate) fn busy_time() -> Duration {
     ThreadTime::try_now().map_or(Duration::ZERO, |time| time.as_duration()) + HELPED.get()

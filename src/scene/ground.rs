@@ -13,6 +13,7 @@ use crate::error::{Result, bail};
 use crate::numeric::frames::deinterleave;
 use crate::numeric::kernels::{Rows, RowsMut, accumulate, combine};
 use crate::numeric::math::{C32, C64, from_db, narrow, ramp, turn, widen};
+use crate::numeric::team::{cores, share};
 use crate::radar::transmitter::Transmitter;
 use crate::radar::{Platform, Radar};
 
@@ -21,6 +22,10 @@ const BATCH: usize = 16;
 /// The most pulses for which the patches are summed at a time.
 const MAX_SUMMED: usize = 64;
 const MAX_TABLE_SAMPLES: usize = 1 << 27;
+/// The rings in a band, whose sums are made in one go and stay in the cache.
+const BAND: usize = 32;
+/// A thread's share of the work is worth waking it for from so many rings × waves on.
+const SHARE: usize = 2048;
 
 /// Where the rings of ground lie, in whole samples of delay.
 pub(crate) struct Rings {
@@ -68,15 +73,10 @@ pub(crate) struct Clutter {
     /// Rings × patches; and for each group of waves, their amplitudes.
     tones: Vec<Tone>,
     amplitudes: Vec<Vec<[C32; SUMS]>>,
-    batch: Batch,
-    /// Pulses × groups × rings × waves: the sums over the patches.
+    /// Bands × waves, in whole groups × pulses × rings: the sums over the patches.
     responses: Vec<C32>,
-    /// Scratch: a row over the rings for each wave of a group, with silence on both sides; one
-    /// wave's pulse; and its echoes.
-    rows: Vec<C32>,
-    margin: usize,
-    taps: Vec<C32>,
-    spaced: Vec<C32>,
+    /// One for each thread.
+    tools: Vec<Tool>,
     /// Echoes rendered ahead, from frame `first` on: a row for each wave, and one for each channel.
     pending: Vec<C32>,
     received: Vec<C32>,
@@ -87,9 +87,27 @@ pub(crate) struct Clutter {
     next_pulse: u64,
 }
 
+struct Tool {
+    batch: Batch,
+    /// Pulses × a band's rings × a group's waves.
+    sums: Vec<C32>,
+    transmitter: Transmitter,
+    /// One wave's row over the rings for each pulse, with so much silence on both sides; its pulse;
+    /// and its echoes.
+    rows: Vec<C32>,
+    margin: usize,
+    taps: Vec<C32>,
+    spaced: Vec<C32>,
+}
+
 impl Clutter {
-    pub fn new(radar: &Radar, seed: u64, ground: &Ground, spread: usize) -> Result<Self> {
-        let waves = radar.tx + radar.rx - 1;
+    pub fn new(
+        radar: &Radar,
+        seed: u64,
+        ground: &Ground,
+        transmitter: &Transmitter,
+    ) -> Result<Self> {
+        let (waves, spread) = (radar.tx + radar.rx - 1, transmitter.spread());
         let reach = radar.pri_samples() * (BATCH + ground.ambiguities + 3) as f64;
         let ring_count = 2.0 * radar.band_hz() * radar.pri_s * (ground.ambiguities + 1) as f64;
         if ring_count * (waves * ground.patches.max(BATCH)) as f64 + reach * radar.rx as f64
@@ -138,17 +156,23 @@ impl Clutter {
         let margin = (radar.pulse_samples() + 2 * spread).div_ceil(rings.step) + 1;
         let row = reach as usize + 4 * spread;
         let steering = (0..radar.rx).flat_map(|channel| phases(channel, 1.0).take(waves));
+        let (times, bands) = (batch.times, count.div_ceil(BAND));
+        let tool = |_| Tool {
+            batch: Batch::new(times),
+            sums: vec![C32::ZERO; times * BAND * SUMS],
+            transmitter: transmitter.clone(),
+            rows: vec![C32::ZERO; margin + BATCH * (count + margin)],
+            margin,
+            taps: Vec::with_capacity(margin),
+            spaced: vec![C32::ZERO; count + margin],
+        };
         Ok(Self {
             patches: ground.patches,
             waves,
             tones,
             amplitudes,
-            responses: vec![C32::ZERO; batch.times * groups * count * SUMS],
-            batch,
-            rows: vec![C32::ZERO; margin + SUMS * (count + margin)],
-            margin,
-            taps: Vec::with_capacity(margin),
-            spaced: vec![C32::ZERO; count + margin],
+            responses: vec![C32::ZERO; bands * groups * SUMS * times * BAND],
+            tools: (0..(count * waves / SHARE).clamp(1, cores().min(waves))).map(tool).collect(),
             pending: vec![C32::ZERO; row * waves],
             received: vec![C32::ZERO; row * radar.rx],
             steering: steering.map(narrow).collect(),
@@ -160,24 +184,12 @@ impl Clutter {
     }
 
     /// Adds the clutter to `out`, in units of the noise. Blocks must follow each other from 0.
-    pub fn add_to(
-        &mut self,
-        radar: &Radar,
-        transmitter: &mut Transmitter,
-        tx_gains: &[C64],
-        out: &mut Frames,
-    ) {
+    pub fn add_to(&mut self, radar: &Radar, tx_gains: &[C64], out: &mut Frames) {
+        let spread = self.tools[0].transmitter.spread() as i64;
         for (frame, index) in out.samples.chunks_exact_mut(radar.rx).zip(out.first as i64..) {
-            let next_start =
-                (self.next_pulse as f64 * radar.pri_samples()) as i64 - transmitter.spread() as i64;
+            let next_start = (self.next_pulse as f64 * radar.pri_samples()) as i64 - spread;
             if index >= next_start {
-                let done = (next_start - self.first) as usize;
-                for row in self.pending.chunks_exact_mut(self.row) {
-                    row.copy_within(done.., 0);
-                    row[self.row - done..].fill(C32::ZERO);
-                }
-                self.first = next_start;
-                (0..BATCH).for_each(|_| self.render(transmitter, tx_gains));
+                self.render(next_start, tx_gains);
                 let (out, waves) =
                     (RowsMut(&mut self.received, self.row), Rows(&self.pending, self.row));
                 let len = (BATCH as f64 * radar.pri_samples()) as usize + 2;
@@ -188,53 +200,77 @@ impl Clutter {
         }
     }
 
-    /// Sums each ring's patches for the next batch of pulses.
-    fn reflect(&mut self) {
-        let (patches, count) = (self.patches, self.rings.delays.len());
-        let pulse = self.responses.len() / self.batch.times;
-        for (ring, tones) in self.tones.chunks_exact_mut(patches).enumerate() {
-            for (group, amplitudes) in self.amplitudes.iter().enumerate() {
-                let out = RowsMut(&mut self.responses[(group * count + ring) * SUMS..], pulse);
-                self.batch.sum(tones, &amplitudes[ring * patches..], out);
+    /// Sums each ring's patches for so many more pulses.
+    fn reflect(&mut self, times: usize) {
+        let (patches, group) = (self.patches, SUMS * times * BAND);
+        let responses = self.responses.chunks_exact_mut(self.amplitudes.len() * group);
+        let bands = self.tones.chunks_mut(BAND * patches).zip(responses).enumerate();
+        share(&mut self.tools, bands, |tool, (band, (tones, responses))| {
+            for (amplitudes, out) in self.amplitudes.iter().zip(responses.chunks_exact_mut(group)) {
+                for (ring, tones) in tones.chunks_exact(patches).enumerate() {
+                    let sums = RowsMut(&mut tool.sums[ring * SUMS..], BAND * SUMS);
+                    tool.batch.sum(tones, &amplitudes[(band * BAND + ring) * patches..], sums);
+                }
+                deinterleave(out, times * BAND, &tool.sums, &[C32::ONE; SUMS]);
             }
             tones.iter_mut().for_each(Tone::advance);
-        }
+        });
     }
 
-    /// Convolves the rings' responses with the next pulse, as it is sent along each wave.
-    fn render(&mut self, transmitter: &mut Transmitter, tx_gains: &[C64]) {
-        let (step, count) = (self.rings.step, self.rings.delays.len());
-        let time = (self.next_pulse % self.batch.times as u64) as usize;
+    /// Moves on to frame `first`, and adds the echoes of the next pulses, as they are sent along each wave.
+    fn render(&mut self, first: i64, tx_gains: &[C64]) {
+        let (times, count) = (self.tools[0].batch.times, self.rings.delays.len());
+        let time = (self.next_pulse % times as u64) as usize;
         if time == 0 {
-            self.reflect();
+            self.reflect(times);
         }
-        let width = count + self.margin;
-        for (wave, pending) in self.pending.chunks_exact_mut(self.row).enumerate() {
-            if wave % SUMS == 0 {
-                let group = time * self.amplitudes.len() + wave / SUMS;
-                let responses = &self.responses[group * count * SUMS..][..count * SUMS];
-                deinterleave(&mut self.rows[self.margin..], width, responses, &[C32::ONE; SUMS]);
+        let done = (first - std::mem::replace(&mut self.first, first)) as usize;
+        let rows = self.pending.chunks_exact_mut(self.row).enumerate();
+        share(&mut self.tools, rows, |tool, (wave, pending)| {
+            pending.copy_within(done.., 0);
+            pending[self.row - done..].fill(C32::ZERO);
+            let bands = self.responses.chunks_exact(self.amplitudes.len() * SUMS * times * BAND);
+            for (ring, band) in (0..).step_by(BAND).zip(bands) {
+                let rows = tool.rows[tool.margin + ring..].chunks_mut(count + tool.margin);
+                let pulses = band[(wave * times + time) * BAND..].chunks_exact(BAND).take(BATCH);
+                let len = BAND.min(count - ring);
+                rows.zip(pulses).for_each(|(row, rings)| row[..len].copy_from_slice(&rings[..len]));
             }
             let weight = |m: usize| tx_gains[m] * turn((m * wave) as f64 / self.waves as f64);
-            let (first, pulse) = transmitter.field(self.next_pulse, 0.0, weight);
-            let start = (first - self.first) as usize + self.rings.delays[0];
-            // The samples between two rings each meet their own taps of the pulse.
-            for phase in 0..step.min(pulse.len()) {
-                self.taps.clear();
-                self.taps.extend(pulse[phase..].iter().step_by(step).rev().map(|&x| narrow(x)));
-                let (taps, out) = (self.taps.len(), &mut pending[start + phase..]);
-                let rings = Rows(&self.rows[wave % SUMS * width + self.margin + 1 - taps..], 1);
-                let len = count + taps - 1;
-                if step == 1 {
-                    accumulate(RowsMut(out, 0), &self.taps, taps, rings, len);
-                } else {
-                    combine(RowsMut(&mut self.spaced, 0), &self.taps, taps, rings, len);
-                    let out = out.iter_mut().step_by(step);
-                    out.zip(&self.spaced[..len]).for_each(|(out, x)| *out += x);
-                }
+            for pulse in self.next_pulse..self.next_pulse + BATCH as u64 {
+                tool.convolve(&self.rings, pulse, weight, (pending, first));
+            }
+        });
+        self.next_pulse += BATCH as u64;
+    }
+}
+
+impl Tool {
+    /// Adds the echoes of one pulse from its row to `out`, which starts at frame `first`.
+    fn convolve(
+        &mut self,
+        Rings { step, delays, .. }: &Rings,
+        pulse: u64,
+        weight: impl Fn(usize) -> C64,
+        (out, first): (&mut [C32], i64),
+    ) {
+        let (sent, field) = self.transmitter.field(pulse, 0.0, weight);
+        let (start, step) = ((sent - first) as usize + delays[0], *step);
+        let row = self.margin + (pulse % BATCH as u64) as usize * (delays.len() + self.margin);
+        // The samples between two rings each meet their own taps of the pulse.
+        for phase in 0..step.min(field.len()) {
+            self.taps.clear();
+            self.taps.extend(field[phase..].iter().step_by(step).rev().map(|&x| narrow(x)));
+            let (taps, out) = (self.taps.len(), &mut out[start + phase..]);
+            let (rings, len) = (Rows(&self.rows[row + 1 - taps..], 1), delays.len() + taps - 1);
+            if step == 1 {
+                accumulate(RowsMut(out, 0), &self.taps, taps, rings, len);
+            } else {
+                combine(RowsMut(&mut self.spaced, 0), &self.taps, taps, rings, len);
+                let out = out.iter_mut().step_by(step);
+                out.zip(&self.spaced[..len]).for_each(|(out, x)| *out += x);
             }
         }
-        self.next_pulse += 1;
     }
 }
 
@@ -247,16 +283,18 @@ mod tests {
     fn it_is_the_sum_of_every_patchs_own_echo() {
         let ground = Ground { cnr_db: 0.0, ambiguities: 1, patches: 3 };
         let platform = Some(Platform { height_m: 1e3, speed_mps: 75.0, yaw_deg: 60.0 });
-        for (tx, rx, rate_hz, pri_s) in [(8, 3, 2.5e6, 30e-6), (2, 2, 5e6, 30.13e-6)] {
+        for (tx, rx, rate_hz, pri_s) in
+            [(8, 3, 2.5e6, 30e-6), (2, 2, 5e6, 30.13e-6), (8, 8, 2.5e6, 70e-6)]
+        {
             let radar = Radar { tx, rx, pri_s, platform, ..Radar::table_i() };
             let radar = radar.with_offset(50e3, rate_hz);
             let (mut transmitter, frames) =
                 (Transmitter::new(&radar), 35 * radar.pri_samples() as usize);
             let gains: Vec<C64> = (0..tx).map(|m| C64::new(1.0, 0.1 * m as f64)).collect();
             let mut samples = vec![C32::ZERO; frames * rx];
-            let mut clutter = Clutter::new(&radar, 5, &ground, transmitter.spread()).unwrap();
+            let mut clutter = Clutter::new(&radar, 5, &ground, &transmitter).unwrap();
             let mut out = Frames { first: 0, channels: rx, samples: &mut samples };
-            clutter.add_to(&radar, &mut transmitter, &gains, &mut out);
+            clutter.add_to(&radar, &gains, &mut out);
 
             let (rings, mut random) =
                 (Rings::new(&radar, &ground), Random::new(5, Purpose::Ground, [0, 0]));

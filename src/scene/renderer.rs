@@ -25,8 +25,7 @@ pub(crate) struct Renderer {
 impl Renderer {
     pub fn new(radar: &Radar, scene: &Scene) -> Result<Self> {
         let emitters = Emitters::new(radar, scene)?;
-        let clutter =
-            |ground| Clutter::new(radar, scene.seed, ground, emitters.transmitter.spread());
+        let clutter = |ground| Clutter::new(radar, scene.seed, ground, &emitters.transmitter);
         let clutter = scene.ground.as_ref().map(clutter).transpose()?;
         let (site, front_end) = (SiteClutter::of(radar, scene)?, FrontEnd::new(radar, scene));
         let mut renderer = Self { emitters, clutter, site, front_end, next: 0 };
@@ -54,7 +53,7 @@ impl Renderer {
         self.emitters.add_to(&self.front_end.tx_gains, &mut out);
         let Emitters { radar, transmitter, .. } = &mut self.emitters;
         if let Some(clutter) = &mut self.clutter {
-            clutter.add_to(radar, transmitter, &self.front_end.tx_gains, &mut out);
+            clutter.add_to(radar, &self.front_end.tx_gains, &mut out);
         }
         if let Some(site) = &mut self.site {
             site.add_to(&self.front_end.tx_gains, &mut out);
