@@ -178,7 +178,7 @@ fn the_maps_peak_on_the_echo_with_its_sinr_in_any_pri() {
 #[test]
 fn the_covariance_holds_the_jammer_and_the_weights_null_it() {
     let (covariance, weights, cube) = in_last_cpi(&config(&format!("[scene]\n{JAMMER}")), |cpi| {
-        (cpi.covariance(), cpi.weights(), cpi.gate_cube())
+        (cpi.covariance(), cpi.weights().unwrap(), cpi.gate_cube())
     });
     assert_eq!(cube.shape()[..3], [8, 4, 3]);
     for (row, wanted) in steering(-25.0).enumerate() {
@@ -198,7 +198,7 @@ fn the_covariance_holds_the_jammer_and_the_weights_null_it() {
 fn over_ground_the_weights_span_pulses_and_null_its_ridge() {
     let flying =
         "[platform]\nheight_m = 3e3\nspeed_mps = 50\nyaw_deg = 90\n[scene.ground]\nambiguities = 1";
-    let weights = in_last_cpi(&config(flying), |cpi| cpi.weights());
+    let weights = in_last_cpi(&config(flying), |cpi| cpi.weights().unwrap());
     let [segment, beam, bin] =
         [(0, 10e3), (1, 0.0), (2, -25.0)].map(|(axis, value)| nearest(&weights, axis, value));
     let gain = |velocity_mps: f64| {

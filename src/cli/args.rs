@@ -96,7 +96,7 @@ pub(super) struct Stream {
     /// Start a replay again at its end
     #[arg(long = "loop")]
     pub looped: bool,
-    /// The cores to spread the work over; it does not change the results [default: all]
+    /// The cores to spread the receiver's work over; it does not change the results [default: all]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     pub lanes: Option<u16>,
     /// Apply this saved calibration

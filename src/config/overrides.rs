@@ -78,8 +78,7 @@ impl Override {
     /// Makes the tables and lists that are missing. An index one past the end adds an entry.
     fn apply(&self, root: &mut Value) -> Result<()> {
         let Some(value) = &self.value else {
-            remove(root, &self.steps);
-            return Ok(());
+            return remove(root, &self.steps).map(drop).ok_or_else(|| Error::new("it is not set"));
         };
         let (mut place, mut key) = (root, String::new());
         for (depth, step) in self.steps.iter().enumerate() {

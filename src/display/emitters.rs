@@ -143,6 +143,8 @@ fn advance(scene: &mut Scene, now_s: f64, is_chosen: impl Fn(&str) -> bool) {
 }
 
 fn list(radar: &Radar, scene: &Scene, now_s: f64, ceiling: Option<&mut Ceiling>) -> Vec<Emitter> {
+    // A jammer that is transmitted stays where its antenna stands.
+    let is_sent = ceiling.is_some();
     let mut limits = ceiling.into_iter().flat_map(|ceiling| {
         if ceiling.left != *scene {
             *ceiling = Ceiling::new(scene);
@@ -162,7 +164,7 @@ fn list(radar: &Radar, scene: &Scene, now_s: f64, ceiling: Option<&mut Ceiling>)
         }
     };
     let mut present = scene.clone();
-    advance(&mut present, now_s, |_| true);
+    advance(&mut present, now_s, |id| !(is_sent && id.starts_with("jammers")));
     parts(&mut present).map(describe).collect()
 }
 

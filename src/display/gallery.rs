@@ -114,7 +114,12 @@ impl Gallery {
                 place
             }
         };
-        self.frames[place].view = wish.view;
+        let frame = &mut self.frames[place];
+        // What is left of an earlier zoom would flash up before this one has been drawn.
+        if std::mem::replace(&mut frame.view, wish.view) != wish.view && frame.picture.0 < wish.held
+        {
+            frame.picture = Default::default();
+        }
         Some(place)
     }
 
@@ -160,5 +165,7 @@ mod tests {
         assert_eq!(gallery.look(&zoomed).news, Some((2, "zoomed".into())));
         let mut whole = |held| gallery.look(&Wish { held, ..Wish::default() }).news;
         assert_eq!([whole(2), whole(1)], [Some((1, "whole".into())), None]);
+        gallery.hang((0, View::default()), &"later".into());
+        assert_eq!(gallery.look(&Wish::parse("viewer=7&held=3&range_m=1,2").unwrap()).news, None);
     }
 }

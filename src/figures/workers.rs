@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 
 use crate::error::Result;
+use crate::machine::cores;
 
 /// Each worker may hold a receiver and its samples, so more would cost memory for little gain.
 const MAX_WORKERS: usize = 8;
@@ -24,7 +25,7 @@ pub(super) fn map<T: Sync, R: Send + Sync>(
         }
     };
     thread::scope(|scope| {
-        for _ in 1..thread::available_parallelism().map_or(1, usize::from).min(MAX_WORKERS) {
+        for _ in 1..cores().min(MAX_WORKERS) {
             // If a thread cannot be started, the others do its share.
             _ = thread::Builder::new().name("figures".to_owned()).spawn_scoped(scope, serve);
         }

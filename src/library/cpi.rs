@@ -90,9 +90,12 @@ impl Cpi<'_> {
     ///
     /// Over ground they span a group of pulses, and are `range_m` × `angle_deg` × `velocity_mps` ×
     /// `pulse` × `rx`, with one range for each segment that shares them.
-    pub fn weights(&mut self) -> Array<Complex64> {
-        let (values, axes) = products::weights::of_beams(&self.workshop.plan, self.inner);
-        Array::new(values, &axes)
+    ///
+    /// # Errors
+    /// If those would not fit the memory.
+    pub fn weights(&mut self) -> Result<Array<Complex64>, Error> {
+        let (values, axes) = products::weights::of_beams(&self.workshop.plan, self.inner)?;
+        Ok(Array::new(values, &axes))
     }
 
     /// Each beam's power over the expected noise, with interference nulled and echoes left in:

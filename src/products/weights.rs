@@ -4,6 +4,8 @@ use super::beam_maps::beams_by_angle;
 use super::views::{Axis, velocity_axis};
 use crate::dsp::beamformer::adaptive::space_time::SpaceTime;
 use crate::dsp::{Cpi, Plan};
+use crate::error::Result;
+use crate::machine::check_room;
 use crate::numeric::math::{C32, C64, ramp, widen};
 
 /// The frequencies over which weights that vary across the band are averaged.
@@ -62,7 +64,7 @@ fn unit_gain(inverse: &[C64], steering: &[C64]) -> impl Iterator<Item = C64> + u
 }
 
 /// The weights of every beam, and their axes.
-pub(crate) fn of_beams(plan: &Plan, cpi: &Cpi) -> (Vec<C64>, Vec<Axis>) {
+pub(crate) fn of_beams(plan: &Plan, cpi: &Cpi) -> Result<(Vec<C64>, Vec<Axis>)> {
     if let Some(space_time) = &cpi.weights.space_time {
         return over_ground(plan, space_time);
     }
@@ -72,7 +74,7 @@ pub(crate) fn of_beams(plan: &Plan, cpi: &Cpi) -> (Vec<C64>, Vec<Axis>) {
         let steering: Vec<C64> = ramp(0.0, plan.beams.beams[index].spatial).take(rx).collect();
         unit_gain(&inverse, &steering)
     };
-    (order.into_iter().flat_map(beam).collect(), vec![angles, Axis::of_indices("rx", rx)])
+    Ok((order.into_iter().flat_map(beam).collect(), vec![angles, Axis::of_indices("rx", rx)]))
 }
 
 /// The mean of `H(f)ᴴ·H(f)` over the radar's band, for the whitening filter H.
@@ -100,10 +102,13 @@ fn inverse_covariance(plan: &Plan, cpi: &Cpi) -> Vec<C64> {
     inverse
 }
 
-fn over_ground(plan: &Plan, space_time: &SpaceTime) -> (Vec<C64>, Vec<Axis>) {
+fn over_ground(plan: &Plan, space_time: &SpaceTime) -> Result<(Vec<C64>, Vec<Axis>)> {
     let (tiling, (order, angles), dopplers) =
         (&space_time.tiling, beams_by_angle(plan), plan.beams.dopplers);
-    let (segments, mut values) = (tiling.segments.len(), Vec::new());
+    let segments = tiling.segments.len();
+    let count = segments * order.len() * dopplers * tiling.order();
+    check_room((count * size_of::<C64>()) as f64, "the weights of one CPI need")?;
+    let mut values = Vec::with_capacity(count);
     for segment in 0..segments {
         let inverse: Vec<C64> = space_time.inverse(segment).iter().map(|&x| widen(x)).collect();
         for (&beam, bin) in order.iter().flat_map(|beam| (0..dopplers).map(move |bin| (beam, bin)))
@@ -131,5 +136,5 @@ fn over_ground(plan: &Plan, space_time: &SpaceTime) -> (Vec<C64>, Vec<Axis>) {
         Axis::of_indices("pulse", tiling.group),
         Axis::of_indices("rx", tiling.channels),
     ];
-    (values, axes)
+    Ok((values, axes))
 }

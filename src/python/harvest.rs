@@ -85,7 +85,7 @@ impl Harvest {
             let product = match name {
                 "gate_cube" => Product::Single(cpi.gate_cube()),
                 "covariance" => Product::Double(cpi.covariance()),
-                "weights" => Product::Double(cpi.weights()),
+                "weights" => Product::Double(cpi.weights()?),
                 _ => Product::Real(cpi.maps()?),
             };
             self.unchecked_bytes += product.bytes();

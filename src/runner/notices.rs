@@ -101,7 +101,7 @@ impl Notices {
         if self.is_cramped && report.detections.iter().any(|found| found.sinr_db > STRONG_DB) {
             self.is_cramped = false;
             tracing::warn!(
-                "CPI {cpi}: the samples barely hold the band, so a strong echo may mask its neighbours or leave false ones; `cfda plan` gives the lowest rate that works"
+                "CPI {cpi}: the samples barely hold the band, so a strong echo may mask its neighbours or leave false ones; sample faster, or tune to the middle of the band"
             );
         }
         self.sight.add(&now);

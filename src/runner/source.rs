@@ -61,7 +61,7 @@ fn warn_of_idle(job: &Job, options: &SourceOptions, ignores: &[&str]) {
     let unused = job.scene.is_none().then_some(&"scene");
     for table in foreign.iter().chain(ignores).chain(unused) {
         for one in options.overrides.iter().filter(|one| one.is_in(table)) {
-            let unless = if *table == "scene" { ", unless emulation.mode is set" } else { "" };
+            let unless = if *table == "scene" { " that does not emulate its scene" } else { "" };
             tracing::warn!("{} has no effect on {source}{unless}", one.origin);
         }
     }

@@ -28,10 +28,10 @@ def test_a_key_is_set_in_a_copy(config):
 
 
 def test_none_removes_a_key_and_any_path_like_names_a_file(config, tmp_path):
-    budget = {"budget": {"power_w": 10, "noise_figure_db": 3}, "platform.height_m": None}
+    budget = {"budget": {"power_w": 10, "noise_figure_db": 3}}
     keys = {"scene.targets[0].snr_db": None, "scene.targets[0].rcs_m2": 2}
     tables = config.updated(budget | keys).to_dict()
-    assert "snr_db" not in tables["scene"]["targets"][0] and "platform" not in tables
+    assert "snr_db" not in tables["scene"]["targets"][0]
     (tmp_path / "saved.toml").touch()
     (entry,) = os.scandir(tmp_path)
     assert (
@@ -51,6 +51,7 @@ def test_a_replica_survives_pickling_without_its_file(config, tmp_path):
     [
         ({"radar.pulsse": 8}, "did you mean `pulses`"),
         ({"radar.carrier_hz": float("nan")}, "radar.carrier_hz = NaN"),
+        ({"scene.jammer": None}, "removing scene.jammer: it is not set"),
         ({"array.rx": 0}, "array.rx = 0 must be from 1 to 64"),
         ({"array.rx": 1j}, "array.rx = 1j is no number"),
         ({"array.rx": np.complex64(2 + 1j)}, "is no number"),

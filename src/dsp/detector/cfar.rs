@@ -254,7 +254,8 @@ pub(crate) fn least_fitted(radar: &Radar, grid: &Beams, false_alarm_rate: f64) -
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::noise;
+    use crate::dsp::Plan;
+    use crate::testing::{noise, setup_from, small_radar};
 
     fn powers(len: usize, level: f32) -> Vec<f32> {
         noise(1, len).iter().map(|x| level * x.norm_sqr()).collect()
@@ -276,6 +277,20 @@ mod tests {
                 "{cfar:?}, {cells} cells"
             );
         }
+    }
+
+    #[test]
+    fn only_a_long_cpi_fits_fewer_peaks_and_then_sixteen_for_each_false_alarm() {
+        let [short, long] = [32, 8192].map(|pulses| {
+            let (radar, settings, _) =
+                setup_from(&small_radar().replace("= 32", &format!("= {pulses}")));
+            Plan::new(&radar, &settings).unwrap()
+        });
+        assert!(short.least_fitted < WORTH_FITTING * short.cfar.threshold);
+        // Over three axes, the count of the maxima over T goes as T^1.5·exp(−T).
+        let (least, threshold) = (long.least_fitted, long.cfar.threshold);
+        let times = (least / threshold).powf(1.5) * (threshold - least).exp();
+        assert!((15.0..17.0).contains(&times) && least > WORTH_FITTING * threshold, "{times}");
     }
 
     #[test]

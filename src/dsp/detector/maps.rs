@@ -245,7 +245,7 @@ fn spread(first: usize, len: usize) -> impl Iterator<Item = usize> {
     (first..first + len).step_by(len.div_ceil(PATCH_CELLS))
 }
 
-/// Collects powers, less those of blind cells. `cells` must have room for them all, and one more.
+/// Collects powers, less those of blind cells. `cells` must have room for them all.
 fn read(cells: &mut [f32], powers: impl Iterator<Item = f32>) -> &mut [f32] {
     let count = powers.fold(0, |count, power| {
         cells[count] = power;

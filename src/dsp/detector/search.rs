@@ -1,5 +1,6 @@
 //! Forms every beam's map, and finds the peaks in them and the background round each.
 
+use std::iter::{once, repeat_with};
 use std::sync::Arc;
 
 use crate::dsp::beamformer::map::{Beamformer, Request};
@@ -24,8 +25,8 @@ pub(crate) struct Search {
     plan: Arc<Plan>,
     /// One for each thread.
     beamformers: Vec<Beamformer>,
-    /// For each beam, what [`Beamformer::form`] returned for its first map.
-    gains: Vec<f64>,
+    /// What [`Beamformer::form`] returned for the first map of the look direction.
+    gain: f64,
     maps: Maps,
     cells: Vec<f32>,
     crests: Vec<usize>,
@@ -36,12 +37,12 @@ impl Search {
         Self {
             plan: plan.clone(),
             beamformers: (0..plan.layout.threads).map(|_| Beamformer::new(plan)).collect(),
-            gains: vec![0.0; plan.beams.beams.len()],
+            gain: 0.0,
             maps: Maps::new(plan),
             crests: Vec::with_capacity(
                 plan.beams.beams.iter().map(|beam| beam.points).max().unwrap_or(0),
             ),
-            cells: vec![0.0; plan.settings.detector.training_cells.max(PATCH_CELLS) + 1],
+            cells: vec![0.0; plan.settings.detector.training_cells.max(PATCH_CELLS)],
         }
     }
 
@@ -76,7 +77,7 @@ impl Search {
             self.maps.choose(ambiguity % grid.together);
             if ambiguity == 0 && !tapered {
                 let map = self.maps.map(0);
-                let (level, gain) = (self.maps.flats[0].level, self.gains[0]);
+                let (level, gain) = (self.maps.flats[0].level, self.gain);
                 let [calm, all] = [10.0 * level, f32::MAX].map(|limit| sum_under(map, limit).1);
                 cpi.floor =
                     Floor { level: level.into(), gain, raised_share: (all - calm) / all.max(1.0) };
@@ -109,16 +110,17 @@ impl Search {
     /// Forms each beam's maps from this ambiguity number on, and measures their levels.
     fn form(&mut self, request: Request) {
         let (plan, grid) = (&*self.plan, &self.plan.beams);
-        let outputs = self.maps.sheets().zip(&mut self.gains).enumerate();
-        share(&mut self.beamformers, outputs, |beamformer, (index, ((maps, flats), gain))| {
+        let gains = once(Some(&mut self.gain)).chain(repeat_with(|| None));
+        let outputs = self.maps.sheets().zip(gains).enumerate();
+        share(&mut self.beamformers, outputs, |beamformer, (index, ((maps, flats), mut gain))| {
             let beam = &grid.beams[index];
             let independent = (beam.step / beam.resolution).min(1.0) * plan.radar.pulses as f64
                 / grid.dopplers as f64;
             let maps = maps.chunks_exact_mut(grid.dopplers * beam.points).zip(flats);
             for (later, (map, flat)) in (0..grid.ambiguities - request.ambiguity).zip(maps) {
-                match later {
-                    0 => *gain = beamformer.form(request, index, map),
-                    _ => _ = beamformer.form_later(request, later, index, map),
+                let formed = beamformer.form_later(request, later, index, map);
+                if let Some(gain) = gain.take() {
+                    *gain = formed;
                 }
                 *flat = plan.cfar.flat(map, independent);
             }

@@ -22,7 +22,7 @@ pub(crate) struct Filters {
     /// From the middle of the band to the end of the flat part, and to the start of the stop band.
     pub pass_hz: f64,
     pub stop_hz: f64,
-    /// Whether the sample rate leaves no room for all the flat part that is wanted.
+    /// Whether the sample rate and the tuning leave no room for the band with its skirts.
     pub is_cramped: bool,
     /// How far the two together spread a sample, each way.
     pub tail_s: f64,
@@ -34,7 +34,8 @@ impl Filters {
         // The filter must be shut by the input's Nyquist frequency, or an echo's shape would
         // depend on where it falls between two input samples.
         let nyquist = rate / 2.0 - radar.tuning_offset_hz().abs();
-        let wanted = passband_hz.unwrap_or(radar.band_hz() + 2.0 / radar.pulse_s) / 2.0;
+        let skirted_hz = radar.band_hz() + 2.0 / radar.pulse_s;
+        let wanted = passband_hz.unwrap_or(skirted_hz) / 2.0;
         if passband_hz.is_some_and(|passband| passband < radar.band_hz()) {
             bail!(
                 "receiver.passband_hz = {} must be at least the occupied band, {} Hz",
@@ -44,7 +45,7 @@ impl Filters {
         }
         let stop_hz = nyquist.min(1.6 * wanted);
         let pass_hz = wanted.min(0.88 * stop_hz);
-        let is_cramped = pass_hz < wanted * (1.0 - 1e-9);
+        let is_cramped = pass_hz < wanted.min(skirted_hz / 2.0) * (1.0 - 1e-9);
 
         // Below a factor of 4 the fine filter alone is cheaper.
         let most = (rate / (Spline::RATE_OVER_EDGE * pass_hz)) as usize;

@@ -57,10 +57,8 @@ fn weights(plan: &Plan, cpi: &Cpi, focus: Cell) -> Vec<C64> {
         };
         return (0..rx).map(weight).collect();
     };
-    let (tiling, column) =
-        (&space_time.tiling, focus.delay as usize + layout.lead + layout.pulse / 2);
-    let segment = tiling.segments.partition_point(|segment| segment.end <= column);
-    let inverse = space_time.inverse(segment.min(tiling.segments.len() - 1));
+    let tiling = &space_time.tiling;
+    let inverse = space_time.inverse(tiling.segment_at(layout, focus.delay));
     let pulses: Vec<C64> = ramp(0.0, focus.doppler).take(tiling.group).collect();
     let steering = pulses.iter().flat_map(|&pulse| {
         ramp(0.0, focus.spatial).take(tiling.channels).map(move |channel| pulse * channel)

@@ -39,7 +39,7 @@ class Config:
     def updated(self, keys: Mapping[str, Any]) -> Config:
         """A copy with some keys set, as `--set` names them: `{"scene.targets[0].snr_db": 3}`.
 
-        None removes a key.
+        None removes a key, which must be there. Keys apply in turn, so a list's later entries move up.
         """
         return self._around(self._inner.updated(list(keys.items())))
 

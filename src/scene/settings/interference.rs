@@ -15,7 +15,7 @@ pub(crate) struct Jammer {
     pub angle_deg: f64,
     #[serde(default)]
     pub angle_dps: f64,
-    #[serde(skip)]
+    #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
     pub at_s: Option<f64>,
     /// The power of one sample while it is on.
     pub jnr_db: Option<f64>,

@@ -47,6 +47,12 @@ impl Tiling {
         }
     }
 
+    /// The segment that holds the middle of an echo at this delay, or the nearest.
+    pub fn segment_at(&self, layout: &Layout, delay: f64) -> usize {
+        let column = layout.column(delay).max(0.0) as usize + layout.lead + layout.pulse / 2;
+        self.segments.partition_point(|segment| segment.end <= column).min(self.segments.len() - 1)
+    }
+
     /// The length of a snapshot.
     pub fn order(&self) -> usize {
         self.group * self.channels
@@ -116,5 +122,21 @@ impl SpaceTime {
                 );
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{TABLE_I, setup_from};
+
+    #[test]
+    fn a_narrowed_windows_delays_run_through_its_segments() {
+        let config = TABLE_I.replace("100e-6", "1e-3") + "[receiver]\nwindow_m = [90e3, 100e3]";
+        let (radar, settings, _) = setup_from(&config);
+        let layout = Layout::new(&radar, &settings).unwrap();
+        let tiling = Tiling::new(&radar, &layout, 1);
+        let [near, far] = [layout.first, layout.last].map(|x| tiling.segment_at(&layout, x as f64));
+        assert!(layout.first > layout.width && near <= 1 && far + 2 >= tiling.segments.len());
     }
 }

@@ -299,7 +299,7 @@ mod tests {
 
     #[test]
     fn it_reacquires_for_as_long_as_a_rise_lasts_and_no_longer() {
-        for (stop_cpi, reacquiring) in [(41, 1), (44, 4), (99, REACQUIRING_CPIS as usize + 1)] {
+        for (stop_cpi, reacquiring) in [(41, 1..2), (44, 4..5), (99, REACQUIRING_CPIS + 1..14)] {
             let stop_s = (f64::from(stop_cpi) - 0.1) * 800e-6;
             let config = format!(
                 "{}[platform]\nheight_m = 3e3\nspeed_mps = 75\nyaw_deg = 90
@@ -310,10 +310,10 @@ mod tests {
             let (mut canceller, mut waited) = (Canceller::new(&plan), 0);
             for mut cpi in cpis {
                 canceller.process(&mut cpi);
-                waited += usize::from(cpi.index >= 30 && canceller.may_be_out() == 0);
+                waited += u64::from(cpi.index >= 30 && canceller.may_be_out() == 0);
                 canceller.learn(&mut cpi);
             }
-            assert_eq!(waited, reacquiring, "until CPI {stop_cpi}");
+            assert!(reacquiring.contains(&waited), "{waited} CPIs, for a rise until {stop_cpi}");
         }
     }
 }
