@@ -53,6 +53,13 @@ pub(super) fn interleave(
     if let Some(frames) = samples.t().as_slice() {
         return out.copy_from_slice(frames);
     }
+    let rows = samples.rows().into_iter().map(|row| row.to_slice()).collect::<Option<Vec<_>>>();
+    match rows.as_deref() {
+        Some(&[a, b]) => return weave([a, b], out),
+        Some(&[a, b, c, d]) => return weave([a, b, c, d], out),
+        Some(&[a, b, c, d, e, f, g, h]) => return weave([a, b, c, d, e, f, g, h], out),
+        _ => {}
+    }
     for (out, start) in out.chunks_mut(TILE * channels).zip((0..).step_by(TILE)) {
         let frames = out.len() / channels;
         if let Ok(out) = ArrayViewMut2::from_shape((frames, channels), out) {
@@ -61,6 +68,15 @@ pub(super) fn interleave(
                 column.assign(&row);
             }
         }
+    }
+}
+
+/// The usual numbers of channels are read side by side, so that all are fetched from memory at once.
+fn weave<const N: usize>(rows: [&[Complex32]; N], out: &mut [Complex32]) {
+    let frames = out.as_chunks_mut::<N>().0;
+    let rows = rows.map(|row| &row[..frames.len()]);
+    for (index, frame) in frames.iter_mut().enumerate() {
+        *frame = std::array::from_fn(|channel| rows[channel][index]);
     }
 }
 
