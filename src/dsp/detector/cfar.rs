@@ -16,7 +16,7 @@ use crate::radar::Radar;
 /// The grid can miss this much of a peak, so one with this share of its threshold is worth a fit.
 pub(crate) const WORTH_FITTING: f64 = 0.75;
 /// The peaks of noise that are fitted in a CPI; or for each false alarm, if that is more. Those reach
-/// some 0.6 dB under the usual threshold, which is more than the maps' interpolation errs by.
+/// some 0.6 dB under the usual threshold, and the maps seldom read lower than that.
 const NOISE_FITS: f64 = 2.0;
 const FITS_A_FALSE_ALARM: f64 = 16.0;
 /// An echo is bright at this many thresholds. No training cells ask for more than that over their level.
@@ -281,9 +281,9 @@ mod tests {
 
     #[test]
     fn only_a_long_cpi_fits_fewer_peaks_and_then_sixteen_for_each_false_alarm() {
-        let [short, long] = [32, 8192].map(|pulses| {
-            let (radar, settings, _) =
-                setup_from(&small_radar().replace("= 32", &format!("= {pulses}")));
+        let long = small_radar().replace("= 32", "= 4096").replace("100e-6", "1e-3");
+        let [short, long] = [small_radar(), long].map(|config| {
+            let (radar, settings, _) = setup_from(&config);
             Plan::new(&radar, &settings).unwrap()
         });
         assert!(short.least_fitted < WORTH_FITTING * short.cfar.threshold);
