@@ -165,9 +165,8 @@ def test_cpis_refuses_what_process_does_in_the_same_words(config):
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_forked_worker_runs_what_its_parent_has_shared_among_threads(config):
-    flying = config.updated(
-        {"array.rx": 8, "platform": {"height_m": 3e3, "speed_mps": 75, "yaw_deg": 90}}
-    )
+    platform = {"height_m": 3e3, "speed_mps": 75, "yaw_deg": 90}
+    flying = config.updated({"array.rx": 8, "platform": platform, "scene.targets[0].range_m": 12e3})
     own = cfda.run(flying, 0.01)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         forked = pool.apply_async(cfda.run, (flying, 0.01)).get(timeout=120)
