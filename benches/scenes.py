@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 CONFIGS = Path(__file__).resolve().parent.parent / "configs"
-FALSE_ALARM_RATE = 1e-8
 TABLE_I = {
     "carrier_hz": 10e9,
     "bandwidth_hz": 1e6,

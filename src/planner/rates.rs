@@ -63,7 +63,7 @@ pub(super) fn without_sampling(tables: &Tables) -> Tables {
 
 /// To two figures. A replica is sampled at one rate, so it leaves no choice.
 fn lowest_working_hz(radar: &Radar) -> Option<f64> {
-    let skirted_hz = radar.band_hz() + 2.0 / radar.pulse_s;
+    let skirted_hz = radar.skirted_band_hz();
     let least_hz =
         (skirted_hz + GUARD_SHARE * radar.bandwidth_hz).max(FEWEST_PULSE_SAMPLES / radar.pulse_s);
     let step_hz = 10_f64.powi(least_hz.log10().floor() as i32 - 1);

@@ -163,6 +163,11 @@ impl Radar {
         occupied_band_hz(self.bandwidth_hz, self.offset_hz, self.tx)
     }
 
+    /// That with the skirts that a pulse's edges give it, 1/Tp on each side.
+    pub fn skirted_band_hz(&self) -> f64 {
+        self.band_hz() + 2.0 / self.pulse_s
+    }
+
     pub fn band_centre_hz(&self) -> f64 {
         self.carrier_hz + (self.tx - 1) as f64 * self.offset_hz / 2.0
     }

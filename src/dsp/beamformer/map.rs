@@ -233,7 +233,7 @@ impl Beamformer {
         for (pulse, channels) in request.spectra.chunks_exact(radar.rx * width).enumerate() {
             // With each later number, a pulse has the replica that the pulse before it had.
             let slot = if step == 0.0 { 0 } else { (pulse + later * (kept - 1)) % kept };
-            if pulse == 0 || step != 0.0 && (later == 0 || kept == 1) {
+            if pulse == 0 || step != 0.0 && later == 0 {
                 self.make_replica(request, beam, step * (first_sent + pulse as f64), slot);
             }
             if later == 0 {

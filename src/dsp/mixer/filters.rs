@@ -34,7 +34,7 @@ impl Filters {
         // The filter must be shut by the input's Nyquist frequency, or an echo's shape would
         // depend on where it falls between two input samples.
         let nyquist = rate / 2.0 - radar.tuning_offset_hz().abs();
-        let skirted_hz = radar.band_hz() + 2.0 / radar.pulse_s;
+        let skirted_hz = radar.skirted_band_hz();
         let wanted = passband_hz.unwrap_or(skirted_hz) / 2.0;
         if passband_hz.is_some_and(|passband| passband < radar.band_hz()) {
             bail!(

@@ -10,8 +10,6 @@ pub(crate) struct GainTable {
     /// For each beam its ramp over channel lags, and for each Doppler bin over pulse lags.
     beams: Vec<C64>,
     dopplers: Vec<C64>,
-    /// The sums along the diagonals in pulse, for each channel; and then along those in channel.
-    folded: Vec<C64>,
     lags: Vec<C64>,
     steered: Vec<C64>,
     pulses: usize,
@@ -28,7 +26,6 @@ impl GainTable {
             dopplers: bins
                 .flat_map(|bin| lags(bin as f64 / grid.dopplers as f64, tiling.group))
                 .collect(),
-            folded: vec![C64::ZERO; (2 * tiling.group - 1) * tiling.channels.pow(2)],
             lags: vec![C64::ZERO; (2 * tiling.group - 1) * (2 * tiling.channels - 1)],
             steered: vec![C64::ZERO; 2 * tiling.group - 1],
             pulses: plan.radar.pulses,
@@ -42,16 +39,13 @@ impl GainTable {
         let per_pulse = tiling.starts.len() as f64 / (self.pulses * channels) as f64;
         let product = |a: &[C64], b: &[C64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<C64>();
         for (segment, inverse) in inverses.chunks_exact(order * order).enumerate() {
-            self.folded.fill(C64::ZERO);
-            for (row, entries) in inverse.chunks_exact(order).enumerate() {
-                let first = (row % channels * along + group - 1 - row / channels) * channels;
-                self.folded[first..].iter_mut().zip(entries).for_each(|(sum, &x)| *sum += widen(x));
-            }
             self.lags.fill(C64::ZERO);
-            for (channel, sums) in self.folded.chunks_exact(along * channels).enumerate() {
-                let lags = self.lags[channels - 1 - channel..].chunks_mut(across);
-                for (lags, sums) in lags.zip(sums.chunks_exact(channels)) {
-                    lags.iter_mut().zip(sums).for_each(|(lag, x)| *lag += x);
+            for (row, entries) in inverse.chunks_exact(order).enumerate() {
+                let corner = (group - 1 - row / channels) * across + channels - 1 - row % channels;
+                for (lags, entries) in
+                    self.lags[corner..].chunks_mut(across).zip(entries.chunks(channels))
+                {
+                    lags.iter_mut().zip(entries).for_each(|(lag, &x)| *lag += widen(x));
                 }
             }
             let mut out = gains[segment..].iter_mut().step_by(tiling.segments.len());
