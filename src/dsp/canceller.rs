@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use crate::dsp::beamformer::adaptive::background::Background;
 use crate::dsp::beamformer::adaptive::blanking::Blanker;
-use crate::dsp::beamformer::adaptive::census::{Census, Windows};
+use crate::dsp::beamformer::adaptive::census::Census;
 use crate::dsp::beamformer::adaptive::clutter::Clutter;
 use crate::dsp::beamformer::adaptive::lagged::Design;
 use crate::dsp::beamformer::adaptive::mvdr::Mvdr;
@@ -221,9 +221,11 @@ impl Canceller {
                 self.failure.get_or_insert(error);
             }
         }
-        cpi.weights.whitener.apply(&self.plan.layout, &cpi.samples, &mut cpi.residual);
+        let whitener = &cpi.weights.whitener;
         if self.stap().is_none() || self.background.fitted > 0 {
-            self.census.take(Windows { samples: &cpi.residual, valid: &cpi.valid });
+            self.census.take_whitened(whitener, &cpi.samples, &cpi.valid, &mut cpi.residual);
+        } else {
+            whitener.apply(&self.plan.layout, &cpi.samples, &mut cpi.residual);
         }
     }
 

@@ -7,35 +7,67 @@ use crate::numeric::math::C32;
 
 /// `out = conj(a)·b`, sample by sample.
 pub(crate) fn conj_multiply(out: &mut [C32], a: &[C32], b: &[C32]) {
-    Arch::new().dispatch(ConjMultiply::<false> { out, a, b });
+    conj_multiply_rows(out, [Rows(a, 0), Rows(b, 0)], 1, false);
 }
 
 /// [`conj_multiply`], added to what `out` holds.
 pub(crate) fn conj_multiply_add(out: &mut [C32], a: &[C32], b: &[C32]) {
-    Arch::new().dispatch(ConjMultiply::<true> { out, a, b });
+    conj_multiply_rows(out, [Rows(a, 0), Rows(b, 0)], 1, true);
 }
 
-struct ConjMultiply<'a, const ADD: bool> {
+/// Either of those, summed over so many `rows` of a and b.
+pub(crate) fn conj_multiply_rows(out: &mut [C32], factors: [Rows; 2], rows: usize, adds: bool) {
+    Arch::new().dispatch(ConjMultiply { out, factors, rows, adds });
+}
+
+struct ConjMultiply<'a> {
     out: &'a mut [C32],
-    a: &'a [C32],
-    b: &'a [C32],
+    factors: [Rows<'a>; 2],
+    rows: usize,
+    adds: bool,
 }
 
-impl<const ADD: bool> WithSimd for ConjMultiply<'_, ADD> {
+impl WithSimd for ConjMultiply<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let len = self.out.len();
-        let (out, out_tail) = S::as_mut_simd_c32s(self.out);
-        let (a, a_tail) = S::as_simd_c32s(&self.a[..len]);
-        let (b, b_tail) = S::as_simd_c32s(&self.b[..len]);
-        for ((out, &a), &b) in out.iter_mut().zip(a).zip(b) {
-            *out =
-                if ADD { simd.conj_mul_add_e_c32s(a, b, *out) } else { simd.conj_mul_e_c32s(a, b) };
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        for row in (0..self.rows).step_by(2) {
+            match (row + 1 < self.rows, self.adds || row > 0) {
+                (true, true) => self.rows::<S, 2, true>(simd, row),
+                (true, false) => self.rows::<S, 2, false>(simd, row),
+                (false, true) => self.rows::<S, 1, true>(simd, row),
+                (false, false) => self.rows::<S, 1, false>(simd, row),
+            }
         }
-        for ((out, a), b) in out_tail.iter_mut().zip(a_tail).zip(b_tail) {
-            *out = a.conj() * b + if ADD { *out } else { C32::ZERO };
+    }
+}
+
+impl ConjMultiply<'_> {
+    /// R rows from the `first` on.
+    #[inline(always)]
+    #[allow(clippy::needless_range_loop, reason = "r and at index several arrays")]
+    fn rows<S: Simd, const R: usize, const ADD: bool>(&mut self, simd: S, first: usize) {
+        let (len, [a, b]) = (self.out.len(), self.factors);
+        let (out, tail) = S::as_mut_simd_c32s(self.out);
+        let mut vectors: [[&[S::c32s]; 2]; R] = [[&[]; 2]; R];
+        for r in 0..R {
+            for (side, Rows(samples, stride)) in [a, b].into_iter().enumerate() {
+                vectors[r][side] =
+                    &S::as_simd_c32s(&samples[(first + r) * stride..]).0[..out.len()];
+            }
+        }
+        for at in 0..out.len() {
+            let mut sum = if ADD { out[at] } else { simd.splat_c32s(C32::ZERO) };
+            for r in 0..R {
+                sum = simd.conj_mul_add_e_c32s(vectors[r][0][at], vectors[r][1][at], sum);
+            }
+            out[at] = sum;
+        }
+        for (at, out) in (len - tail.len()..).zip(tail) {
+            let product = |row: usize| a.0[row * a.1 + at].conj() * b.0[row * b.1 + at];
+            *out =
+                (first..first + R).map(product).sum::<C32>() + if ADD { *out } else { C32::ZERO };
         }
     }
 }
@@ -108,58 +140,6 @@ impl WithSimd for Scale<'_> {
     }
 }
 
-/// Lists the places in the middle one of three `lines` that reach `limit`, and that
-/// no neighbour along or across it exceeds.
-pub(crate) fn crests(lines: [&[f32]; 3], limit: f32, out: &mut Vec<usize>) {
-    Arch::new().dispatch(Crests { lines, limit, out });
-}
-
-struct Crests<'a> {
-    lines: [&'a [f32]; 3],
-    limit: f32,
-    out: &'a mut Vec<usize>,
-}
-
-impl WithSimd for Crests<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self { lines: [above, line, below], limit, out } = self;
-        let (lanes, len) = (S::F32_LANES, line.len());
-        let is_crest = |&at: &usize| {
-            let along = line[at.saturating_sub(1)].max(line[(at + 1).min(len - 1)]);
-            line[at] >= along.max(limit).max(above[at]).max(below[at])
-        };
-        out.clear();
-        if len < lanes + 2 {
-            return out.extend((0..len).filter(is_crest));
-        }
-        out.extend(Some(0).filter(is_crest));
-        for first in (1..len - 1).step_by(lanes) {
-            // The last vector overlaps the one before it.
-            let at = first.min(len - 1 - lanes);
-            let mut most = simd.splat_f32s(limit);
-            for (line, at) in [(line, at - 1), (line, at + 1), (above, at), (below, at)] {
-                most = simd.max_f32s(most, S::as_simd_f32s(&line[at..at + lanes]).0[0]);
-            }
-            let powers = S::as_simd_f32s(&line[at..at + lanes]).0[0];
-            let is_over = simd.less_than_or_equal_f32s(most, powers);
-            let over = [simd.select_u32s(is_over, simd.splat_u32s(1), simd.splat_u32s(0))];
-            let over = bytemuck::cast_slice::<_, u32>(&over);
-            if over.iter().fold(0, |any, lane| any | lane) != 0 {
-                let mut found = over.iter().enumerate().fold(0, |all, (lane, x)| all | x << lane);
-                found &= u32::MAX << (first - at);
-                while found != 0 {
-                    out.push(at + found.trailing_zeros() as usize);
-                    found &= found - 1;
-                }
-            }
-        }
-        out.extend(Some(len - 1).filter(is_crest));
-    }
-}
-
 /// The sum and the number of the `powers` that lie above zero and under `limit`.
 pub(crate) fn sum_under(powers: &[f32], limit: f32) -> (f64, f64) {
     let runs = powers.chunks(4096).map(|powers| Arch::new().dispatch(SumUnder { powers, limit }));
@@ -207,7 +187,7 @@ fn add_under<S: Simd>(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::numeric::math::widen;
+    use crate::numeric::math::{C64, widen};
     use crate::testing::{every_arch, noise};
 
     #[test]
@@ -219,22 +199,11 @@ mod tests {
         scale(&mut powers, &[2.0; 37]);
         assert!((1..37).all(|i| powers[i] == 2.0 * a[i].norm_sqr()));
         for arch in every_arch() {
-            let mut out = [C32::ONE; 37];
-            arch.dispatch(ConjMultiply::<false> { out: &mut out, a: &a, b: &b });
-            arch.dispatch(ConjMultiply::<true> { out: &mut out, a: &a, b: &b });
-            assert!((0..37).all(|i| (widen(out[i]) - 2.0 * product(i)).norm() < 1e-5));
-
-            let (lines, mut found) = (noise(6, 3 * 150), Vec::new());
-            let lines: Vec<f32> = lines.iter().map(C32::norm_sqr).collect();
-            for len in 1..150 {
-                let lines = [0, 150, 300].map(|first| &lines[first..][..len]);
-                arch.dispatch(Crests { lines, limit: 0.8, out: &mut found });
-                let is_crest = |&at: &usize| {
-                    let along = &lines[1][at.max(1) - 1..len.min(at + 2)];
-                    let others = [0.8, lines[0][at], lines[2][at]];
-                    along.iter().chain(&others).all(|&other| other <= lines[1][at])
-                };
-                assert_eq!(found, (0..len).filter(is_crest).collect::<Vec<_>>());
+            for (rows, adds) in [(1, false), (1, true), (2, false), (3, false), (3, true)] {
+                let (mut out, factors) = ([C32::ONE; 27], [Rows(&a, 5), Rows(&b, 5)]);
+                arch.dispatch(ConjMultiply { out: &mut out, factors, rows, adds });
+                let sum = |i: usize| (0..rows).map(|row| product(5 * row + i)).sum::<C64>();
+                assert!((0..27).all(|i| (widen(out[i]) - sum(i) - f64::from(adds)).norm() < 1e-5));
             }
 
             let (sum, count) = arch.dispatch(SumUnder { powers: &powers, limit: 3.0 });

@@ -1,5 +1,6 @@
 //! Vector kernels, small solves, phases and decibels.
 
+pub(crate) mod crests;
 pub(crate) mod elementwise;
 pub(crate) mod frames;
 pub(crate) mod inverse;

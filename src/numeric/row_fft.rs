@@ -1,20 +1,26 @@
 //! A fast Fourier transform down the columns of an array, which needs no transposes.
 //!
 //! Each butterfly works on whole rows, so the vectors run along range; an FFT crate wants each
-//! transform's samples together. A pass splits every block of rows into a few shorter ones, each of
-//! which keeps some of its frequencies. All the rows of a block then share their twiddle factors.
+//! transform's samples together. The first pass gathers the pulses in a scrambled order, and each
+//! later one joins a few short blocks of rows into a longer one, in place. All the rows of a block
+//! share their twiddle factors.
+
+use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use crate::numeric::kernels::{Buffer, Rows, RowsMut};
+use crate::numeric::kernels::Rows;
 use crate::numeric::math::{C32, narrow, turn};
 use crate::numeric::memory::prefetch;
 use crate::numeric::vectors::{holds, lanes_mul_add, splat, times_j};
 
-/// Columns are taken so many at a time that all their rows stay in the first-level cache.
-const TILE_SAMPLES: usize = 3 << 10;
+/// So many samples stay in the first-level cache. A tile is no larger if that can be helped, and
+/// otherwise its short blocks are finished one by one.
+const NEAR_SAMPLES: usize = 3 << 10;
 /// With more bins than this, two lines of each row would outgrow the second-level cache too.
 const MANY_BINS: usize = 2048;
+/// The rows by which the input is fetched ahead. They are too scattered for the processor to foresee.
+const AHEAD: usize = 24;
 
 struct Pass {
     radix: usize,
@@ -22,64 +28,63 @@ struct Pass {
     twiddles: Vec<C32>,
 }
 
-pub(crate) struct RowFft {
-    /// At least two: the first reads the input, and the last writes the output.
-    passes: Vec<Pass>,
-    /// For each row of the transform its pulse, if it is no padding; and for each row after it, its bin.
-    pulses: Vec<Option<usize>>,
-    bins: Vec<usize>,
-    pulse_count: usize,
-    rows: Buffer,
-    zeros: Buffer,
+impl Pass {
+    fn blocks(&self) -> usize {
+        self.twiddles.len() / self.radix
+    }
 }
 
-/// The most columns that are transformed at a time.
+pub(crate) struct RowFft {
+    /// From the one with the longest blocks on. They are run from the last, which reads the input.
+    passes: Vec<Pass>,
+    /// For each row, the pulse that is gathered into it and its weight, which for padding is zero.
+    sources: Vec<(u32, f32)>,
+    pulses: usize,
+}
+
+/// The columns that are best transformed at a time.
 pub(crate) fn tile(bins: usize) -> usize {
-    (TILE_SAMPLES / bins / 8 * 8).max(if bins > MANY_BINS { 8 } else { 16 })
+    (NEAR_SAMPLES / bins / 8 * 8).max(if bins > MANY_BINS { 8 } else { 16 })
 }
 
 impl RowFft {
-    /// For `pulses` rows, padded with zeros to `bins`, whose prime factors must be 2, 3 and 5. Time
-    /// is counted from the middle pulse.
-    pub fn new(pulses: usize, bins: usize) -> Self {
-        // Each block is known by the lowest of its bins.
+    /// For `pulses` rows, each with its `weight`, padded with zeros to `bins`, whose prime factors
+    /// must be 2, 3 and 5. Time is counted from the middle pulse.
+    pub fn new(pulses: usize, bins: usize, weight: impl Fn(usize) -> f32) -> Self {
+        assert!((1..=bins).contains(&pulses));
+        // Each block is known by the earliest of its times.
         let (mut passes, mut blocks) = (Vec::new(), vec![0]);
-        while blocks.len() < bins || passes.len() < 2 {
+        while blocks.len() < bins || passes.is_empty() {
             let (count, length) = (blocks.len(), bins / blocks.len());
             let radix = [5, 3, 4, 2].into_iter().find(|&x| length.is_multiple_of(x)).unwrap_or(1);
             assert!(radix > 1 || length == 1, "{bins} has a prime factor over 5");
-            let twiddles = |&bin: &usize| {
-                (0..radix).map(move |part| turn(-((bin * part) as f64) / (count * radix) as f64))
+            let twiddles = |&time: &usize| {
+                (0..radix).map(move |part| turn(-((time * part) as f64) / (count * radix) as f64))
             };
             passes.push(Pass {
                 radix,
                 twiddles: blocks.iter().flat_map(twiddles).map(narrow).collect(),
             });
-            let parts = |bin: usize| (0..radix).map(move |part| bin + part * count);
+            let parts = |time: usize| (0..radix).map(move |part| time + part * count);
             blocks = blocks.into_iter().flat_map(parts).collect();
         }
-        let pulse = |row: usize| Some((row + pulses / 2) % bins).filter(|&pulse| pulse < pulses);
-        Self {
-            passes,
-            pulses: (0..bins).map(pulse).collect(),
-            bins: blocks,
-            pulse_count: pulses,
-            rows: Buffer::new(bins * tile(bins)),
-            zeros: Buffer::new(tile(bins)),
-        }
+        let source = |time: usize| match (time + pulses / 2) % bins {
+            pulse if pulse < pulses => (pulse as u32, weight(pulse)),
+            _ => (0, 0.0),
+        };
+        Self { passes, sources: blocks.into_iter().map(source).collect(), pulses }
     }
 
-    /// Writes a row of `len` columns for each bin, without normalising. `len` is a multiple of 8,
-    /// and no more than a [`tile`].
-    pub fn process(&mut self, input: Rows, out: RowsMut, len: usize) {
+    /// Writes a row of `len` columns for each bin, without normalising. `len` is a multiple of 8.
+    pub fn process(&self, input: Rows, out: &mut [C32], len: usize) {
         Arch::new().dispatch(Run { fft: self, input, out, len });
     }
 }
 
 struct Run<'a> {
-    fft: &'a mut RowFft,
+    fft: &'a RowFft,
     input: Rows<'a>,
-    out: RowsMut<'a>,
+    out: &'a mut [C32],
     len: usize,
 }
 
@@ -88,64 +93,75 @@ impl WithSimd for Run<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
-        assert!(self.len.is_multiple_of(8) && self.len <= self.fft.zeros.len());
-        assert!(holds(self.input.0.len(), self.fft.pulse_count, self.input.1, self.len));
-        assert!(holds(self.out.0.len(), self.fft.bins.len(), self.out.1, self.len));
-        for index in 0..self.fft.passes.len() {
-            match self.fft.passes[index].radix {
-                1 => self.pass::<S, 1>(simd, index),
-                2 => self.pass::<S, 2>(simd, index),
-                3 => self.pass::<S, 3>(simd, index),
-                4 => self.pass::<S, 4>(simd, index),
-                _ => self.pass::<S, 5>(simd, index),
+        let RowFft { passes, sources, pulses } = self.fft;
+        assert!(self.len.is_multiple_of(8));
+        assert!(holds(self.input.0.len(), *pulses, self.input.1, self.len));
+        assert!(holds(self.out.len(), sources.len(), self.len, self.len));
+        let is_far = |pass: &Pass| sources.len() * self.len > pass.blocks() * NEAR_SAMPLES;
+        let near = passes.partition_point(is_far).min(passes.len() - 1);
+        let shares = passes[near].blocks();
+        for share in 0..shares {
+            for index in (near..passes.len()).rev() {
+                let count = passes[index].blocks() / shares;
+                self.pass(simd, index, share * count..(share + 1) * count);
             }
+        }
+        for index in (0..near).rev() {
+            self.pass(simd, index, 0..passes[index].blocks());
         }
     }
 }
 
 impl Run<'_> {
     #[inline(always)]
+    fn pass<S: Simd>(&mut self, simd: S, index: usize, blocks: Range<usize>) {
+        match self.fft.passes[index].radix {
+            1 => self.blocks::<S, 1>(simd, index, blocks),
+            2 => self.blocks::<S, 2>(simd, index, blocks),
+            3 => self.blocks::<S, 3>(simd, index, blocks),
+            4 => self.blocks::<S, 4>(simd, index, blocks),
+            _ => self.blocks::<S, 5>(simd, index, blocks),
+        }
+    }
+
+    #[inline(always)]
     #[allow(unsafe_code, clippy::needless_range_loop, reason = "r indexes several arrays")]
-    fn pass<S: Simd, const R: usize>(&mut self, simd: S, index: usize) {
-        let RowFft { passes, pulses, bins, rows, zeros, .. } = &mut *self.fft;
-        let (len, twiddles) = (self.len, passes[index].twiddles.as_chunks::<R>().0);
-        let (part, rows) = (bins.len() / twiddles.len() / R, rows.as_mut_ptr());
-        let (mut from, mut to) = ([zeros.as_ptr(); R], [rows; R]);
-        // SAFETY: `with_simd` has checked that `len` is whole vectors and no more than a tile, and
-        // that the input has it for each pulse and the output for each bin. `rows` has a tile for
-        // each bin, and the blocks of a pass, each of R parts, share those rows out exactly.
-        unsafe {
-            if index == 0 {
-                for row in 0..part {
-                    for r in 0..R {
-                        from[r] = match pulses[r * part + row] {
-                            Some(pulse) => self.input.0.as_ptr().add(pulse * self.input.1),
-                            None => zeros.as_ptr(),
-                        };
-                        to[r] = rows.add((r * part + row) * len);
-                        // The rows are too many for the processor to foresee the next tile by itself.
-                        prefetch(from[r].wrapping_add(len));
-                        prefetch(from[r].wrapping_add(len + 8));
-                    }
-                    butterflies(simd, from, to, len, None);
-                }
-                return;
-            }
-            for (block, twiddles) in twiddles.iter().enumerate() {
+    fn blocks<S: Simd, const R: usize>(&mut self, simd: S, index: usize, blocks: Range<usize>) {
+        let (RowFft { passes, sources, .. }, Rows(input, stride)) = (self.fft, self.input);
+        let twiddles = passes[index].twiddles.as_chunks::<R>().0;
+        let (part, out) = (sources.len() / twiddles.len() / R * self.len, self.out.as_mut_ptr());
+        let (mut from, mut to, mut weights) = ([input.as_ptr(); R], [out; R], [1.0; R]);
+        for (block, twiddles) in blocks.clone().zip(&twiddles[blocks]) {
+            // SAFETY: `with_simd` has checked that `len` is whole vectors, and that the input has it for
+            // each pulse and the output for each bin. The blocks of a pass, each of R parts, share the
+            // output's rows out exactly, and in the last pass a part is one row.
+            unsafe {
                 for r in 0..R {
-                    to[r] = rows.add((block * R + r) * part * len);
+                    to[r] = out.add((block * R + r) * part);
                     from[r] = to[r];
-                    if index + 1 == passes.len() {
-                        to[r] = self.out.0.as_mut_ptr().add(bins[block * R + r] * self.out.1);
-                    }
                 }
-                butterflies(simd, from, to, part * len, Some(twiddles));
+                if index + 1 == passes.len() {
+                    for r in 0..R {
+                        let (pulse, weight) = sources[block * R + r];
+                        (from[r], weights[r]) =
+                            (input.as_ptr().add(pulse as usize * stride), weight);
+                        let later = sources.get(block * R + r + AHEAD).map_or(0, |source| source.0);
+                        let later = input.as_ptr().wrapping_add(later as usize * stride);
+                        prefetch(later);
+                        prefetch(later.wrapping_add(8));
+                    }
+                    butterflies(simd, (from, Some(weights)), (to, Some(twiddles)), part);
+                } else if block == 0 {
+                    butterflies(simd, (from, None), (to, None), part);
+                } else {
+                    butterflies(simd, (from, None), (to, Some(twiddles)), part);
+                }
             }
         }
     }
 }
 
-/// Transforms each column of R rows, after turning them by the `twiddles`.
+/// Weights R rows, transforms each of their columns, and turns the results by the `twiddles`.
 ///
 /// # Safety
 /// Each row must have `len` samples, a whole number of vectors. They may be the same on both sides.
@@ -153,30 +169,30 @@ impl Run<'_> {
 #[allow(unsafe_code, clippy::needless_range_loop, reason = "r indexes several arrays")]
 unsafe fn butterflies<S: Simd, const R: usize>(
     simd: S,
-    from: [*const C32; R],
-    to: [*mut C32; R],
+    (from, weights): ([*const C32; R], Option<[f32; R]>),
+    (to, twiddles): ([*mut C32; R], Option<&[C32; R]>),
     len: usize,
-    twiddles: Option<&[C32; R]>,
 ) {
     let mut turns = [simd.splat_c32s(C32::ZERO); R];
     for r in 1..R {
-        turns[r] = twiddles.map_or(
-            turns[r],
-            #[inline(always)]
-            |all| simd.splat_c32s(all[r]),
-        );
+        if let Some(twiddles) = twiddles {
+            turns[r] = simd.splat_c32s(twiddles[r]);
+        }
     }
     for vector in 0..len / S::C32_LANES {
         let mut x = turns;
         for r in 0..R {
             // SAFETY: the caller vouches for the rows.
             x[r] = unsafe { from[r].cast::<S::c32s>().add(vector).read_unaligned() };
-            if r > 0 && twiddles.is_some() {
-                x[r] = simd.mul_e_c32s(turns[r], x[r]);
+            if let Some(weights) = weights {
+                x[r] = scaled(simd, splat(simd, -0.0), weights[r], x[r]);
             }
         }
         butterfly(simd, &mut x);
         for r in 0..R {
+            if r > 0 && twiddles.is_some() {
+                x[r] = simd.mul_e_c32s(turns[r], x[r]);
+            }
             // SAFETY: as above.
             unsafe { to[r].cast::<S::c32s>().add(vector).write_unaligned(x[r]) };
         }
@@ -245,16 +261,17 @@ mod tests {
         for (pulses, bins) in
             [(1, 1), (2, 3), (3, 5), (7, 12), (17, 27), (50, 75), (85, 128), (333, 500)]
         {
-            let (input, mut fft) = (noise(1, pulses * 19), RowFft::new(pulses, bins));
+            let weight = |pulse: usize| 1.0 - pulse as f32 / 400.0;
+            let (input, fft) = (noise(1, pulses * 19), RowFft::new(pulses, bins, weight));
             for arch in every_arch() {
-                let mut out = vec![C32::ZERO; bins * 24];
-                let (from, to) = (Rows(&input, 19), RowsMut(&mut out, 24));
-                arch.dispatch(Run { fft: &mut fft, input: from, out: to, len: 16 });
-                for (index, got) in out.iter().enumerate().filter(|(index, _)| index % 24 < 16) {
-                    let step = -((index / 24) as f64) / bins as f64;
+                let mut out = vec![C32::ZERO; bins * 16];
+                arch.dispatch(Run { fft: &fft, input: Rows(&input, 19), out: &mut out, len: 16 });
+                for (index, got) in out.iter().enumerate() {
+                    let step = -((index / 16) as f64) / bins as f64;
                     let terms = ramp(-step * (pulses / 2) as f64, step)
-                        .zip(input[index % 24..].iter().step_by(19));
-                    let plain: C64 = terms.map(|(phase, x)| phase * widen(*x)).sum();
+                        .zip(input[index % 16..].iter().step_by(19).enumerate());
+                    let plain: C64 =
+                        terms.map(|(phase, (k, x))| phase * widen(x * weight(k))).sum();
                     assert!((plain - widen(*got)).norm() < 1e-4, "{pulses} pulses");
                 }
             }

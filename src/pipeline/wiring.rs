@@ -93,7 +93,9 @@ impl<'a> Wiring<'a> {
         let (cut, filled) = ring(count, &canceller);
         // Setting up is a good part of a short run, so the lanes are made on another core meanwhile.
         let lanes = plan.layout.lanes(self.lanes);
-        let make_lanes = || (0..lanes).map(|_| lane(plan)).collect();
+        // A single CPI is in one stage at a time.
+        let apart = self.workers == 0 && plan.layout.depth > 2;
+        let make_lanes = || (0..lanes).map(|_| lane(plan, apart)).collect();
         std::thread::scope(|scope| {
             let made = Builder::new().spawn_scoped(scope, make_lanes);
             let blocks = self.source(&mut crew, backend, taps, &dealer);

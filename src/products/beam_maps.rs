@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use super::views::{Axis, velocity_axis};
-use crate::dsp::beamformer::map::{Beamformer, Request, Transform};
+use crate::dsp::beamformer::filter::Request;
+use crate::dsp::beamformer::map::Beamformer;
+use crate::dsp::beamformer::transform::Transform;
 use crate::dsp::{Cpi, Plan, Replica, Settings};
 use crate::error::Result;
 use crate::machine::check_room;

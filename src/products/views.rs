@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::dsp::beamformer::map::{Beamformer, Request, Transform};
+use crate::dsp::beamformer::filter::Request;
+use crate::dsp::beamformer::map::Beamformer;
+use crate::dsp::beamformer::transform::Transform;
 use crate::dsp::{Cpi, Plan, Replica};
 use crate::numeric::elementwise::conj_multiply;
 use crate::numeric::kernels::Buffer;

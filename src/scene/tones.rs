@@ -59,7 +59,7 @@ impl Batch {
         };
         Self {
             times,
-            fft: RowFft::new(2 * times, 2 * times),
+            fft: RowFft::new(2 * times, 2 * times, |_| 1.0),
             grid: Buffer::new((2 * times + SPREAD) * SUMS),
             sums: Buffer::new(2 * times * SUMS),
             gains: (0..times).map(gain).collect(),
@@ -113,7 +113,7 @@ impl WithSimd for Sum<'_> {
         for (bin, beyond) in bins.iter_mut().zip(beyond) {
             add_scaled(simd, bin, 1.0, beyond);
         }
-        fft.process(Rows(grid, SUMS), RowsMut(sums, SUMS), SUMS);
+        fft.process(Rows(grid, SUMS), sums, SUMS);
         // Times before the middle come out last.
         let (later, earlier) = cast_slice_mut::<_, Line>(sums).split_at(3 * *times / 2);
         for (time, (sum, &gain)) in earlier.iter().chain(later).zip(&*gains).enumerate() {

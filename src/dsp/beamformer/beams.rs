@@ -7,12 +7,15 @@ use std::sync::Arc;
 use rustfft::{Fft, FftPlanner};
 
 use crate::dsp::beamformer::adaptive::space_time::Tiling;
+use crate::dsp::beamformer::folding::Folding;
 use crate::dsp::beamformer::shares::Shares;
 use crate::dsp::layout::{Layout, fast_length};
 use crate::dsp::matched_filter::bank::{Bank, frequency};
 use crate::dsp::matched_filter::pulse::PulseTable;
+use crate::numeric::elementwise::power;
 use crate::numeric::kernels::{Rows, RowsMut, combine};
 use crate::numeric::math::{C32, narrow, ramp, turn, wrap};
+use crate::numeric::row_fft::RowFft;
 use crate::radar::Radar;
 
 /// Points to a resolution cell, along each axis. The grid only has to find an echo; the fit places it.
@@ -33,18 +36,15 @@ pub(crate) fn grid(cells: usize) -> usize {
     if cells == 1 { 1 } else { (OVERSAMPLING * cells as f64).ceil() as usize }
 }
 
+/// Hamming's window over a CPI's pulses.
+pub(crate) fn pulse_taper(pulse: usize, pulses: usize) -> f32 {
+    (0.54 - 0.46 * turn((pulse as f64 + 0.5) / pulses as f64).re) as f32
+}
+
 /// The ambiguity numbers whose maps are formed in one go, which share most of their replicas.
 pub(crate) fn together(radar: &Radar, layout: &Layout) -> usize {
     let cells = grid(aperture(radar)) * grid(radar.pulses) * layout.width;
     (TOGETHER_CELLS / cells).clamp(1, radar.ambiguities())
-}
-
-/// Bins of a window's spectrum that go to adjacent columns of a beam's.
-pub(crate) struct Fold {
-    pub bin: usize,
-    pub columns: Range<usize>,
-    /// Whether lower frequencies have gone there already.
-    pub adds: bool,
 }
 
 pub(crate) struct Beam {
@@ -53,11 +53,13 @@ pub(crate) struct Beam {
     pub off_look: f64,
     /// Its steering vector over the receive channels.
     pub steering: Vec<C32>,
+    /// The spectrum of its echo in a pulse where no element leads.
+    pub replica: Vec<C32>,
     /// The middle of its replica's band, in cycles per gate, and a Hamming window over that band.
     pub centre: f64,
     pub taper: Vec<f32>,
     pub inverse: Arc<dyn Fft<f32>>,
-    pub folds: Vec<Fold>,
+    pub folding: Folding,
     /// The outputs of `inverse` that are searched, and the gates from one to the next.
     pub first_point: usize,
     pub points: usize,
@@ -76,6 +78,12 @@ pub(crate) struct Beam {
 }
 
 impl Beam {
+    /// Takes a folded `line` back to range, and writes the power at each point.
+    pub fn powers(&self, line: &mut [C32], scratch: &mut [C32], out: &mut [f32]) {
+        self.inverse.process_with_scratch(&mut line[..self.inverse.len()], scratch);
+        power(out, 0, Rows(&line[self.first_point..], 0), 1, self.points);
+    }
+
     pub fn delay(&self, point: f64) -> f64 {
         self.origin + (self.first_point as f64 + point) * self.step
     }
@@ -93,6 +101,8 @@ pub(crate) struct Beams {
     /// Turns from one beam to the next.
     pub spacing: f64,
     pub dopplers: usize,
+    /// The transform over the pulses: plain, and with [`pulse_taper`].
+    pub transforms: [RowFft; 2],
     pub ambiguities: usize,
     /// How many of those have their maps formed in one go.
     pub together: usize,
@@ -134,7 +144,16 @@ impl Beams {
             cells += dopplers * beam.points;
         }
         let (ambiguities, together) = (radar.ambiguities(), together(radar, layout));
-        Self { beams, spacing, dopplers, ambiguities, together, aperture, cells }
+        let transforms = [
+            RowFft::new(radar.pulses, dopplers, |_| 1.0),
+            RowFft::new(radar.pulses, dopplers, |pulse| pulse_taper(pulse, radar.pulses)),
+        ];
+        Self { beams, spacing, dopplers, transforms, ambiguities, together, aperture, cells }
+    }
+
+    /// The largest `size` that any beam has.
+    pub fn most(&self, size: impl Fn(&Beam) -> usize) -> usize {
+        self.beams.iter().map(size).max().unwrap_or(0)
     }
 
     pub fn nearest_beam(&self, spatial: f64) -> usize {
@@ -221,10 +240,11 @@ impl Designer<'_> {
             spatial,
             off_look,
             steering: ramp(0.0, spatial).take(radar.rx).map(narrow).collect(),
+            replica: summed(&self.bank.faded, layout.width, off_look),
             centre,
             taper: (0..layout.width).map(hamming).collect(),
             inverse: planner.plan_fft_inverse(length),
-            folds: folds(layout.width, length.min(layout.width)),
+            folding: Folding::new(layout.width, length),
             first_point,
             points: points.len(),
             step,
@@ -251,18 +271,6 @@ impl Designer<'_> {
         }
         power
     }
-}
-
-/// From the lowest frequency up, in runs that cross neither 0 Hz nor the end of the `columns`.
-fn folds(width: usize, columns: usize) -> Vec<Fold> {
-    let (mut folds, mut place) = (Vec::new(), 0);
-    while place < width {
-        let (bin, column) = ((place + width / 2) % width, place % columns);
-        let len = (width - bin.max(place)).min(columns - column);
-        folds.push(Fold { bin, columns: column..column + len, adds: place >= columns });
-        place += len;
-    }
-    folds
 }
 
 /// The shortest band that holds [`BAND_ENERGY`] of `spectrum`, in cycles per gate.

@@ -2,7 +2,13 @@
 
 pub(crate) mod adaptive;
 pub(crate) mod beams;
-mod doppler;
+mod channels_first;
+pub(crate) mod filter;
+mod folding;
+pub(crate) mod former;
+mod keystone;
 pub(crate) mod map;
+pub(crate) mod scale;
 mod shares;
 pub(crate) mod sidelobes;
+pub(crate) mod transform;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use crate::dsp::beamformer::adaptive::blanking::Blanker;
 use crate::dsp::beamformer::adaptive::census::{Census, Windows};
-use crate::dsp::beamformer::map::BLIND;
+use crate::dsp::beamformer::scale::BLIND;
 use crate::dsp::beamformer::sidelobes::COUPLED;
 use crate::dsp::cell::Cell;
 use crate::dsp::clean::distortion;

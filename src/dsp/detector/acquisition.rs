@@ -3,10 +3,10 @@
 //! Each pass fits the peaks that no stronger one could explain, subtracts them and searches again,
 //! so an echo's sidelobes and ghosts are gone before they could be taken for more echoes.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
-use crate::dsp::beamformer::map::Transform;
 use crate::dsp::beamformer::sidelobes::COUPLED;
+use crate::dsp::beamformer::transform::Transform;
 use crate::dsp::cell::Cell;
 use crate::dsp::clean::cleaner::Cleaner;
 use crate::dsp::clean::echo::Echo;
@@ -17,6 +17,7 @@ use crate::dsp::detector::search::Search;
 use crate::dsp::detector::verdict::Judge;
 use crate::dsp::layout::MANY_PULSES;
 use crate::dsp::plan::Plan;
+use crate::error::lock;
 
 /// Searches in one CPI. Echoes carry over, so a larger tangle is undone in the next few. A first CPI
 /// has a pass for each echo.
@@ -32,7 +33,7 @@ pub(super) struct Acquisition {
     plan: Arc<Plan>,
     pub cleaner: Cleaner,
     transform: Transform,
-    pub search: Search,
+    pub search: Arc<Mutex<Search>>,
     /// The peaks of this pass that no stronger one explains.
     distinct: Vec<Peak>,
     /// The peaks that have had their fit in this CPI.
@@ -40,12 +41,12 @@ pub(super) struct Acquisition {
 }
 
 impl Acquisition {
-    pub fn new(plan: &Arc<Plan>) -> Self {
+    pub fn new(plan: &Arc<Plan>, search: Arc<Mutex<Search>>) -> Self {
         Self {
             plan: plan.clone(),
             cleaner: Cleaner::new(plan),
             transform: Transform::new(plan),
-            search: Search::new(plan),
+            search,
             distinct: Vec::with_capacity(MAX_PEAKS),
             tried: Vec::with_capacity(MAX_PEAKS),
         }
@@ -93,7 +94,7 @@ impl Acquisition {
 
     fn search_again(&mut self, cpi: &mut Cpi) {
         self.transform.process(&cpi.weights, &cpi.residual, &mut cpi.spectra);
-        self.search.process(cpi);
+        lock(&self.search).process(cpi);
     }
 
     fn acquire(&mut self, cpi: &mut Cpi) {

@@ -57,10 +57,11 @@ impl ArrayCheck {
         }
         // A faulty array misplaces the echo in angle, and so in its replica and its range.
         let (plan, mut best) = (self.model.plan.clone(), (0.0, cell, REACH));
+        let near = (plan.layout.pulse / 2).min(REACH);
         for beam in plan.beams.beams.iter().step_by(plan.beams.beams.len().div_ceil(REPLICAS)) {
             let cell = Cell { spatial: beam.spatial, ..cell };
-            let energy = self.compress(cpi, cell);
-            for shift in (0..len).filter(|shift| shift.abs_diff(REACH) <= plan.layout.pulse / 2) {
+            let energy = self.compress(cpi, cell, near);
+            for shift in REACH - near..=REACH + near {
                 let power =
                     self.profiles[shift..].iter().step_by(len).map(C32::norm_sqr).sum::<f32>()
                         / energy;
@@ -68,7 +69,7 @@ impl ArrayCheck {
             }
         }
         let peak = best.2;
-        self.compress(cpi, best.1);
+        self.compress(cpi, best.1, REACH);
         let live = || {
             (0..channels).filter(|channel| cpi.report.conditions.dead_channels >> channel & 1 == 0)
         };
@@ -116,8 +117,9 @@ impl ArrayCheck {
         Some(if best < PLANE_SHARE * whole { ArrayState::Uncalibrated } else { ArrayState::Sound })
     }
 
-    /// Fills `profiles` from the samples as they were before any weights, and returns the replica's energy.
-    fn compress(&mut self, cpi: &Cpi, cell: Cell) -> f32 {
+    /// Fills `profiles` up to `near` delays each way, from the samples as they were before any weights.
+    /// Returns the replica's energy.
+    fn compress(&mut self, cpi: &Cpi, cell: Cell, near: usize) -> f32 {
         self.model.make(0, &self.identity, Order::point(cpi.index, Cell { walk: 0.0, ..cell }, 1));
         let Model { plan, sizes, shapes, .. } = &self.model;
         let (shape, stride) = (&shapes[0], plan.layout.stride());
@@ -126,8 +128,8 @@ impl ArrayCheck {
             .zip(shape.along_pulses(sizes, 0))
             .for_each(|(out, x)| *out = x.conj());
         let first = shape.origin - REACH as isize;
-        let columns = first.max(0)
-            ..(first + (shape.len + 2 * REACH) as isize).min(plan.layout.width as isize);
+        let columns = (shape.origin - near as isize).max(0)
+            ..(shape.origin + (shape.len + near) as isize).min(plan.layout.width as isize);
         for (channel, profile) in self.profiles.chunks_exact_mut(2 * REACH + 1).enumerate() {
             let samples =
                 &cpi.samples[channel * stride + plan.layout.history + columns.start as usize..];
@@ -140,7 +142,8 @@ impl ArrayCheck {
                 Rows(samples, sizes.channels * stride),
                 columns.len(),
             );
-            for (shift, out) in profile.iter_mut().enumerate() {
+            for (shift, out) in profile.iter_mut().enumerate().skip(REACH - near).take(2 * near + 1)
+            {
                 let inside = (0..(plan.layout.last - plan.layout.first) as isize)
                     .contains(&(first + shift as isize))
                     || shift == REACH;

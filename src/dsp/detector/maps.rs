@@ -3,21 +3,17 @@
 use std::sync::Arc;
 
 use crate::dsp::beamformer::beams::Beam;
-use crate::dsp::cell::Cell;
 use crate::dsp::detector::cfar::{Flat, Local, PATCH_CELLS, Surroundings};
 use crate::dsp::plan::Plan;
-use crate::numeric::math::wrap;
 use crate::numeric::memory::prefer_huge_pages;
 use crate::numeric::statistics::quantile;
+use crate::numeric::team::share_among;
 
 /// The lower quartile of noise of 1.
 const QUARTILE: f32 = 0.288;
 
-/// The most that a peak gains by being interpolated along one axis: 1.6 dB.
-const MOST_GAIN: f32 = 1.45;
-
 /// A cell of the grid.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Place {
     pub beam: usize,
     pub bin: usize,
@@ -27,14 +23,12 @@ pub(super) struct Place {
 pub(super) struct Maps {
     plan: Arc<Plan>,
     /// Beams × ambiguity numbers × Doppler bins × points, and each map's level.
-    powers: Vec<f32>,
+    pub powers: Vec<f32>,
     levels: Vec<Flat>,
     /// Which of the ambiguity numbers is being read, and its beams' levels.
     chosen: usize,
     pub flats: Vec<Flat>,
-    /// For each beam, those beside it, and how far its training cells lie along range; and how far
-    /// they lie along Doppler.
-    neighbours: Vec<[Option<usize>; 2]>,
+    /// For each beam, how far its training cells lie along range; and how far they lie along Doppler.
     range_training: Vec<Vec<usize>>,
     doppler_training: Vec<usize>,
 }
@@ -48,7 +42,6 @@ impl Maps {
         prefer_huge_pages(&mut powers);
         Self {
             plan: plan.clone(),
-            neighbours: (0..grid.beams.len()).map(|index| grid.neighbours(index)).collect(),
             range_training: grid.beams.iter().map(along).collect(),
             doppler_training: training(plan, grid.dopplers, grid.dopplers as f64 / pulses),
             powers,
@@ -58,12 +51,19 @@ impl Maps {
         }
     }
 
-    /// For each beam, where its maps and their levels are to be written.
-    pub fn sheets(&mut self) -> impl Iterator<Item = (&mut [f32], &mut [Flat])> {
-        let (grid, mut rest) = (&self.plan.beams, &mut self.powers[..]);
-        let size = |beam: &Beam| grid.together * grid.dopplers * beam.points;
-        let maps = grid.beams.iter().map_while(move |beam| rest.split_off_mut(..size(beam)));
-        maps.zip(self.levels.chunks_exact_mut(grid.together))
+    /// Measures the levels, once the `powers` have been written for up to `count` ambiguity numbers.
+    pub fn measure(&mut self, count: usize) {
+        let (plan, grid) = (&*self.plan, &self.plan.beams);
+        let beams = grid.beams.iter().zip(self.levels.chunks_exact_mut(grid.together));
+        share_among(plan.layout.threads, beams, |(beam, levels)| {
+            let independent = (beam.step / beam.resolution).min(1.0) * plan.radar.pulses as f64
+                / grid.dopplers as f64;
+            let maps =
+                self.powers[grid.together * beam.start..].chunks(grid.dopplers * beam.points);
+            for (flat, map) in levels.iter_mut().zip(maps).take(count) {
+                *flat = plan.cfar.flat(map, independent);
+            }
+        });
     }
 
     /// Goes on to read the maps that were written in this place.
@@ -85,56 +85,11 @@ impl Maps {
     }
 
     /// The power in another beam, between its points.
-    fn at(&self, beam: usize, bin: usize, delay: f64) -> f32 {
+    pub fn at(&self, beam: usize, bin: usize, delay: f64) -> f32 {
         let (line, point) = (self.line(beam, bin), self.plan.beams.beams[beam].point(delay));
         let whole = point as usize;
         let (below, above) = (line[whole], line[(whole + 1).min(line.len() - 1)]);
         below + (point - whole as f64) as f32 * (above - below)
-    }
-
-    /// The top of the peak at a cell, if that is a local maximum along all three axes and over `least`.
-    pub fn summit(
-        &self,
-        Place { beam: index, bin, point }: Place,
-        least: f32,
-    ) -> Option<(Cell, f32)> {
-        let (grid, line) = (&self.plan.beams, self.line(index, bin));
-        let (beam, power) = (&grid.beams[index], line[point]);
-        let tops = |[before, after]: [Option<f32>; 2]| {
-            let is_top =
-                before.is_none_or(|side| side < power) && after.is_none_or(|side| side <= power);
-            is_top.then_some((before, after))
-        };
-        // At this spacing, a parabola through the fourth roots follows a main lobe to 0.4 dB.
-        let refine = |sides: (Option<f32>, Option<f32>)| {
-            let (Some(before), Some(after)) = sides else { return (0.0, 1.0) };
-            let (before, after) = ((before / power).sqrt().sqrt(), (after / power).sqrt().sqrt());
-            let offset = 0.5 * (after - before) / (2.0 - before - after).max(1e-6);
-            (f64::from(offset), (1.0 + 0.25 * (after - before) * offset).powi(4).min(MOST_GAIN))
-        };
-        // The cheapest tests come first, since nearly every cell fails one.
-        let range = tops([line.get(point.wrapping_sub(1)).copied(), line.get(point + 1).copied()])?;
-        let beside = |at: usize| (at != bin).then(|| self.line(index, at)[point]);
-        let (before, after) =
-            (wrapped(bin + grid.dopplers - 1, grid.dopplers), wrapped(bin + 1, grid.dopplers));
-        let (range, doppler) = (refine(range), refine(tops([beside(before), beside(after)])?));
-        if power * range.1 * doppler.1 * MOST_GAIN <= least {
-            return None;
-        }
-        let (delay, [left, right]) = (beam.delay(point as f64), self.neighbours[index]);
-        let level = |beam: usize| self.flats[beam].level;
-        let across = |other: usize| self.at(other, bin, delay) * level(index) / level(other);
-        let angle = refine(tops([left.map(across), right.map(across)])?);
-        let top = Some(power * range.1 * doppler.1 * angle.1).filter(|&top| top > least)?;
-        let turns = wrap((bin as f64 + doppler.0) / grid.dopplers as f64);
-        let cell = Cell {
-            delay: beam.delay(point as f64 + range.0),
-            spatial: beam.spatial + angle.0 * grid.spacing,
-            doppler: turns,
-            walk: self.plan.walk(turns),
-            ..Cell::default()
-        };
-        Some((cell, top))
     }
 
     /// The training cells along range. `cells` is scratch.
@@ -160,7 +115,20 @@ impl Maps {
         self.survey(place, self.along_range(place, cells), false, cells)
     }
 
-    /// The same, given what the cells along `range` say. For a peak that `is_alone` and faint, it takes
+    /// What a faint peak needs of that under space-time weights, if it overlaps no echo.
+    pub fn over_ground(&self, place: Place, range: Local, cells: &mut [f32]) -> Surroundings {
+        let flat = self.flats[place.beam];
+        let quiet_doppler = quiet(self.along_doppler(place, cells), flat);
+        Surroundings { quiet_doppler, ..Surroundings::flat(flat, range, range) }
+    }
+
+    /// Reads cells over all Dopplers at a place's range.
+    fn along_doppler<'a>(&self, place: Place, cells: &'a mut [f32]) -> &'a mut [f32] {
+        let (map, points) = (self.map(place.beam), self.plan.beams.beams[place.beam].points);
+        read(cells, spread(0, self.plan.beams.dopplers).map(|bin| map[bin * points + place.point]))
+    }
+
+    /// All that they say, given what the cells along `range` do. For a peak that `is_alone` and faint, it takes
     /// the rest to be flat if those and the ones along Doppler are: nearly all such peaks are noise.
     pub fn survey(
         &self,
@@ -200,7 +168,7 @@ impl Maps {
         let quiet_range = self.quiet_range(place, cells);
         let quiet_beams =
             quiet(read(cells, beams.clone().skip(1).flat_map(across).take(PATCH_CELLS)), flat);
-        let line = read(cells, spread(0, grid.dopplers).map(|bin| at(index, bin, point)));
+        let line = self.along_doppler(place, cells);
         let (doppler_mean, quiet_doppler) =
             (line.iter().sum::<f32>() / line.len().max(1) as f32, quiet(line, flat));
 

@@ -13,4 +13,5 @@ pub(crate) mod report;
 pub(crate) mod search;
 pub(crate) mod sightings;
 pub(crate) mod stage;
+mod summits;
 mod verdict;

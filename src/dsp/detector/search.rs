@@ -1,20 +1,20 @@
 //! Forms every beam's map, and finds the peaks in them and the background round each.
 
-use std::iter::{once, repeat_with};
 use std::sync::Arc;
 
-use crate::dsp::beamformer::map::{Beamformer, Request};
+use crate::dsp::beamformer::filter::Request;
+use crate::dsp::beamformer::former::Former;
 use crate::dsp::cell::Cell;
 use crate::dsp::clean::echo::Echo;
 use crate::dsp::cpi::Cpi;
 use crate::dsp::detector::cfar::{BRIGHT, Flat, PATCH_CELLS, WORTH_FITTING};
 use crate::dsp::detector::maps::{Maps, Place};
 use crate::dsp::detector::peak::{Floor, MAX_FAINT, MAX_PEAKS, Peak};
+use crate::dsp::detector::summits::{Summit, Summits};
 use crate::dsp::layout::MANY_PULSES;
 use crate::dsp::matched_filter::replica::Replica;
 use crate::dsp::plan::Plan;
-use crate::numeric::elementwise::{crests, sum_under};
-use crate::numeric::team::share;
+use crate::numeric::elementwise::sum_under;
 
 /// The most that a peak loses by falling between the cells along all three axes: 1.6 dB each.
 const SCALLOPING: f32 = 0.33;
@@ -23,25 +23,19 @@ const USUAL_SCALLOPING: f32 = 0.5;
 
 pub(crate) struct Search {
     plan: Arc<Plan>,
-    /// One for each thread.
-    beamformers: Vec<Beamformer>,
-    /// What [`Beamformer::form`] returned for the first map of the look direction.
-    gain: f64,
+    former: Former,
     maps: Maps,
     cells: Vec<f32>,
-    crests: Vec<usize>,
+    summits: Summits,
 }
 
 impl Search {
     pub fn new(plan: &Arc<Plan>) -> Self {
         Self {
             plan: plan.clone(),
-            beamformers: (0..plan.layout.threads).map(|_| Beamformer::new(plan)).collect(),
-            gain: 0.0,
+            former: Former::new(plan),
             maps: Maps::new(plan),
-            crests: Vec::with_capacity(
-                plan.beams.beams.iter().map(|beam| beam.points).max().unwrap_or(0),
-            ),
+            summits: Summits::new(plan),
             cells: vec![0.0; plan.settings.detector.training_cells.max(PATCH_CELLS)],
         }
     }
@@ -61,6 +55,7 @@ impl Search {
         let grid = &plan.beams;
         cpi.peaks.clear();
         cpi.faint.clear();
+        let mut gain = 0.0;
         for ambiguity in 0..grid.ambiguities {
             let (spectra, weights) = (&*cpi.spectra, &cpi.weights);
             let request = Request {
@@ -72,12 +67,13 @@ impl Search {
                 tapered,
             };
             if ambiguity % grid.together == 0 {
-                self.form(request);
+                gain = self.former.form(request, &mut self.maps.powers);
+                self.maps.measure(grid.ambiguities - ambiguity);
             }
             self.maps.choose(ambiguity % grid.together);
             if ambiguity == 0 && !tapered {
                 let map = self.maps.map(0);
-                let (level, gain) = (self.maps.flats[0].level, self.gain);
+                let level = self.maps.flats[0].level;
                 let [calm, all] = [10.0 * level, f32::MAX].map(|limit| sum_under(map, limit).1);
                 cpi.floor =
                     Floor { level: level.into(), gain, raised_share: (all - calm) / all.max(1.0) };
@@ -107,43 +103,17 @@ impl Search {
         cpi.peaks.sort_unstable_by(|a, b| b.power.total_cmp(&a.power));
     }
 
-    /// Forms each beam's maps from this ambiguity number on, and measures their levels.
-    fn form(&mut self, request: Request) {
-        let (plan, grid) = (&*self.plan, &self.plan.beams);
-        let gains = once(Some(&mut self.gain)).chain(repeat_with(|| None));
-        let outputs = self.maps.sheets().zip(gains).enumerate();
-        share(&mut self.beamformers, outputs, |beamformer, (index, ((maps, flats), mut gain))| {
-            let beam = &grid.beams[index];
-            let independent = (beam.step / beam.resolution).min(1.0) * plan.radar.pulses as f64
-                / grid.dopplers as f64;
-            let maps = maps.chunks_exact_mut(grid.dopplers * beam.points).zip(flats);
-            for (later, (map, flat)) in (0..grid.ambiguities - request.ambiguity).zip(maps) {
-                let formed = beamformer.form_later(request, later, index, map);
-                if let Some(gain) = gain.take() {
-                    *gain = formed;
-                }
-                *flat = plan.cfar.flat(map, independent);
-            }
-        });
-    }
-
     fn pick(&mut self, beam: usize, ambiguity: usize, cpi: &mut Cpi) {
         let flat = self.maps.flats[beam];
         let worth = WORTH_FITTING as f32 * flat.threshold;
         let (dopplers, share) =
             (self.plan.beams.dopplers, self.plan.faint_share(cpi.controls) as f32);
         let faint = share * flat.threshold;
-        for bin in 0..dopplers {
-            let before = bin.checked_sub(1).unwrap_or(dopplers - 1);
-            let after = if bin + 1 < dopplers { bin + 1 } else { 0 };
-            let lines = [before, bin, after].map(|bin| self.maps.line(beam, bin));
-            crests(lines, (SCALLOPING * worth).min(USUAL_SCALLOPING * faint), &mut self.crests);
-            for &point in &self.crests {
-                let place = Place { beam, bin, point };
-                let Some((cell, power)) = self.maps.summit(place, worth.min(faint)) else {
-                    continue;
-                };
-                let cell = Cell { ambiguity: ambiguity as i32, ..cell };
+        let limits = [(SCALLOPING * worth).min(USUAL_SCALLOPING * faint), worth.min(faint)];
+        for first in (0..dopplers).step_by(self.summits.band) {
+            let band = (beam, first..dopplers.min(first + self.summits.band));
+            for summit in self.summits.find((&self.plan, &self.maps), band, limits) {
+                let Summit { place, power, .. } = *summit;
                 // Fitted echoes may come to leave the training cells, so a bright peak is kept whatever
                 // they say. The ground will not, and there it must stand over the quieter ranges.
                 let (range, is_ground) = (
@@ -163,10 +133,14 @@ impl Search {
                 if is_faint && (power <= share * threshold || cpi.faint.len() == MAX_FAINT) {
                     continue;
                 }
+                let cell = Cell { ambiguity: ambiguity as i32, ..summit.cell(&self.plan) };
                 let overlaps = |echo: &Echo| self.plan.layout.overlap(echo.cell.delay, cell.delay);
-                let is_alone = is_faint && !is_ground && !cpi.echoes.iter().any(overlaps);
-                let (surroundings, power) =
-                    (self.maps.survey(place, range, is_alone, &mut self.cells), f64::from(power));
+                let is_alone = is_faint && !cpi.echoes.iter().any(overlaps);
+                let surroundings = match is_alone && is_ground {
+                    true => self.maps.over_ground(place, range, &mut self.cells),
+                    false => self.maps.survey(place, range, is_alone, &mut self.cells),
+                };
+                let power = f64::from(power);
                 if is_faint {
                     cpi.faint.push(Peak { cell, power, surroundings });
                     continue;

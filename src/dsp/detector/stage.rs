@@ -1,6 +1,6 @@
 //! Completes a CPI's report: the fitted echoes that pass, and the peaks that had no fit.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use crate::dsp::beamformer::sidelobes::Sidelobes;
 use crate::dsp::cell::Cell;
@@ -13,9 +13,11 @@ use crate::dsp::detector::cfar::BRIGHT;
 use crate::dsp::detector::peak::{MAX_PEAKS, Peak};
 use crate::dsp::detector::probe::Probe;
 use crate::dsp::detector::report::Detection;
+use crate::dsp::detector::search::Search;
 use crate::dsp::detector::sightings::{self, Method};
 use crate::dsp::detector::verdict::Judge;
 use crate::dsp::plan::Plan;
+use crate::error::lock;
 use crate::numeric::math::to_db;
 
 /// A receiver that does not null an echo's neighbours needs it this far above their sidelobes.
@@ -38,10 +40,10 @@ pub(crate) struct Detector {
 }
 
 impl Detector {
-    pub fn new(plan: &Arc<Plan>) -> Self {
+    pub fn new(plan: &Arc<Plan>, search: Arc<Mutex<Search>>) -> Self {
         Self {
             plan: plan.clone(),
-            acquisition: Acquisition::new(plan),
+            acquisition: Acquisition::new(plan, search),
             probe: Probe::new(plan),
             array_check: ArrayCheck::new(plan),
             passed: Vec::with_capacity(plan.settings.detector.max_echoes),
@@ -63,7 +65,7 @@ impl Detector {
             .first()
             .is_some_and(|peak| peak.power > BRIGHT * f64::from(peak.surroundings.range.threshold))
         {
-            self.acquisition.search.process_tapered(cpi);
+            lock(&self.acquisition.search).process_tapered(cpi);
             self.report_peaks(cpi, &plan.tapered_sidelobes);
         } else if plan.faint_share(cpi.controls) < 1.0 && !cpi.report.conditions.settling {
             self.report_faint(cpi);

@@ -76,17 +76,19 @@ impl Offset {
         (0..pulses).for_each(|pulse| {
             weights[pulse] = self.tone.at(cpi.index, pulse).conj() / pulses as f32
         });
-        combine(
-            RowsMut(&mut self.means, 0),
-            weights,
-            pulses,
-            Rows(&cpi.samples, channels * stride),
-            channels * stride,
-        );
         self.energies.fill(0.0);
-        for group in cpi.samples.chunks(GROUP_ROWS * stride) {
-            let (samples, rows) = (Rows(&group[layout.history..], stride), group.len() / stride);
-            energies(samples, rows, &layout.stretches, |at, energy| self.energies[at] += energy);
+        let size = channels * stride;
+        let groups = cpi.samples.chunks(GROUP_ROWS * size).zip(weights.chunks(GROUP_ROWS));
+        for (index, (windows, weights)) in groups.enumerate() {
+            let sum = if index == 0 { combine } else { accumulate };
+            sum(RowsMut(&mut self.means, 0), weights, weights.len(), Rows(windows, size), size);
+            for group in windows.chunks(GROUP_ROWS * stride) {
+                let (samples, rows) =
+                    (Rows(&group[layout.history..], stride), group.len() / stride);
+                energies(samples, rows, &layout.stretches, |at, energy| {
+                    self.energies[at] += energy
+                });
+            }
         }
         self.latest.forget(0.0);
         for (stretch, columns) in layout.stretches.iter().enumerate() {

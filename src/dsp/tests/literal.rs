@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::dsp::beamformer::map::{Beamformer, Request, Transform};
+use crate::dsp::beamformer::filter::Request;
+use crate::dsp::beamformer::map::Beamformer;
+use crate::dsp::beamformer::transform::Transform;
 use crate::dsp::settings::ReceiverKind;
 use crate::dsp::{Baseband, Canceller, Controls, Cpi, Gates, Mixer, Plan, Replica, Settings, lane};
 use crate::numeric::math::{C32, C64, narrow, sinc, to_db, turn, widen};
@@ -99,7 +101,7 @@ fn first_cpi(plan: &Arc<Plan>, input: &dyn Fn(usize, usize) -> C64) -> Cpi {
     let mut canceller = Canceller::new(plan);
     canceller.control(Controls { keep_every: 1, ..plan.settings.controls() });
     canceller.process(&mut cpi);
-    lane(plan).iter_mut().for_each(|stage| stage.1(&mut cpi));
+    lane(plan, false).iter_mut().for_each(|stage| stage.1(&mut cpi));
     cpi
 }
 

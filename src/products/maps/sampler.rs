@@ -7,7 +7,9 @@ use std::sync::Arc;
 
 use super::axes::{gathered, values};
 use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
-use crate::dsp::beamformer::map::{Beamformer, Request, Transform};
+use crate::dsp::beamformer::filter::Request;
+use crate::dsp::beamformer::map::Beamformer;
+use crate::dsp::beamformer::transform::Transform;
 use crate::dsp::{Plan, Replica};
 use crate::numeric::kernels::Buffer;
 use crate::numeric::math::{C32, narrow, ramp, turn};

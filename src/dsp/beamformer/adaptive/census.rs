@@ -6,10 +6,12 @@
 
 use std::ops::Range;
 
+use crate::dsp::beamformer::adaptive::whitener::Whitener;
 use crate::dsp::layout::Layout;
 use crate::numeric::kernels::{Rows, dot, energies};
 use crate::numeric::math::{C32, C64, widen};
 use crate::numeric::statistics::{noise_bound, quantile};
+use crate::numeric::team::share_among;
 use crate::radar::Radar;
 
 /// Standard deviations by which a power must stand out to be left out.
@@ -17,6 +19,8 @@ const SIGMAS: f64 = 4.0;
 
 /// The pairs of pulses that are compared to tell whether a stretch repeats.
 const MOST_PAIRS: usize = 16;
+/// The pulses that a thread takes at a time.
+const BATCH: usize = 16;
 
 /// Whitened windows, with the columns of each pulse that hold samples.
 #[derive(Clone, Copy)]
@@ -34,6 +38,8 @@ pub(crate) struct Census {
     /// Stretches × pulses: the mean power of a sample, and whether it may be trained on.
     powers: Vec<f32>,
     chosen: Vec<bool>,
+    /// Pulses × stretches: the energies, as they are measured.
+    energies: Vec<f32>,
     /// For each stretch, the median and the lower quartile over its pulses.
     medians: Vec<f32>,
     quartiles: Vec<f32>,
@@ -52,6 +58,7 @@ impl Census {
             pulses_alike: pulses >= 4 && radar.pulse_step() == 0.0,
             powers: vec![0.0; stretches * pulses],
             chosen: vec![false; stretches * pulses],
+            energies: vec![0.0; stretches * pulses],
             medians: vec![0.0; stretches],
             quartiles: vec![0.0; stretches],
             sorted: Vec::with_capacity(stretches.max(pulses)),
@@ -74,16 +81,44 @@ impl Census {
 
     /// Measures the powers.
     pub fn take(&mut self, Windows { samples, valid }: Windows) {
-        let (width, stretches, channels) =
-            (self.layout.width, &self.layout.stretches, self.channels);
-        for (pulse, window) in samples.chunks_exact(channels * width).enumerate() {
-            energies(Rows(window, width), channels, stretches, |stretch, energy| {
-                self.powers[stretch * self.pulses + pulse] =
-                    energy / (channels * stretches[stretch].len()) as f32;
-            });
-        }
-        for (stretch, powers) in self.powers.chunks_exact(self.pulses).enumerate() {
-            let end = self.layout.stretches[stretch].end;
+        let layout = &self.layout;
+        let windows = samples.chunks(BATCH * self.channels * layout.width);
+        let batches = windows.zip(self.energies.chunks_mut(BATCH * layout.stretches.len()));
+        share_among(layout.threads, batches, |(windows, out)| {
+            measure(layout, self.channels, windows, out)
+        });
+        self.summarise(valid);
+    }
+
+    /// Whitens received `samples` into `out`, and measures that while each pulse is in the cache.
+    pub fn take_whitened(
+        &mut self,
+        whitener: &Whitener,
+        samples: &[C32],
+        valid: &[usize],
+        out: &mut [C32],
+    ) {
+        let (layout, channels) = (&self.layout, self.channels);
+        let [received, size, stretches] =
+            [channels * layout.stride(), channels * layout.width, layout.stretches.len()];
+        let windows = samples.chunks(BATCH * received).zip(out.chunks_mut(BATCH * size));
+        let batches = windows.zip(self.energies.chunks_mut(BATCH * stretches));
+        share_among(layout.threads, batches, |((samples, out), energies)| {
+            let windows = samples.chunks_exact(received).zip(out.chunks_exact_mut(size));
+            for ((window, out), energies) in windows.zip(energies.chunks_exact_mut(stretches)) {
+                whitener.apply_to_one(layout, window, out);
+                measure(layout, channels, out, energies);
+            }
+        });
+        self.summarise(valid);
+    }
+
+    fn summarise(&mut self, valid: &[usize]) {
+        let stretches = &self.layout.stretches;
+        for (stretch, powers) in self.powers.chunks_exact_mut(self.pulses).enumerate() {
+            let (end, samples) = (stretches[stretch].end, self.channels * stretches[stretch].len());
+            let energies = self.energies.chunks_exact(stretches.len());
+            powers.iter_mut().zip(energies).for_each(|(out, x)| *out = x[stretch] / samples as f32);
             self.sorted.clear();
             self.sorted.extend(powers.iter().zip(valid).filter(|x| *x.1 >= end).map(|x| x.0));
             self.medians[stretch] = quantile(&mut self.sorted, 0.5);
@@ -95,9 +130,8 @@ impl Census {
         self.quiet = quantile(&mut self.sorted, 0.25);
     }
 
-    /// Takes the census and chooses the training. Returns the share of it that has changed.
+    /// Chooses the training from the `windows` that were last taken. Returns the share of it that has changed.
     pub fn choose(&mut self, windows: Windows) -> f64 {
-        self.take(windows);
         let mut changes = 0;
         for stretch in 0..self.medians.len() {
             let (columns, median) = (&self.layout.stretches[stretch], self.medians[stretch]);
@@ -171,5 +205,13 @@ impl Census {
             widen(self.product(samples, index / self.pulses, [pulse - 1, pulse]))
         };
         pairs().map(product).sum::<C64>() / pairs().count().max(1) as f64
+    }
+}
+
+/// Writes the energy in each stretch of each of some `windows`.
+fn measure(layout: &Layout, channels: usize, windows: &[C32], out: &mut [f32]) {
+    let windows = windows.chunks_exact(channels * layout.width);
+    for (window, out) in windows.zip(out.chunks_exact_mut(layout.stretches.len())) {
+        energies(Rows(window, layout.width), channels, &layout.stretches, |at, sum| out[at] = sum);
     }
 }

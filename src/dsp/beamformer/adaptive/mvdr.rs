@@ -179,7 +179,7 @@ impl Mvdr {
 
     /// Returns the share of the training that this has changed.
     fn whiten(&mut self, samples: &[C32], valid: &[usize], out: &mut [C32]) -> f64 {
-        self.whitener.apply(&self.plan.layout, samples, out);
+        self.census.take_whitened(&self.whitener, samples, valid, out);
         self.census.choose(Windows { samples: out, valid })
     }
 

@@ -50,7 +50,7 @@ impl Supplied {
             });
         };
         set(cpi, 1.0);
-        cpi.weights.whitener.apply(&plan.layout, &cpi.samples, &mut cpi.residual);
+        census.take_whitened(&cpi.weights.whitener, &cpi.samples, &cpi.valid, &mut cpi.residual);
         census.choose(Windows { samples: &cpi.residual, valid: &cpi.valid });
         set(cpi, census.level().0.max(1e-30).sqrt().recip());
         Ok(())

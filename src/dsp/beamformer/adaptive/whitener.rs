@@ -60,28 +60,29 @@ impl Whitener {
         let windows =
             samples.chunks_exact(channels * stride).zip(out.chunks_exact_mut(channels * width));
         share_among(layout.threads, windows, |(window, out)| {
-            let window = &window[layout.history - self.lags..];
-            if self.lags == 0 {
-                return combine(
-                    RowsMut(out, width),
-                    &self.matrix,
-                    channels,
-                    Rows(window, stride),
-                    width,
-                );
-            }
-            let inputs = self.taps.chunks_exact(channels * (self.lags + 1)).take(channels);
-            for (input, taps) in inputs.enumerate() {
-                let multiply = if input == 0 { combine } else { accumulate };
-                multiply(
-                    RowsMut(out, width),
-                    taps,
-                    self.lags + 1,
-                    Rows(&window[input * stride..], 1),
-                    width,
-                );
-            }
+            self.apply_to_one(layout, window, out)
         });
+    }
+
+    /// The same for one pulse.
+    pub fn apply_to_one(&self, layout: &Layout, window: &[C32], out: &mut [C32]) {
+        let (channels, stride, width) = (self.channels, layout.stride(), layout.width);
+        let window = &window[layout.history - self.lags..];
+        if self.lags == 0 {
+            return combine(
+                RowsMut(out, width),
+                &self.matrix,
+                channels,
+                Rows(window, stride),
+                width,
+            );
+        }
+        let inputs = self.taps.chunks_exact(channels * (self.lags + 1)).take(channels);
+        for (input, taps) in inputs.enumerate() {
+            let multiply = if input == 0 { combine } else { accumulate };
+            let input = Rows(&window[input * stride..], 1);
+            multiply(RowsMut(out, width), taps, self.lags + 1, input, width);
+        }
     }
 
     /// The taps that a wave meets if it reaches the channels as `vector`: outputs × taps, the oldest

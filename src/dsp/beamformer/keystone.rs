@@ -1,0 +1,211 @@
+//! The transform over pulses, with the keystone that keeps a fast echo in one range cell.
+//!
+//! At a frequency f from the carrier, an echo's Doppler is scaled by `1 + f/carrier`: that is its
+//! range walk. Reading each frequency's spectrum at the scaled Doppler undoes the walk for every
+//! unaliased velocity at once (Perry, DiPietro and Fante, "SAR imaging of moving targets").
+
+use std::ops::Range;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use pulp::{Arch, Simd, WithSimd};
+
+use crate::dsp::plan::Plan;
+use crate::numeric::kernels::{Buffer, Rows, RowsMut};
+use crate::numeric::linalg::{Solver, matrix};
+use crate::numeric::math::sinc;
+use crate::numeric::memory::prefetch;
+use crate::numeric::row_fft::{RowFft, tile};
+use crate::numeric::team::share_among;
+use crate::numeric::vectors::{LINE, Line, add_scaled};
+
+/// The keystone reads between the bins from this many of them, at so many places. That leaves an
+/// error 25 dB down at the worst.
+const TAPS: usize = 4;
+const PLACES: usize = 32;
+/// Places are counted with this many binary digits to spare.
+const DIGITS: u32 = 24;
+const ONE_BIN: i64 = (PLACES as i64) << DIGITS;
+/// Columns are read together, at one Doppler, if theirs differ by no more than this share of a bin.
+const TOGETHER: usize = LINE / 2;
+const ALIKE: f64 = 0.25;
+/// So many samples stay in the second-level cache while their lines are finished.
+const BLOCK_SAMPLES: usize = 1 << 15;
+
+/// The Doppler bins that are best read at a time, with so many columns.
+pub(super) fn block(columns: usize) -> usize {
+    (BLOCK_SAMPLES / columns).clamp(4, 32)
+}
+
+pub(super) struct Keystone {
+    bins: usize,
+    /// The scale's growth over one cycle per gate.
+    growth: f64,
+    /// The columns that are read together, and those in all.
+    together: usize,
+    columns: usize,
+    /// For each run of columns that are read together, the places from one bin to the next.
+    steps: Vec<i64>,
+    /// For each tile of columns its bins, and the first few of them again.
+    tiles: Buffer,
+    weights: [[f32; TAPS]; PLACES],
+}
+
+/// The least-squares weights for a place between the two middle taps. The pulses fill two thirds of
+/// the transform, so bins correlate as a sinc.
+fn weights(place: usize) -> [f32; TAPS] {
+    let correlation = |a: f64, b: usize| sinc(2.0 / 3.0 * (a - b as f64));
+    let mut gram: [f64; TAPS * TAPS] =
+        std::array::from_fn(|i| correlation((i / TAPS) as f64, i % TAPS));
+    let at = (TAPS / 2 - 1) as f64 + place as f64 / PLACES as f64;
+    let mut weights: [f64; TAPS] = std::array::from_fn(|tap| correlation(at, tap));
+    Solver::new(TAPS).solve(matrix(&mut gram, TAPS, TAPS), matrix(&mut weights, TAPS, 1));
+    weights.map(|weight| weight as f32)
+}
+
+impl Keystone {
+    /// With room for so many `columns`.
+    pub fn of(plan: &Plan, columns: usize) -> Self {
+        let growth = plan.layout.gates as f64 / plan.radar.pri_s / plan.radar.carrier_hz;
+        Self::new(plan.beams.dopplers, columns, growth, plan.layout.width)
+    }
+
+    /// Columns are `1 / width` of a cycle per gate apart.
+    fn new(bins: usize, columns: usize, growth: f64, width: usize) -> Self {
+        let drift = growth / width as f64 * (bins / 2) as f64;
+        let together = if drift * TOGETHER as f64 <= ALIKE { TOGETHER } else { 1 };
+        Self {
+            bins,
+            growth,
+            together,
+            columns: 0,
+            steps: Vec::with_capacity(columns / together),
+            tiles: Buffer::new((bins + TAPS - 1) * columns),
+            weights: std::array::from_fn(weights),
+        }
+    }
+
+    /// Transforms a row of `columns` for each pulse, a multiple of 8, with so many threads. Each
+    /// column has its `frequency`, in cycles per gate.
+    pub fn transform(
+        &mut self,
+        (fft, threads): (&RowFft, usize),
+        input: Rows,
+        columns: usize,
+        frequency: impl Fn(usize) -> f64,
+    ) {
+        let (bins, rows, tile) = (self.bins, self.bins + TAPS - 1, tile(self.bins));
+        self.columns = columns;
+        self.steps.clear();
+        self.steps.extend((0..columns).step_by(self.together).map(|first| {
+            let middle = (frequency(first + (self.together - 1) / 2)
+                + frequency(first + self.together / 2))
+                / 2.0;
+            ((1.0 + middle * self.growth).clamp(0.0, 2.0) * ONE_BIN as f64) as i64
+        }));
+        let tiles = self.tiles[..rows * columns].chunks_mut(rows * tile).enumerate();
+        share_among(threads, tiles, |(index, out)| {
+            let len = out.len() / rows;
+            fft.process(Rows(&input.0[index * tile..], input.1), out, len);
+            out.copy_within(..(TAPS - 1) * len, bins * len);
+        });
+    }
+
+    /// Writes a row for each of some `bins`, with every column read at its own scaled Doppler.
+    pub fn read(&self, bins: Range<usize>, out: RowsMut) {
+        Arch::new().dispatch(Read { keystone: self, bins, out });
+    }
+
+    /// The row of the first tap for a bin, and the taps' weights.
+    #[inline(always)]
+    fn taps(&self, bin: usize, step: i64) -> (usize, &[f32; TAPS]) {
+        let circle = self.bins as i64 * ONE_BIN;
+        let signed = bin as i64 - if 2 * bin < self.bins { 0 } else { self.bins as i64 };
+        let at = signed * step - (TAPS as i64 / 2 - 1) * ONE_BIN + (1 << (DIGITS - 1));
+        let at = if at < 0 { at + circle } else { at };
+        let place = (if at < 0 { at + circle } else { at.min(circle - 1) } >> DIGITS) as usize;
+        (place / PLACES, &self.weights[place % PLACES])
+    }
+}
+
+struct Read<'a> {
+    keystone: &'a Keystone,
+    bins: Range<usize>,
+    out: RowsMut<'a>,
+}
+
+impl WithSimd for Read<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { keystone, bins, out: RowsMut(out, stride) } = self;
+        let (rows, tile) = (keystone.bins + TAPS - 1, tile(keystone.bins));
+        let tiles = keystone.tiles[..rows * keystone.columns].chunks(rows * tile);
+        for (index, (spectrum, steps)) in
+            tiles.zip(keystone.steps.chunks(tile / keystone.together)).enumerate()
+        {
+            let (out, count) = (&mut out[index * tile..], steps.len());
+            if keystone.together == 1 {
+                for (bin, out) in bins.clone().zip(out.chunks_mut(stride)) {
+                    for (column, (out, &step)) in out.iter_mut().zip(steps).enumerate() {
+                        let (row, weights) = keystone.taps(bin, step);
+                        let taps = spectrum[row * count + column..].iter().step_by(count);
+                        *out = taps.zip(weights).map(|(x, weight)| x * weight).sum();
+                    }
+                }
+                continue;
+            }
+            let lines: &[Line] = cast_slice(spectrum);
+            for (bin, out) in bins.clone().zip(out.chunks_mut(stride)) {
+                let out: &mut [Line] = cast_slice_mut(&mut out[..count * TOGETHER]);
+                for (column, (out, &step)) in out.iter_mut().zip(steps).enumerate() {
+                    let ((row, weights), mut sum) = (keystone.taps(bin, step), [0.0; LINE]);
+                    let taps = &lines[row * count + column..][..(TAPS - 1) * count + 1];
+                    // The next tile's rows lie too far on for the processor to foresee.
+                    prefetch(taps.as_ptr().wrapping_add(lines.len() + count));
+                    for (tap, &weight) in weights.iter().enumerate() {
+                        add_scaled(simd, &mut sum, weight, &taps[tap * count]);
+                    }
+                    *out = sum;
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numeric::math::{C32, C64, ramp, to_db, widen};
+    use crate::testing::noise;
+
+    #[test]
+    fn each_column_is_the_plain_transform_at_its_own_dopplers() {
+        const LEN: usize = 136;
+        for (pulses, bins, growth, most_db) in [
+            (333, 500, 0.0, -100.0),
+            (7, 12, 1e-3, -25.0),
+            (128, 192, 3e-5, -30.0),
+            (128, 192, 3e-4, -20.0),
+            (64, 96, 1e-2, -25.0),
+        ] {
+            let (input, mut out) = (noise(1, pulses * LEN), vec![C32::ZERO; bins * LEN]);
+            let frequency = |column: usize| (column as f64 - 70.0) / LEN as f64;
+            let mut keystone = Keystone::new(bins, LEN, growth * LEN as f64, LEN);
+            let fft = RowFft::new(pulses, bins, |_| 1.0);
+            keystone.transform((&fft, 2), Rows(&input, LEN), LEN, frequency);
+            keystone.read(0..5, RowsMut(&mut out, LEN));
+            keystone.read(5..bins, RowsMut(&mut out[5 * LEN..], LEN));
+            let error = |(index, got): (usize, &C32)| {
+                let bin =
+                    (index / LEN) as f64 - if 2 * (index / LEN) < bins { 0.0 } else { bins as f64 };
+                let step = -bin * (1.0 + growth * ((index % LEN) as f64 - 70.0)) / bins as f64;
+                let terms = ramp(-step * (pulses / 2) as f64, step)
+                    .zip(input[index % LEN..].iter().step_by(LEN));
+                (terms.map(|(phase, x)| phase * widen(*x)).sum::<C64>() - widen(*got)).norm_sqr()
+            };
+            let mean = out.iter().enumerate().map(error).sum::<f64>() / (out.len() * pulses) as f64;
+            assert!(to_db(mean) < most_db, "{pulses} pulses, {growth}: {} dB", to_db(mean));
+        }
+    }
+}
