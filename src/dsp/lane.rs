@@ -13,7 +13,7 @@ use crate::error::lock;
 /// A stage's name, and its work on a CPI.
 pub(crate) type Stage = (&'static str, Box<dyn FnMut(&mut Cpi) + Send>);
 
-/// The stages of one lane, in order. Unless they are to run `apart`, two of them share one set of maps.
+/// The stages of one lane, in order. Unless they are kept `apart`, two of them take turns at one set of maps.
 pub(crate) fn lane(plan: &Arc<Plan>, apart: bool) -> [Stage; 4] {
     let (mut cleaner, mut transform) = (Cleaner::new(plan), Transform::new(plan));
     let new_search = || Arc::new(Mutex::new(Search::new(plan)));

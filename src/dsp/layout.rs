@@ -22,7 +22,8 @@ const MAX_LAGGED_CHANNELS: usize = 64;
 const SHORTEST_STRETCH: usize = 16;
 const MAX_STRETCHES: usize = 256;
 
-/// The most CPIs that may be under way at once, and the memory that they may take between them.
+/// How many CPIs may be under way at once, and the memory that they may take between them.
+const MIN_DEPTH: usize = 2;
 const MAX_DEPTH: usize = 5;
 const DEPTH_BYTES: usize = 64 << 20;
 /// A share of a CPI must have this many samples to be worth waking a thread for.
@@ -133,7 +134,7 @@ impl Layout {
         let lags = MAX_LAGS.min(MAX_LAGGED_CHANNELS / radar.rx).min(heard.len() / 8);
         let history = lags.next_multiple_of(8);
         let cube = radar.pulses * radar.rx * width;
-        let depth = (DEPTH_BYTES / (3 * 8 * cube)).clamp(2, MAX_DEPTH);
+        let depth = (DEPTH_BYTES / (3 * 8 * cube)).clamp(MIN_DEPTH, MAX_DEPTH);
         Ok(Self {
             depth,
             threads: (settings.cores / (depth - 1)).min(cube / SHARE_SAMPLES).max(1),
@@ -160,9 +161,14 @@ impl Layout {
         wanted.clamp(1, self.depth - 1)
     }
 
+    /// Whether a CPI takes so much memory that as few as can be are under way.
+    pub fn is_large(&self) -> bool {
+        self.depth == MIN_DEPTH
+    }
+
     /// The blocks that carry CPIs. Small ones get one more, for the gates to fill meanwhile.
     pub fn blocks(&self) -> usize {
-        self.depth + usize::from(self.depth > 2)
+        self.depth + usize::from(!self.is_large())
     }
 
     /// The length of a window with its history.

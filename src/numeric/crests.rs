@@ -4,8 +4,10 @@ use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
 
-/// The vectors with a crest that are noted before they are looked into.
-const NOTED: usize = 64;
+use crate::numeric::vectors::LINE;
+
+/// The runs of cells that are tried against the limit before those that reach it are looked into.
+const NOTED: usize = 256;
 
 /// Lists in order the line and the place of each cell in some `lines` of a `map` that reaches `limit`,
 /// and that no neighbour along or across its line exceeds. The last line is next to the first.
@@ -29,95 +31,47 @@ struct Crests<'a> {
 impl WithSimd for Crests<'_> {
     type Output = ();
 
+    /// Cells pass each test at random, so a branch on it would often be mispredicted. The lists are
+    /// written regardless, and only their lengths depend on the tests.
     #[inline(always)]
-    fn with_simd<S: Simd>(mut self, simd: S) {
-        let (lanes, len, limit) = (S::F32_LANES, self.len, simd.splat_f32s(self.limit));
-        self.out.clear();
-        if len < lanes + 2 {
-            return self.lines.clone().for_each(|line| self.try_places(line, 0..len));
-        }
-        // Crests come at random, so a branch on each vector would often be mispredicted. The list is
-        // written regardless, and only its length depends on them.
-        let (mut noted, mut count) = ([(0, 0); NOTED], 0);
-        for line in self.lines.clone() {
-            let lines = self.round(line);
-            for first in (0..len).step_by(lanes) {
-                // The vectors at the ends are moved inward, and only the limit is tried at the ends themselves.
-                let mut has_crest =
-                    any(simd, over(simd, lines, first.clamp(1, len - 1 - lanes), limit));
-                has_crest |= (first == 0) & (lines[1][0] >= self.limit);
-                has_crest |= (first + lanes >= len) & (lines[1][len - 1] >= self.limit);
-                noted[count] = (line, first);
-                count += usize::from(has_crest);
-                if count == NOTED {
-                    self.list(simd, &noted[..std::mem::take(&mut count)]);
+    fn with_simd<S: Simd>(self, _: S) {
+        let Self { map, len, lines, limit, out } = self;
+        let (start, (runs, tail)) =
+            (lines.start * len, map[lines.start * len..lines.end * len].as_chunks::<LINE>());
+        out.clear();
+        let mut noted = [0; NOTED];
+        for (first, runs) in (0..).step_by(NOTED).zip(runs.chunks(NOTED)) {
+            let mut count = 0;
+            for (index, run) in runs.iter().enumerate() {
+                noted[count % NOTED] = index;
+                count += usize::from(run.iter().fold(false, |any, &power| any | (power >= limit)));
+            }
+            for &index in &noted[..count] {
+                let bit = |(lane, &power): (usize, &f32)| u32::from(power >= limit) << lane;
+                let mut over =
+                    runs[index].iter().enumerate().map(bit).fold(0, |all, bit| all | bit);
+                while over != 0 {
+                    out.push([0, start + (first + index) * LINE + over.trailing_zeros() as usize]);
+                    over &= over - 1;
                 }
             }
         }
-        self.list(simd, &noted[..count]);
-    }
-}
+        let cells = (start + runs.len() * LINE..).zip(tail);
+        out.extend(cells.filter(|cell| *cell.1 >= limit).map(|cell| [0, cell.0]));
 
-impl<'a> Crests<'a> {
-    /// A line between its neighbours.
-    #[inline(always)]
-    fn round(&self, line: usize) -> [&'a [f32]; 3] {
-        let (map, len, start) = (self.map, self.len, line * self.len);
-        let before = if line == 0 { map.len() } else { start } - len;
-        let after = if start + len == map.len() { 0 } else { start + len };
-        [&map[before..][..len], &map[start..][..len], &map[after..][..len]]
-    }
-
-    /// Lists the crests in each `noted` vector.
-    #[inline(always)]
-    fn list<S: Simd>(&mut self, simd: S, noted: &[(usize, usize)]) {
-        let (lanes, len, limit) = (S::F32_LANES, self.len, simd.splat_f32s(self.limit));
-        for &(line, first) in noted {
-            let at = first.clamp(1, len - 1 - lanes);
-            if first == 0 {
-                self.try_places(line, 0..1);
-            }
-            let over = [over(simd, self.round(line), at, limit)];
-            let over = bytemuck::cast_slice::<_, u32>(&over).iter().enumerate();
-            let mut found = over.fold(0, |all, (lane, x)| all | x << lane);
-            while found != 0 {
-                let place = at + found.trailing_zeros() as usize;
-                if (first..first + lanes).contains(&place) {
-                    self.out.push([line, place]);
-                }
-                found &= found - 1;
-            }
-            if first + lanes >= len {
-                self.try_places(line, len - 1..len);
-            }
+        let mut count = 0;
+        for index in 0..out.len() {
+            let cell = out[index][1];
+            let (line, place) = (cell / len, cell % len);
+            let along =
+                map[cell - usize::from(place > 0)].max(map[cell + usize::from(place + 1 < len)]);
+            let before = if line == 0 { map.len() + cell } else { cell } - len;
+            let after = if cell + len < map.len() { cell + len } else { place };
+            out[count] = [line, place];
+            count += usize::from(map[cell] >= along.max(map[before]).max(map[after]));
         }
+        out.truncate(count);
     }
-
-    fn try_places(&mut self, index: usize, places: Range<usize>) {
-        let [above, line, below] = self.round(index);
-        let is_crest = |&at: &usize| {
-            let along = line[at.saturating_sub(1)].max(line[(at + 1).min(self.len - 1)]);
-            line[at] >= along.max(self.limit).max(above[at]).max(below[at])
-        };
-        self.out.extend(places.filter(is_crest).map(|at| [index, at]));
-    }
-}
-
-/// A one for each crest in the vector from `at` on, and otherwise zeros.
-#[inline(always)]
-fn over<S: Simd>(simd: S, [above, line, below]: [&[f32]; 3], at: usize, limit: S::f32s) -> S::u32s {
-    let mut most = limit;
-    for (line, at) in [(line, at - 1), (line, at + 1), (above, at), (below, at)] {
-        most = simd.max_f32s(most, S::as_simd_f32s(&line[at..at + S::F32_LANES]).0[0]);
-    }
-    let powers = S::as_simd_f32s(&line[at..at + S::F32_LANES]).0[0];
-    let is_over = simd.less_than_or_equal_f32s(most, powers);
-    simd.select_u32s(is_over, simd.splat_u32s(1), simd.splat_u32s(0))
-}
-
-#[inline(always)]
-fn any<S: Simd>(_: S, ones: S::u32s) -> bool {
-    bytemuck::cast_slice::<_, u32>(&[ones]).iter().fold(0, |any, lane| any | lane) != 0
 }
 
 #[cfg(test)]
@@ -128,8 +82,8 @@ mod tests {
 
     #[test]
     fn every_instruction_set_finds_the_cells_that_the_plain_test_does() {
-        let powers: Vec<f32> = noise(6, 20 * 150).iter().map(C32::norm_sqr).collect();
-        for (len, count) in (1..150).flat_map(|len| [(len, 1), (len, 2), (len, 20)]) {
+        let powers: Vec<f32> = noise(6, 40 * 150).iter().map(C32::norm_sqr).collect();
+        for (len, count) in (1..150).flat_map(|len| [(len, 1), (len, 2), (len, 40)]) {
             let map = &powers[..count * len];
             let at = |line: usize, place: usize| map[line % count * len + place.min(len - 1)];
             let is_crest = |&[line, place]: &[usize; 2]| {

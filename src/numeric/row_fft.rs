@@ -20,7 +20,7 @@ const NEAR_SAMPLES: usize = 3 << 10;
 /// With more bins than this, two lines of each row would outgrow the second-level cache too.
 const MANY_BINS: usize = 2048;
 /// The rows by which the input is fetched ahead. They are too scattered for the processor to foresee.
-const AHEAD: usize = 24;
+const AHEAD: usize = 32;
 
 struct Pass {
     radix: usize,

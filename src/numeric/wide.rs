@@ -76,6 +76,39 @@ impl<'a, F: Fn(usize) -> &'a [C64]> WithSimd for Gram<'_, F> {
     }
 }
 
+/// Adds `a·aᴴ − b·bᴴ` to the lower triangle of `sums`, whose columns are `stride` apart.
+pub(crate) fn swap_snapshot(sums: &mut [C64], stride: usize, snapshots: [&[C64]; 2]) {
+    Arch::new().dispatch(Swap { sums, stride, snapshots });
+}
+
+struct Swap<'a> {
+    sums: &'a mut [C64],
+    stride: usize,
+    snapshots: [&'a [C64]; 2],
+}
+
+impl WithSimd for Swap<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { sums, stride, snapshots: [a, b] } = self;
+        for column in 0..a.len() {
+            let (by_a, by_b) = (a[column].conj(), -b[column].conj());
+            let sums = &mut sums[column * (stride + 1)..][..a.len() - column];
+            let (sums, tail) = S::as_mut_simd_c64s(sums);
+            let (a, b) = (S::as_simd_c64s(&a[column..]), S::as_simd_c64s(&b[column..]));
+            for (sum, (&a, &b)) in sums.iter_mut().zip(a.0.iter().zip(b.0)) {
+                *sum = simd.mul_add_e_c64s(simd.splat_c64s(by_a), a, *sum);
+                *sum = simd.mul_add_e_c64s(simd.splat_c64s(by_b), b, *sum);
+            }
+            for (sum, (a, b)) in tail.iter_mut().zip(a.1.iter().zip(b.1)) {
+                *sum += by_a * a + by_b * b;
+            }
+        }
+    }
+}
+
 /// `Σ conj(a)·b` for each pair of rows, which are all of one length.
 #[inline(always)]
 fn dots<S: Simd, const N: usize>(simd: S, a: [&[C64]; N], b: [&[C64]; N]) -> [[C64; N]; N] {
@@ -146,6 +179,22 @@ mod tests {
                     let added = if j < columns && i >= j { plain(j, i) } else { C64::ZERO };
                     assert!((got - 1.0 - added).norm() < 1e-12);
                 }
+            }
+        }
+    }
+
+    #[test]
+    fn one_snapshot_comes_in_and_another_goes_out() {
+        let mut both = vec![C64::ZERO; 22];
+        widen_into(&mut both, &noise(2, 22));
+        let (a, b) = both.split_at(11);
+        for arch in every_arch() {
+            let mut sums = vec![C64::ONE; 13 * 11];
+            arch.dispatch(Swap { sums: &mut sums, stride: 13, snapshots: [a, b] });
+            for (index, got) in sums.iter().enumerate() {
+                let (j, i) = (index / 13, index % 13);
+                let added = (j..11).contains(&i).then(|| a[i] * a[j].conj() - b[i] * b[j].conj());
+                assert!((got - 1.0 - added.unwrap_or_default()).norm() < 1e-12);
             }
         }
     }

@@ -93,8 +93,8 @@ impl<'a> Wiring<'a> {
         let (cut, filled) = ring(count, &canceller);
         // Setting up is a good part of a short run, so the lanes are made on another core meanwhile.
         let lanes = plan.layout.lanes(self.lanes);
-        // A single CPI is in one stage at a time.
-        let apart = self.workers == 0 && plan.layout.depth > 2;
+        // Maps for a large CPI take too much memory to have two sets.
+        let apart = self.workers == 0 && !plan.layout.is_large();
         let make_lanes = || (0..lanes).map(|_| lane(plan, apart)).collect();
         std::thread::scope(|scope| {
             let made = Builder::new().spawn_scoped(scope, make_lanes);
@@ -197,9 +197,10 @@ impl<'a> Wiring<'a> {
         let (count, mut line) = (plan.layout.blocks(), Line(Vec::new()));
         let lanes = lanes.into_iter().map(|lane| {
             let stages = lane.into_iter().map(|(name, process)| (name, sure(process)));
-            let steps = match self.workers {
-                0 => stages.map(|stage| (crew.bell(false), vec![stage])).collect(),
-                _ => vec![(crew.bell(false), stages.collect())],
+            // The one lane of a large CPI starts on the next while its detector is at work.
+            let steps = match self.workers == 0 || plan.layout.is_large() {
+                true => stages.map(|stage| (crew.bell(false), vec![stage])).collect(),
+                false => vec![(crew.bell(false), stages.collect())],
             };
             line.lead_to(&output, steps, count)
         });

@@ -90,8 +90,12 @@ impl Beam {
 
     /// The point, perhaps between two, that has this delay.
     pub fn point(&self, delay: f64) -> f64 {
-        ((delay - self.origin) / self.step - self.first_point as f64)
-            .clamp(0.0, (self.points - 1) as f64)
+        self.unbounded_point(delay).clamp(0.0, (self.points - 1) as f64)
+    }
+
+    /// The same, even beyond those that are searched.
+    pub fn unbounded_point(&self, delay: f64) -> f64 {
+        (delay - self.origin) / self.step - self.first_point as f64
     }
 }
 

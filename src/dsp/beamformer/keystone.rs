@@ -16,24 +16,26 @@ use crate::numeric::math::sinc;
 use crate::numeric::memory::prefetch;
 use crate::numeric::row_fft::{RowFft, tile};
 use crate::numeric::team::share_among;
-use crate::numeric::vectors::{LINE, Line, add_scaled};
+use crate::numeric::vectors::{LINE, strided};
 
 /// The keystone reads between the bins from this many of them, at so many places. That leaves an
 /// error 25 dB down at the worst.
 const TAPS: usize = 4;
 const PLACES: usize = 32;
-/// Places are counted with this many binary digits to spare.
-const DIGITS: u32 = 24;
-const ONE_BIN: i64 = (PLACES as i64) << DIGITS;
+/// Dopplers are counted in whole numbers, with so many to a place.
+const ONE_PLACE: i64 = 1 << 24;
+const ONE_BIN: i64 = PLACES as i64 * ONE_PLACE;
 /// Columns are read together, at one Doppler, if theirs differ by no more than this share of a bin.
 const TOGETHER: usize = LINE / 2;
 const ALIKE: f64 = 0.25;
+/// The tiles by which reading fetches ahead.
+const AHEAD: usize = 3;
 /// So many samples stay in the second-level cache while their lines are finished.
-const BLOCK_SAMPLES: usize = 1 << 15;
+const BLOCK_SAMPLES: usize = 1 << 16;
 
 /// The Doppler bins that are best read at a time, with so many columns.
 pub(super) fn block(columns: usize) -> usize {
-    (BLOCK_SAMPLES / columns).clamp(4, 32)
+    (BLOCK_SAMPLES / columns).clamp(8, 32)
 }
 
 pub(super) struct Keystone {
@@ -43,7 +45,7 @@ pub(super) struct Keystone {
     /// The columns that are read together, and those in all.
     together: usize,
     columns: usize,
-    /// For each run of columns that are read together, the places from one bin to the next.
+    /// For each run of columns that are read together, the Doppler from one bin to the next.
     steps: Vec<i64>,
     /// For each tile of columns its bins, and the first few of them again.
     tiles: Buffer,
@@ -115,15 +117,23 @@ impl Keystone {
         Arch::new().dispatch(Read { keystone: self, bins, out });
     }
 
-    /// The row of the first tap for a bin, and the taps' weights.
+    /// The run of `bins` from the first on that have the same weights, and each the rows after those
+    /// of the one before: its length, the row of its first tap, and the weights.
     #[inline(always)]
-    fn taps(&self, bin: usize, step: i64) -> (usize, &[f32; TAPS]) {
-        let circle = self.bins as i64 * ONE_BIN;
-        let signed = bin as i64 - if 2 * bin < self.bins { 0 } else { self.bins as i64 };
-        let at = signed * step - (TAPS as i64 / 2 - 1) * ONE_BIN + (1 << (DIGITS - 1));
+    fn run(&self, bins: &Range<usize>, step: i64) -> (usize, usize, [f32; TAPS]) {
+        let (circle, lowest) = (self.bins as i64 * ONE_BIN, self.bins.div_ceil(2));
+        let (signed, end) = match bins.start < lowest {
+            true => (bins.start as i64, bins.end.min(lowest)),
+            false => (bins.start as i64 - self.bins as i64, bins.end),
+        };
+        let at = signed * step - (TAPS as i64 / 2 - 1) * ONE_BIN + ONE_PLACE / 2;
         let at = if at < 0 { at + circle } else { at };
-        let place = (if at < 0 { at + circle } else { at.min(circle - 1) } >> DIGITS) as usize;
-        (place / PLACES, &self.weights[place % PLACES])
+        let at = if at < 0 { at + circle } else { at.min(circle - 1) };
+        let (row, place) = ((at / ONE_BIN) as usize, (at % ONE_BIN / ONE_PLACE) as usize);
+        let (most, drift) = ((end - bins.start).min(self.bins - row), step - ONE_BIN);
+        let room = if drift < 0 { at % ONE_PLACE } else { ONE_PLACE - 1 - at % ONE_PLACE };
+        let stays = (most as i64 - 1) * drift.abs() <= room;
+        (if stays { most } else { (room / drift.abs()) as usize + 1 }, row, self.weights[place])
     }
 }
 
@@ -144,31 +154,62 @@ impl WithSimd for Read<'_> {
         for (index, (spectrum, steps)) in
             tiles.zip(keystone.steps.chunks(tile / keystone.together)).enumerate()
         {
-            let (out, count) = (&mut out[index * tile..], steps.len());
-            if keystone.together == 1 {
-                for (bin, out) in bins.clone().zip(out.chunks_mut(stride)) {
-                    for (column, (out, &step)) in out.iter_mut().zip(steps).enumerate() {
-                        let (row, weights) = keystone.taps(bin, step);
-                        let taps = spectrum[row * count + column..].iter().step_by(count);
-                        *out = taps.zip(weights).map(|(x, weight)| x * weight).sum();
+            let len = steps.len() * keystone.together;
+            for (column, &step) in (0..).step_by(keystone.together).zip(steps) {
+                let mut left = bins.clone();
+                while !left.is_empty() {
+                    let (count, row, weights) = keystone.run(&left, step);
+                    let input = Rows(&spectrum[row * len + column..], len);
+                    let out =
+                        &mut out[(left.start - bins.start) * stride + index * tile + column..];
+                    match keystone.together {
+                        1 => slide_one(input, weights, RowsMut(out, stride), count),
+                        _ => slide(
+                            simd,
+                            input,
+                            weights,
+                            RowsMut(out, stride),
+                            (count, AHEAD * spectrum.len()),
+                        ),
                     }
-                }
-                continue;
-            }
-            let lines: &[Line] = cast_slice(spectrum);
-            for (bin, out) in bins.clone().zip(out.chunks_mut(stride)) {
-                let out: &mut [Line] = cast_slice_mut(&mut out[..count * TOGETHER]);
-                for (column, (out, &step)) in out.iter_mut().zip(steps).enumerate() {
-                    let ((row, weights), mut sum) = (keystone.taps(bin, step), [0.0; LINE]);
-                    let taps = &lines[row * count + column..][..(TAPS - 1) * count + 1];
-                    // The next tile's rows lie too far on for the processor to foresee.
-                    prefetch(taps.as_ptr().wrapping_add(lines.len() + count));
-                    for (tap, &weight) in weights.iter().enumerate() {
-                        add_scaled(simd, &mut sum, weight, &taps[tap * count]);
-                    }
-                    *out = sum;
+                    left.start += count;
                 }
             }
+        }
+    }
+}
+
+/// Filters one column down its rows, into `count` of them.
+#[inline(always)]
+fn slide_one(Rows(input, len): Rows, weights: [f32; TAPS], out: RowsMut, count: usize) {
+    for row in 0..count {
+        out.0[row * out.1] = (0..TAPS).map(|tap| input[(row + tap) * len] * weights[tap]).sum();
+    }
+}
+
+/// The same for [`TOGETHER`] columns. It fetches the samples that lie `ahead`, which the processor cannot foresee.
+#[inline(always)]
+fn slide<S: Simd>(
+    simd: S,
+    Rows(input, len): Rows,
+    weights: [f32; TAPS],
+    out: RowsMut,
+    (count, ahead): (usize, usize),
+) {
+    let (input, out, stride) =
+        (cast_slice::<_, f32>(input), cast_slice_mut::<_, f32>(out.0), 2 * out.1);
+    for first in (0..2 * TOGETHER).step_by(S::F32_LANES) {
+        let mut taps = [simd.splat_f32s(0.0); TAPS];
+        for (row, vector) in strided(&input[first..], 2 * len, count + TAPS - 1).enumerate() {
+            prefetch(input.as_ptr().wrapping_add(2 * (ahead + row * len)));
+            taps = [taps[1], taps[2], taps[3], vector];
+            let Some(row) = row.checked_sub(TAPS - 1) else { continue };
+            let mut sum = simd.splat_f32s(0.0);
+            for (&tap, &weight) in taps.iter().zip(&weights) {
+                sum = simd.mul_add_e_f32s(simd.splat_f32s(weight), tap, sum);
+            }
+            let out = &mut out[row * stride + first..][..S::F32_LANES];
+            S::as_mut_simd_f32s(out).0[0] = sum;
         }
     }
 }

@@ -32,6 +32,9 @@ pub(crate) const MAX_ATOMS: usize = POINT_ATOMS + 3 * MAX_ELEMENTS + SHIFTS.len(
 /// The most delays in a walk, and the most terms if there are several.
 const MAX_NODES: usize = 16;
 const MAX_TERMS: usize = 32;
+/// No target is faster, and a clock that is 100 ppm out seems no faster. A fit to a burst would use any
+/// walk that it is allowed, at a cost that grows as its square.
+const FASTEST_MPS: f64 = 15e3;
 /// The energy, over the noise, that a walk's interpolation or a trimmed tail may leave of an echo.
 pub(crate) const LEFT_OVER: f64 = 0.3;
 
@@ -77,9 +80,10 @@ impl Sizes {
 
     /// With so many gates to a resolution cell.
     pub fn of(radar: &Radar, layout: &Layout, tones: usize, resolution: f64) -> Self {
+        let fastest = 2.0 * FASTEST_MPS / radar.propagation_mps;
         // That of a Doppler which has aliased once, and some to spare.
-        let longest_walk =
-            (layout.walk(radar, 1.5).abs() + resolution / 2.0).min(layout.width as f64 / 4.0);
+        let spare = (resolution / 2.0).min(fastest * (radar.pulses * layout.gates) as f64 / 2.0);
+        let longest_walk = (layout.walk(radar, 1.5).abs() + spare).min(layout.width as f64 / 4.0);
         let mut sizes = Self {
             tx: radar.tx,
             channels: radar.rx,

@@ -20,6 +20,30 @@ pub(super) struct Place {
     pub point: usize,
 }
 
+/// A beam's map round the delay of a cell in another.
+#[derive(Clone, Copy, Default)]
+struct Column<'a> {
+    map: &'a [f32],
+    points: usize,
+    /// What gives it the level of that other beam.
+    scale: f32,
+    /// The point that has the delay, and the points to a resolution cell of the other beam.
+    point: f64,
+    cell: f64,
+}
+
+impl Column<'_> {
+    /// The point that is so many resolution cells on.
+    fn nearest(&self, cells: isize) -> usize {
+        (((self.point + cells as f64 * self.cell + 0.5) as i32).max(0) as usize)
+            .min(self.points - 1)
+    }
+
+    fn at(&self, bin: usize, point: usize) -> f32 {
+        self.map[bin * self.points + point] * self.scale
+    }
+}
+
 pub(super) struct Maps {
     plan: Arc<Plan>,
     /// Beams × ambiguity numbers × Doppler bins × points, and each map's level.
@@ -140,46 +164,53 @@ impl Maps {
         let (Place { beam: index, bin, point }, plan) = (place, &*self.plan);
         let (grid, settings, beam, flat) =
             (&plan.beams, &plan.settings.detector, &plan.beams.beams[index], self.flats[index]);
-        // Every other beam, this one first; and a cell of one, as if it had this beam's level.
-        let others = grid.beams.len().div_ceil(2).min(PATCH_CELLS / 4);
-        let beams =
-            (0..others).map(|turn| (index + turn * grid.beams.len() / others) % grid.beams.len());
-        let nearest = |other: usize, cells: isize| {
-            (grid.beams[other].point(beam.delay(point as f64) + cells as f64 * beam.resolution)
-                + 0.5) as usize
-        };
-        let at = |other: usize, bin: usize, point: usize| {
-            self.line(other, bin)[point] * flat.level / self.flats[other].level
-        };
+        // Every other beam, this one first.
+        let mut others = [Column::default(); PATCH_CELLS / 4];
+        let others = &mut others[..grid.beams.len().div_ceil(2).min(PATCH_CELLS / 4)];
+        let (count, delay) = (others.len(), beam.delay(point as f64));
+        for (turn, column) in others.iter_mut().enumerate() {
+            let at = wrapped(index + turn * grid.beams.len() / count, grid.beams.len());
+            let other = &grid.beams[at];
+            *column = Column {
+                map: self.map(at),
+                points: other.points,
+                scale: flat.level / self.flats[at].level,
+                point: other.unbounded_point(delay),
+                cell: beam.resolution / other.step,
+            };
+        }
 
         // A short CPI has few Doppler bins, and the other beams make up the number.
-        let across = |other: usize| {
-            let point = nearest(other, 0);
-            self.doppler_training
-                .iter()
-                .map(move |on| at(other, wrapped(bin + on, grid.dopplers), point))
+        let across = |others: &[Column], mut most: usize, cells: &mut [f32]| {
+            others.iter().fold(0, |count, other| {
+                let (point, steps) = (other.nearest(0), self.doppler_training.iter().take(most));
+                most -= steps.len();
+                let powers = steps.map(|on| other.at(wrapped(bin + on, grid.dopplers), point));
+                count + read(&mut cells[count..], powers).len()
+            })
         };
-        let doppler = plan
-            .cfar
-            .local(read(cells, beams.clone().flat_map(across).take(settings.training_cells)), flat);
+        let found = across(others, settings.training_cells, cells);
+        let doppler = plan.cfar.local(&mut cells[..found], flat);
         if is_alone && range.threshold.max(doppler.threshold) <= flat.threshold {
             return Surroundings::flat(flat, range, doppler);
         }
         let quiet_range = self.quiet_range(place, cells);
-        let quiet_beams =
-            quiet(read(cells, beams.clone().skip(1).flat_map(across).take(PATCH_CELLS)), flat);
+        let found = across(&others[1..], PATCH_CELLS, cells);
+        let quiet_beams = quiet(&mut cells[..found], flat);
         let line = self.along_doppler(place, cells);
         let (doppler_mean, quiet_doppler) =
             (line.iter().sum::<f32>() / line.len().max(1) as f32, quiet(line, flat));
 
         let reach = ((plan.layout.pulse as f64 / 2.0 / beam.resolution) as usize)
-            .clamp(1, (PATCH_CELLS / others - 1) / 2) as isize;
-        let nearby = |other: usize| {
-            let steps = (-reach..=reach)
-                .filter(move |step| other != index || step.unsigned_abs() > settings.guard_cells);
-            steps.map(move |step| at(other, bin, nearest(other, step)))
-        };
-        let patch = plan.cfar.local(read(cells, beams.flat_map(nearby)), flat);
+            .clamp(1, (PATCH_CELLS / count - 1) / 2) as isize;
+        let found = others.iter().enumerate().fold(0, |count, (turn, other)| {
+            let steps = (-reach..reach + 1)
+                .filter(|step| turn > 0 || step.unsigned_abs() > settings.guard_cells);
+            count
+                + read(&mut cells[count..], steps.map(|step| other.at(bin, other.nearest(step))))
+                    .len()
+        });
+        let patch = plan.cfar.local(&mut cells[..found], flat);
         Surroundings {
             flat_level: flat.level,
             range,

@@ -76,12 +76,10 @@ impl Summits {
         let mut count = 0;
         for &[bin, point] in &self.crests {
             let line = &map[bin * beam.points..][..beam.points];
-            let along = [point.wrapping_sub(1), point + 1].map(|at| line.get(at).copied());
-            let bins = [
-                if bin == 0 { dopplers } else { bin } - 1,
-                if bin + 1 < dopplers { bin + 1 } else { 0 },
-            ];
-            let across = bins.map(|at| (at != bin).then(|| map[at * beam.points + point]));
+            let along = [line.get(point.wrapping_sub(1)).copied(), line.get(point + 1).copied()];
+            let beside = |at: usize| (at != bin).then(|| map[at * beam.points + point]);
+            let before = bin.checked_sub(1).unwrap_or(dopplers - 1);
+            let across = [beside(before), beside(if bin + 1 < dopplers { bin + 1 } else { 0 })];
             let (range, doppler) = (top(line[point], along), top(line[point], across));
             let (power, offsets) = (line[point] * range.1 * doppler.1, [range.0, doppler.0, 0.0]);
             self.found[count] = Summit { place: Place { beam: index, bin, point }, power, offsets };
@@ -92,9 +90,11 @@ impl Summits {
             let mut summit = self.found[at];
             let Place { bin, point, .. } = summit.place;
             let (delay, level) = (beam.delay(point as f64), |beam: usize| maps.flats[beam].level);
-            let beside = |other: usize| maps.at(other, bin, delay) * level(index) / level(other);
-            let angle =
-                top(map[bin * beam.points + point], self.neighbours[index].map(|x| x.map(beside)));
+            let beside = |side: usize| {
+                let other = self.neighbours[index][side]?;
+                Some(maps.at(other, bin, delay) * level(index) / level(other))
+            };
+            let angle = top(map[bin * beam.points + point], [beside(0), beside(1)]);
             (summit.offsets[2], summit.power) = (angle.0, summit.power * angle.1);
             self.found[kept] = summit;
             kept += usize::from(summit.power > least);

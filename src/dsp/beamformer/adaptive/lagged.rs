@@ -11,7 +11,7 @@ use crate::dsp::layout::Layout;
 use crate::numeric::kernels::Rows;
 use crate::numeric::linalg::{Solver, matrix};
 use crate::numeric::math::{C32, C64, narrow};
-use crate::numeric::wide::{add_gram, widen_into};
+use crate::numeric::wide::{add_gram, swap_snapshot, widen_into};
 
 /// More lags must lower the noise of one channel by this many nepers, 0.2 dB, to be used.
 const WORTHWHILE: f64 = 0.05;
@@ -72,11 +72,9 @@ impl Lagged {
             let first = entry % channels * len + lags - entry / channels;
             (gained[entry], lost[entry]) = (self.run[first], self.run[first + len - lags]);
         }
-        for column in channels..order {
-            let (a, b) = (gained[column].conj(), lost[column].conj());
-            let ends = gained[column..order].iter().zip(&lost[column..order]);
-            let sums = self.sums[column * (order + 1)..].iter_mut();
-            sums.zip(ends).for_each(|(sum, (gained, lost))| *sum += gained * a - lost * b);
+        if lags > 0 {
+            let sums = &mut self.sums[channels * (order + 1)..];
+            swap_snapshot(sums, order, [&gained[channels..order], &lost[channels..order]]);
         }
         self.snapshots += (len - lags) as f64;
     }
