@@ -59,7 +59,7 @@ impl Stopwatch {
                 Mixer::new(&plan),
                 Gates::new(&plan, 0, run.capacity),
                 Canceller::new(&plan),
-                lane(&plan, false),
+                lane(&plan),
             ),
             run,
         };

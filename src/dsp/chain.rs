@@ -30,7 +30,7 @@ impl Chain {
             gates: Gates::new(plan, 0, run.capacity),
             run,
             canceller: Canceller::new(plan),
-            lane: lane(plan, false),
+            lane: lane(plan),
             free: (0..plan.layout.depth).map(|_| Cpi::new(plan)).collect(),
             out: VecDeque::with_capacity(plan.layout.depth),
         }

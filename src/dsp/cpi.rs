@@ -46,7 +46,7 @@ pub(crate) struct Cpi {
     pub echoes: Vec<Echo>,
     /// The fits that were too poor to use.
     pub retracted: Vec<Echo>,
-    /// The residual, weighted and transformed.
+    /// The residual, weighted and transformed, while it is in a lane.
     pub spectra: Buffer,
     /// Of the last search of the spectra.
     pub peaks: Vec<Peak>,

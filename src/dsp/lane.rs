@@ -1,5 +1,6 @@
 //! The stages after the canceller. They need nothing of other CPIs, so several lanes can run at once.
 
+use std::mem::swap;
 use std::sync::{Arc, Mutex};
 
 use crate::dsp::beamformer::transform::Transform;
@@ -9,23 +10,33 @@ use crate::dsp::detector::search::Search;
 use crate::dsp::detector::stage::Detector;
 use crate::dsp::plan::Plan;
 use crate::error::lock;
+use crate::numeric::kernels::Buffer;
 
 /// A stage's name, and its work on a CPI.
 pub(crate) type Stage = (&'static str, Box<dyn FnMut(&mut Cpi) + Send>);
 
-/// The stages of one lane, in order. Unless they are kept `apart`, two of them take turns at one set of maps.
-pub(crate) fn lane(plan: &Arc<Plan>, apart: bool) -> [Stage; 4] {
+/// The stages of one lane, in order. The last two take turns at one set of maps.
+pub(crate) fn lane(plan: &Arc<Plan>) -> [Stage; 4] {
     let (mut cleaner, mut transform) = (Cleaner::new(plan), Transform::new(plan));
-    let new_search = || Arc::new(Mutex::new(Search::new(plan)));
-    let search = new_search();
-    let mut detector = Detector::new(plan, if apart { new_search() } else { search.clone() });
+    let search = Arc::new(Mutex::new(Search::new(plan)));
+    let mut detector = Detector::new(plan, search.clone());
+    // The lane lends each CPI the same room for its spectra, which so stays in the cache. No cache holds a large one.
+    let room = (!plan.layout.is_large()).then(|| Arc::new(Mutex::new(Buffer::new(plan.cube()))));
+    let exchange =
+        move |cpi: &mut Cpi| room.iter().for_each(|room| swap(&mut *lock(room), &mut cpi.spectra));
+    let (lend, take_back) = (exchange.clone(), exchange);
+    let bank = move |cpi: &mut Cpi| {
+        lend(cpi);
+        transform.process(&cpi.weights, &cpi.residual, &mut cpi.spectra);
+    };
+    let detect = move |cpi: &mut Cpi| {
+        detector.process(cpi);
+        take_back(cpi);
+    };
     [
         ("clean", Box::new(move |cpi| cleaner.process(cpi))),
-        (
-            "bank",
-            Box::new(move |cpi| transform.process(&cpi.weights, &cpi.residual, &mut cpi.spectra)),
-        ),
+        ("bank", Box::new(bank)),
         ("beamformer", Box::new(move |cpi| lock(&search).process(cpi))),
-        ("detector", Box::new(move |cpi| detector.process(cpi))),
+        ("detector", Box::new(detect)),
     ]
 }

@@ -5,6 +5,8 @@ use serde::Serialize;
 use crate::dsp::beamformer::adaptive::slow_time::{Basis, MAX_RANK};
 use crate::dsp::beamformer::adaptive::space_time::Tiling;
 use crate::dsp::beamformer::beams::{aperture, grid, together};
+use crate::dsp::beamformer::channels_first;
+use crate::dsp::beamformer::map::summed_beams;
 use crate::dsp::clean::atoms::{ENVELOPES, POINT_TEMPLATES, Sizes};
 use crate::dsp::layout::Layout;
 use crate::dsp::matched_filter::pulse::PHASES;
@@ -47,7 +49,7 @@ impl Memory {
         let tones = Basis::tones(radar);
         let sizes = Sizes::of(radar, &layout, tones, resolution);
         let template = (sizes.most_terms() * sizes.channels * sizes.longest_template) as f64;
-        let slow = (ENVELOPES * sizes.most_terms()) as f64 * pulses;
+        let slow = sizes.slow_samples() as f64;
         let shape = sizes.templates(sizes.can_distort()) as f64 * template + slow;
         let projections =
             2.0 * (layout.stretches.len() * MAX_RANK.min(radar.pulses / 2)) as f64 * pulses;
@@ -56,27 +58,34 @@ impl Memory {
 
         // In samples of 8 bytes: what is always written, and what is only there in case.
         let table = (PHASES + 3) as f64 * tx * span * if settings.is_tapered() { 2.0 } else { 1.0 };
-        let plan = table + 2.0 * tx * width + beams * (width + 12.0 * span + 2.0 * points);
+        let plan = table + 2.0 * tx * width + beams * (2.0 * width + 12.0 * span + 2.0 * points);
         let gates = rx * (pulses * layout.kept as f64 + width);
         let canceller = (tones as f64 + 10.0) * rx * width + pulses * width + model + 3.0 * shape;
-        let lines =
-            if layout.walk(radar, 1.0).abs() > STILL_CELLS * resolution { dopplers } else { 0.0 };
+        let has_keystone = layout.walk(radar, 1.0).abs() > STILL_CELLS * resolution;
         let together = together(radar, &layout) as f64;
-        let shared = if together > 1.0 { pulses } else { 1.0 };
-        let search = together * beams * dopplers / 2.0 * points
-            + threads * ((pulses + lines) * points + (rx + 2.0 * shared + 2.0) * width);
-        let lane = 2.0 * search + 4.0 * model;
+        let former = if channels_first::suits(radar, beams as usize, has_keystone) {
+            (dopplers + beams) * rx * width
+        } else {
+            let tiles = if has_keystone { dopplers * points.min(width) } else { 0.0 };
+            let kept = summed_beams(radar, &layout) as f64 + f64::from(together > 1.0);
+            threads * (pulses * (points + kept * width) + tiles + (2.0 * rx + 4.0) * width)
+        };
+        let lane = together * beams * dopplers / 2.0 * points + former + 4.0 * model;
         let ground = radar.platform.filter(|_| settings.adapt.enabled).map_or(0.0, |_| {
             let tiling = Tiling::new(radar, &layout, settings.cores);
             let entries = (tiling.segments.len() * tiling.order().pow(2)) as f64;
             (9.0 + depth) * entries
         });
-        let always =
-            plan + gates + received + cpis * (received + 2.0 * cube) + ground + lanes * lane;
+        // A lane lends its own room for spectra, unless they are large. Space-time weights are tried in the CPI's.
+        let lent = if layout.is_large() { 0.0 } else { lanes };
+        let own = if layout.is_large() || ground > 0.0 { cpis } else { 0.0 };
+        let cubes = cpis * (received + cube) + (lent + own) * cube;
+        let always = plan + gates + received + cubes + ground + lanes * lane;
         let kept = cpis * (received + cube);
         let fits = 2.0 * USUAL_ECHOES * (POINT_TEMPLATES * tones) as f64 * rx * span;
         // The canceller's probe, and each lane's probe and array check, have weights of their own.
-        let spare = (cpis + 1.0 + 2.0 * lanes) * projections
+        let spare = (cpis - own) * cube
+            + (cpis + 1.0 + 2.0 * lanes) * projections
             + lanes * ((2.0 * slots + 4.0) * shape + 2.0 * MAX_RANK as f64 * width + FIT_SAMPLES);
         let used = always + canceller - 3.0 * shape + lanes * fits + if keeps { kept } else { 0.0 };
         let reserved = always + canceller + kept + spare;
@@ -101,6 +110,10 @@ mod tests {
             TABLE_I.replace("50e3", "101.25e3"),
             TABLE_I.replace("100e-6", "4e-3").replace("10e-6", "400e-6"),
             small_radar().replace("pulses = 32", "pulses = 1024"),
+            small_radar()
+                .replace("10e9", "100e6")
+                .replace("0.015", "1.5")
+                .replace("= 32", "= 2048"),
             small_radar().replace("100e-6", "0.01") + "[receiver]\nwindow_m = [9e3, 60e3]",
         ] {
             let (radar, settings, _) = setup_from(&config);

@@ -201,6 +201,7 @@ pub(crate) fn dot(a: Rows, b: Rows, rows: usize, len: usize) -> C32 {
     Arch::new().dispatch(Dot { a, b, rows, len })
 }
 
+#[derive(Clone, Copy)]
 struct Dot<'a> {
     a: Rows<'a>,
     b: Rows<'a>,
@@ -238,6 +239,66 @@ impl WithSimd for Dot<'_> {
         let straight = total(simd, [sums[0][0], sums[1][0], sums[2][0], sums[3][0]]);
         let crossed = total(simd, [sums[0][1], sums[1][1], sums[2][1], sums[3][1]]);
         C32::new(straight.re + straight.im, crossed.re - crossed.im)
+    }
+}
+
+/// The [`dot`] with `b` of as many arrays as `out` has room for. They lie `apart` in `a`.
+pub(crate) fn dots(out: &mut [C32], (a, apart): (Rows, usize), b: Rows, rows: usize, len: usize) {
+    Arch::new().dispatch(Dots { out, apart, first: Dot { a, b, rows, len } });
+}
+
+struct Dots<'a> {
+    out: &'a mut [C32],
+    apart: usize,
+    first: Dot<'a>,
+}
+
+impl WithSimd for Dots<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        for at in (0..self.out.len()).step_by(4) {
+            match self.out.len() - at {
+                1 => self.some::<S, 1>(simd, at),
+                2 => self.some::<S, 2>(simd, at),
+                3 => self.some::<S, 3>(simd, at),
+                _ => self.some::<S, 4>(simd, at),
+            }
+        }
+    }
+}
+
+impl Dots<'_> {
+    /// N of them from `at` on, which share their loads of b.
+    #[inline(always)]
+    #[allow(clippy::needless_range_loop, reason = "n indexes several arrays")]
+    fn some<S: Simd, const N: usize>(&mut self, simd: S, at: usize) {
+        let (Dot { a, b, rows, len }, zero) = (self.first, simd.splat_c32s(C32::ZERO));
+        let mut sums = [[zero; 2]; N];
+        for row in 0..rows {
+            let (b, b_tail) = S::as_simd_c32s(&b.0[row * b.1..][..len]);
+            let mut each: [(&[S::c32s], &[C32]); N] = [(&[], &[]); N];
+            for n in 0..N {
+                let (whole, tail) =
+                    S::as_simd_c32s(&a.0[(at + n) * self.apart + row * a.1..][..len]);
+                each[n] = (&whole[..b.len()], tail);
+            }
+            for (index, &b) in b.iter().enumerate() {
+                for n in 0..N {
+                    sums[n] = add_products(simd, sums[n], each[n].0[index], b);
+                }
+            }
+            for n in 0..if b_tail.is_empty() { 0 } else { N } {
+                let (a, b) = (simd.partial_load_c32s(each[n].1), simd.partial_load_c32s(b_tail));
+                sums[n] = add_products(simd, sums[n], a, b);
+            }
+        }
+        for n in 0..N {
+            let (straight, crossed) =
+                (simd.reduce_sum_c32s(sums[n][0]), simd.reduce_sum_c32s(sums[n][1]));
+            self.out[at + n] = C32::new(straight.re + straight.im, crossed.re - crossed.im);
+        }
     }
 }
 
@@ -345,6 +406,17 @@ mod tests {
             let got = arch.dispatch(Dot { a: Rows(&a, 50), b: Rows(&b, 40), rows: 3, len: 37 });
             let row = |r: usize| (0..37).map(|t| product(50 * r + t, 40 * r + t)).sum::<C64>();
             assert_close(got, (0..3).map(row).sum());
+
+            for count in 0..8 {
+                let mut got = vec![C32::ZERO; count];
+                let first = Dot { a: Rows(&a, 50), b: Rows(&b, 40), rows: 3, len: 37 };
+                arch.dispatch(Dots { out: &mut got, apart: 7, first });
+                for (n, got) in got.into_iter().enumerate() {
+                    let term =
+                        |t: usize| product(7 * n + t / 37 * 50 + t % 37, t / 37 * 40 + t % 37);
+                    assert_close(got, (0..3 * 37).map(term).sum());
+                }
+            }
 
             let (parts, mut got) = ([0..3, 3..48], [0.0; 2]);
             let put = |part: usize, energy| got[part] = energy;

@@ -100,12 +100,24 @@ impl LowPass {
     }
 
     pub fn at(&self, samples: f64) -> f64 {
-        if self.lift == 0.0 {
-            return self.windowed(samples, self.half_length);
-        }
-        let [before, at, after] =
-            [-1.0, 0.0, 1.0].map(|shift| self.windowed(samples + shift, self.half_length - 1));
-        at + self.lift * (2.0 * at - before - after)
+        self.run(samples).next().unwrap_or(0.0)
+    }
+
+    /// The response at so many `samples`, and at each whole sample before.
+    fn run(&self, samples: f64) -> impl Iterator<Item = f64> {
+        let is_lifted = self.lift != 0.0;
+        let plain = move |back: i32| {
+            self.windowed(samples - f64::from(back), self.half_length - usize::from(is_lifted))
+        };
+        let mut last = if is_lifted { [plain(-1), plain(0)] } else { [0.0; 2] };
+        (0..).map(move |back| {
+            if !is_lifted {
+                return plain(back);
+            }
+            let ([after, at], before) = (last, plain(back + 1));
+            last = [at, before];
+            at + self.lift * (2.0 * at - before - after)
+        })
     }
 
     fn windowed(&self, samples: f64, half_length: usize) -> f64 {
@@ -152,13 +164,12 @@ impl Polyphase {
         let (mut table, taps) =
             (vec![0.0; (Self::PHASES + 1) * stride + lag], 2 * filter.half_length);
         // The response is even, so each row is another one backwards.
-        for (phase, tap) in
-            (0..=Self::PHASES / 2).flat_map(|phase| (0..taps).map(move |tap| (phase, tap)))
-        {
+        for phase in 0..=Self::PHASES / 2 {
             let centre = filter.half_length as f64 - 1.0 + phase as f64 / Self::PHASES as f64;
-            let value = filter.at(centre - tap as f64) as f32;
-            table[(Self::PHASES - phase) * stride + lag + taps - 1 - tap] = value;
-            table[phase * stride + lag + tap] = value;
+            for (tap, value) in (0..taps).zip(filter.run(centre)) {
+                table[(Self::PHASES - phase) * stride + lag + taps - 1 - tap] = value as f32;
+                table[phase * stride + lag + tap] = value as f32;
+            }
         }
         Self { table, stride, lag, half_length: filter.half_length }
     }

@@ -17,8 +17,6 @@ use crate::numeric::vectors::{holds, lanes_mul_add, splat, times_j};
 /// So many samples stay in the first-level cache. A tile is no larger if that can be helped, and
 /// otherwise its short blocks are finished one by one.
 const NEAR_SAMPLES: usize = 3 << 10;
-/// With more bins than this, two lines of each row would outgrow the second-level cache too.
-const MANY_BINS: usize = 2048;
 /// The rows by which the input is fetched ahead. They are too scattered for the processor to foresee.
 const AHEAD: usize = 32;
 
@@ -44,7 +42,7 @@ pub(crate) struct RowFft {
 
 /// The columns that are best transformed at a time.
 pub(crate) fn tile(bins: usize) -> usize {
-    (NEAR_SAMPLES / bins / 8 * 8).max(if bins > MANY_BINS { 8 } else { 16 })
+    (NEAR_SAMPLES / bins / 8 * 8).max(16)
 }
 
 impl RowFft {
@@ -56,7 +54,8 @@ impl RowFft {
         let (mut passes, mut blocks) = (Vec::new(), vec![0]);
         while blocks.len() < bins || passes.is_empty() {
             let (count, length) = (blocks.len(), bins / blocks.len());
-            let radix = [5, 3, 4, 2].into_iter().find(|&x| length.is_multiple_of(x)).unwrap_or(1);
+            let radix =
+                [5, 3, 8, 4, 2].into_iter().find(|&x| length.is_multiple_of(x)).unwrap_or(1);
             assert!(radix > 1 || length == 1, "{bins} has a prime factor over 5");
             let twiddles = |&time: &usize| {
                 (0..radix).map(move |part| turn(-((time * part) as f64) / (count * radix) as f64))
@@ -120,7 +119,8 @@ impl Run<'_> {
             2 => self.blocks::<S, 2>(simd, index, blocks),
             3 => self.blocks::<S, 3>(simd, index, blocks),
             4 => self.blocks::<S, 4>(simd, index, blocks),
-            _ => self.blocks::<S, 5>(simd, index, blocks),
+            5 => self.blocks::<S, 5>(simd, index, blocks),
+            _ => self.blocks::<S, 8>(simd, index, blocks),
         }
     }
 
@@ -199,7 +199,7 @@ unsafe fn butterflies<S: Simd, const R: usize>(
     }
 }
 
-/// The transform of two to five points, in place.
+/// The transform of two to five points, or of eight, in place.
 #[inline(always)]
 fn butterfly<S: Simd>(simd: S, x: &mut [S::c32s]) {
     let zero = simd.splat_c32s(C32::ZERO);
@@ -216,10 +216,17 @@ fn butterfly<S: Simd>(simd: S, x: &mut [S::c32s]) {
                 scaled(simd, even, SINE, odd),
             );
         }
-        [a, b, c, d] => {
-            let (even, odd) = (cross(simd, *a, *c), cross(simd, *b, *d));
-            (*a, *c) = cross(simd, even.0, odd.0);
-            (*d, *b) = cross(simd, even.1, times_j(simd, odd.1));
+        [a, b, c, d] => [*a, *b, *c, *d] = four(simd, [*a, *b, *c, *d]),
+        [a, b, c, d, e, f, g, h] => {
+            const HALF: f32 = std::f32::consts::FRAC_1_SQRT_2;
+            let (even, odd) = (four(simd, [*a, *c, *e, *g]), four(simd, [*b, *d, *f, *h]));
+            // The odd ones are turned back by one, two and three eighths.
+            let first = simd.sub_c32s(odd[1], times_j(simd, odd[1]));
+            let third = simd.add_c32s(odd[3], times_j(simd, odd[3]));
+            (*a, *e) = cross(simd, even[0], odd[0]);
+            (*b, *f) = (scaled(simd, even[1], HALF, first), scaled(simd, even[1], -HALF, first));
+            (*g, *c) = cross(simd, even[2], times_j(simd, odd[2]));
+            (*d, *h) = (scaled(simd, even[3], -HALF, third), scaled(simd, even[3], HALF, third));
         }
         [a, b, c, d, e] => {
             // Of a fifth and of two fifths of a turn.
@@ -236,6 +243,13 @@ fn butterfly<S: Simd>(simd: S, x: &mut [S::c32s]) {
         }
         _ => {}
     }
+}
+
+#[inline(always)]
+fn four<S: Simd>(simd: S, [a, b, c, d]: [S::c32s; 4]) -> [S::c32s; 4] {
+    let (even, odd) = (cross(simd, a, c), cross(simd, b, d));
+    let ((a, c), (d, b)) = (cross(simd, even.0, odd.0), cross(simd, even.1, times_j(simd, odd.1)));
+    [a, b, c, d]
 }
 
 /// The sum and the difference.
@@ -258,9 +272,17 @@ mod tests {
 
     #[test]
     fn it_is_the_plain_transform_about_the_middle_pulse() {
-        for (pulses, bins) in
-            [(1, 1), (2, 3), (3, 5), (7, 12), (17, 27), (50, 75), (85, 128), (333, 500)]
-        {
+        for (pulses, bins) in [
+            (1, 1),
+            (2, 3),
+            (3, 5),
+            (7, 12),
+            (17, 27),
+            (50, 75),
+            (85, 128),
+            (333, 500),
+            (700, 1536),
+        ] {
             let weight = |pulse: usize| 1.0 - pulse as f32 / 400.0;
             let (input, fft) = (noise(1, pulses * 19), RowFft::new(pulses, bins, weight));
             for arch in every_arch() {

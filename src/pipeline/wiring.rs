@@ -93,9 +93,7 @@ impl<'a> Wiring<'a> {
         let (cut, filled) = ring(count, &canceller);
         // Setting up is a good part of a short run, so the lanes are made on another core meanwhile.
         let lanes = plan.layout.lanes(self.lanes);
-        // Maps for a large CPI take too much memory to have two sets.
-        let apart = self.workers == 0 && !plan.layout.is_large();
-        let make_lanes = || (0..lanes).map(|_| lane(plan, apart)).collect();
+        let make_lanes = || (0..lanes).map(|_| lane(plan)).collect();
         std::thread::scope(|scope| {
             let made = Builder::new().spawn_scoped(scope, make_lanes);
             let blocks = self.source(&mut crew, backend, taps, &dealer);

@@ -13,7 +13,7 @@ pub(super) fn threshold(plan: &Plan) -> f64 {
     let independent = grid.beams.iter().map(|beam| {
         (beam.step / beam.resolution).min(1.0) * (beam.points * plan.radar.pulses) as f64
     });
-    let mut flats: Vec<_> = independent.map(|cells| plan.cfar.flat(&[1.0], cells)).collect();
+    let mut flats: Vec<_> = independent.map(|cells| plan.cfar.flat(&[1.0], 1, cells)).collect();
     plan.cfar.pool(&mut flats, grid.spacing * grid.aperture as f64);
     f64::from(flats[0].threshold / flats[0].level)
 }

@@ -14,9 +14,15 @@ use crate::dsp::matched_filter::bank::frequency;
 use crate::dsp::plan::Plan;
 use crate::numeric::kernels::{Buffer, Rows, RowsMut};
 use crate::numeric::team::share;
+use crate::radar::Radar;
 
 /// With more, summing the channels in each bin costs more than is saved.
 const MOST_BEAMS: usize = 6;
+
+/// Whether it is the quicker way for a radar with so many `beams`.
+pub(crate) fn suits(radar: &Radar, beams: usize, has_keystone: bool) -> bool {
+    has_keystone && radar.pulse_step() == 0.0 && (radar.rx..=MOST_BEAMS).contains(&beams)
+}
 
 pub(super) struct ChannelsFirst {
     plan: Arc<Plan>,
@@ -37,7 +43,7 @@ struct Bench {
 }
 
 impl ChannelsFirst {
-    /// None unless it is the quicker way.
+    /// None unless it [`suits`] the radar.
     pub fn new(plan: &Arc<Plan>) -> Option<Self> {
         let (grid, columns) = (&plan.beams, plan.radar.rx * plan.layout.width);
         let bench = |_| Bench {
@@ -46,10 +52,7 @@ impl ChannelsFirst {
             scratch: Buffer::new(grid.most(|beam| beam.inverse.get_inplace_scratch_len())),
             scales: grid.beams.iter().map(|_| Scale::new(plan)).collect(),
         };
-        let suits = plan.needs_keystone()
-            && plan.radar.pulse_step() == 0.0
-            && (plan.radar.rx..=MOST_BEAMS).contains(&grid.beams.len());
-        suits.then(|| Self {
+        suits(&plan.radar, grid.beams.len(), plan.needs_keystone()).then(|| Self {
             plan: plan.clone(),
             keystone: Keystone::of(plan, columns),
             filter: Filter::new(plan),

@@ -2,7 +2,7 @@
 
 pub(crate) mod adaptive;
 pub(crate) mod beams;
-mod channels_first;
+pub(crate) mod channels_first;
 pub(crate) mod filter;
 mod folding;
 pub(crate) mod former;

@@ -132,7 +132,12 @@ impl Sizes {
 
     /// The most that a shape's vectors over the pulses take.
     pub fn slow_samples(&self) -> usize {
-        ENVELOPES * self.most_terms() * (self.pulses + 2)
+        self.kept(self.most_terms()) * (self.pulses + 2)
+    }
+
+    /// How many of those a shape keeps.
+    pub fn kept(&self, terms: usize) -> usize {
+        terms + (ENVELOPES - 1) * self.tones
     }
 
     /// The most that all of a shape's templates take.
@@ -198,7 +203,8 @@ pub(crate) struct Shape {
     /// The part of that length which counts.
     pub used: Range<usize>,
     pub terms: usize,
-    /// Envelopes × terms × pulses, with one more pulse at each end for the neighbouring windows.
+    /// Its terms, then the first node's in the other envelopes: each a vector over the pulses, with one
+    /// more at each end for the neighbouring windows.
     pub slow: Room,
     /// Templates × terms × channels × columns.
     pub templates: Room,

@@ -9,6 +9,7 @@ pub(crate) mod carry;
 pub(crate) mod cleaner;
 pub(crate) mod distortion;
 pub(crate) mod echo;
+mod envelopes;
 mod fit;
 pub(crate) mod model;
 pub(crate) mod products;

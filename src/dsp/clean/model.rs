@@ -9,7 +9,7 @@ use crate::dsp::clean::products::Products;
 use crate::dsp::clean::synthesiser::Synthesiser;
 use crate::dsp::layout::MARGIN;
 use crate::dsp::plan::Plan;
-use crate::numeric::kernels::{Buffer, Rows, RowsMut, accumulate};
+use crate::numeric::kernels::{Buffer, Rows, RowsMut, accumulate, combine};
 use crate::numeric::math::{C32, narrow, turn};
 
 pub(crate) struct Model {
@@ -18,23 +18,26 @@ pub(crate) struct Model {
     pub shapes: Vec<Shape>,
     pub products: Products,
     synthesiser: Synthesiser,
-    /// An echo's templates summed for each envelope, and its vectors as pulses × (envelopes × terms).
+    /// An echo's templates summed for each envelope and term, and for each vector that it keeps; and
+    /// those vectors, with the pulses outermost.
     summed: Buffer,
+    reduced: Buffer,
     vectors: Vec<C32>,
 }
 
 impl Model {
     pub fn new(plan: &Arc<Plan>, slots: usize) -> Self {
         let sizes = Sizes::new(plan);
-        let vectors = ENVELOPES * sizes.most_terms();
+        let (terms, template) = (sizes.most_terms(), sizes.channels * sizes.longest_template);
         Self {
             plan: plan.clone(),
             sizes,
             shapes: Shape::several(slots, &sizes),
             products: Products::new(plan, sizes),
             synthesiser: Synthesiser::new(plan, sizes),
-            summed: Buffer::new(vectors * sizes.channels * sizes.longest_template),
-            vectors: bytemuck::zeroed_vec(vectors * sizes.pulses),
+            summed: Buffer::new(ENVELOPES * terms * template),
+            reduced: Buffer::new(sizes.kept(terms) * template),
+            vectors: bytemuck::zeroed_vec(sizes.kept(terms) * sizes.pulses),
         }
     }
 
@@ -53,12 +56,24 @@ impl Model {
     ) {
         self.make(echo.slot, whitener, echo.order(cpi));
         let (sizes, shape, layout) = (&self.sizes, &self.shapes[echo.slot], &self.plan.layout);
-        let (size, count) = (shape.terms * sizes.channels * shape.len, ENVELOPES * shape.terms);
+        let (size, count) = (shape.terms * sizes.channels * shape.len, sizes.kept(shape.terms));
         self.summed[..ENVELOPES * size].fill(C32::ZERO);
         for (atom, weight) in echo.weights[..sizes.atoms(echo.distorted)].iter().enumerate() {
             let (envelope, template) = sizes.parts(atom);
             let out = RowsMut(&mut self.summed[envelope * size..], 0);
             accumulate(out, &[weight * sign], 1, Rows(shape.template(sizes, template), 0), size);
+        }
+        let mut summed = &self.summed;
+        if let Some(mixture) = self.products.mixtures.of(shape.terms) {
+            let (len, inner) = (sizes.channels * shape.len, ENVELOPES * shape.terms);
+            combine(
+                RowsMut(&mut self.reduced, len),
+                &mixture.reduce,
+                inner,
+                Rows(summed, len),
+                len,
+            );
+            summed = &self.reduced;
         }
         // Windows overlap, so one may also hold the end of the last pulse's echo or the start of the next's.
         for later in [-1_isize, 0, 1] {
@@ -81,7 +96,7 @@ impl Model {
                     sizes.channels * layout.width,
                 );
                 let input = Rows(
-                    &self.summed[channel * shape.len + (columns.start - origin) as usize..],
+                    &summed[channel * shape.len + (columns.start - origin) as usize..],
                     sizes.channels * shape.len,
                 );
                 accumulate(out, vectors, count, input, columns.len());
@@ -107,12 +122,14 @@ mod tests {
         let site = "[scene.site]\nsnr_db = 40\nnear_m = 100\nfar_m = 9000\nwind_mps = 0.1
             [[scene.jammers]]\nangle_deg = 9\njnr_db = 30\nbandwidth_hz = 0\n[[scene.radars]]\nangle_deg = 0\ninr_db = 60\npri_s = 330e-6";
         let flying = "[platform]\nheight_m = 3e3\nspeed_mps = 75\nyaw_deg = 90\n[scene.ground]\nambiguities = 0\npatches = 8\ncnr_db = 20";
-        for config in [
+        let configs = [
             small_radar() + site,
             small_radar().replace("50e3", "53e3") + site,
             small_radar() + flying,
-        ] {
-            let (plan, mut cpis) = gated(&config, 1);
+        ];
+        for (config, nodes) in configs.iter().flat_map(|x| [(x, [1, 1]), (x, [3, 4]), (x, [1, 2])])
+        {
+            let (plan, mut cpis) = gated(config, 1);
             let (cpi, mut model) = (&mut cpis[0], Model::new(&plan, 2));
             Canceller::new(&plan).process(cpi);
             let atoms = model.sizes.atoms(true);
@@ -121,11 +138,12 @@ mod tests {
                     delay: 80.3 + 4.4 * slot as f64,
                     spatial: 0.1,
                     doppler: 0.07,
+                    walk: 0.4,
                     ..Cell::default()
                 };
                 let mut echo =
                     Echo { slot, distorted: true, ..Echo::new(cell, 1.0, Surroundings::default()) };
-                echo.weights[atom] = C32::ONE;
+                (echo.nodes, echo.weights[atom]) = (nodes[slot], C32::ONE);
                 echo
             };
             let mut whole = |slot: usize, atom: usize| {

@@ -7,8 +7,9 @@ use std::ops::Range;
 
 use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
 use crate::dsp::clean::atoms::{ENVELOPES, MAX_ATOMS, Shape, Sizes};
+use crate::dsp::clean::envelopes::Mixtures;
 use crate::dsp::plan::Plan;
-use crate::numeric::kernels::{Buffer, Rows, RowsMut, combine, dot};
+use crate::numeric::kernels::{Buffer, Rows, RowsMut, combine, dots};
 use crate::numeric::math::{C32, C64, widen};
 
 /// The first so many atoms of a shape.
@@ -23,23 +24,28 @@ pub(crate) struct Sheet<'a> {
 
 pub(crate) struct Products {
     sizes: Sizes,
+    pub(super) mixtures: Mixtures,
     /// The columns of the shape that is aimed at, in runs that have the same weights.
     runs: Vec<Range<usize>>,
-    /// Its vectors over the pulses that are in use.
+    /// Of the vectors over the pulses that it keeps, those in use.
     vectors: usize,
     /// Channels that the weights mix: all of them over ground, else each is on its own.
     block: usize,
     /// For each run, the conjugated vectors times the weights: (vectors × block) × (pulses × block).
     steered: Vec<C32>,
     conjugate: Vec<C32>,
-    /// The same with the pulses outermost, once a product with another shape has needed it; and
-    /// that summed with one term's vector.
+    /// The same with the pulses outermost, once a product with another shape has needed it; that
+    /// summed with each vector that the other keeps; and with one of its terms in one envelope.
     by_pulse: Vec<C32>,
+    by_vector: Vec<C32>,
     term: Vec<C32>,
     /// For each envelope of another shape and each run: (vectors × block) × (its terms × block).
-    crossed: [Vec<C32>; ENVELOPES],
-    /// Vectors × channels × the shape's columns.
+    crossed: Vec<C32>,
+    /// Vectors × channels × the shape's columns: for those in use, and for all terms in all envelopes.
+    kept: Buffer,
     summed: Buffer,
+    /// The products with each template in each envelope, and with each atom.
+    by_template: [Vec<C32>; ENVELOPES],
     values: Vec<C64>,
 }
 
@@ -47,26 +53,31 @@ impl Products {
     pub fn new(plan: &Plan, sizes: Sizes) -> Self {
         let shortest = plan.layout.stretches.iter().map(Range::len).min().unwrap_or(1);
         let (runs, vectors) =
-            (sizes.longest_template / shortest + 2, ENVELOPES * sizes.most_terms());
+            (sizes.longest_template / shortest + 2, sizes.kept(sizes.most_terms()));
         let blocks = runs * vectors * if plan.tiling.is_some() { sizes.channels.pow(2) } else { 1 };
+        let template = sizes.channels * sizes.longest_template;
         Self {
             sizes,
+            mixtures: Mixtures::new(&sizes),
             runs: Vec::with_capacity(runs),
             vectors: 0,
             block: 1,
             steered: bytemuck::zeroed_vec(blocks * sizes.pulses),
             conjugate: vec![C32::ZERO; sizes.pulses],
-            by_pulse: Vec::with_capacity(blocks * sizes.pulses),
+            by_pulse: Vec::with_capacity(blocks * (sizes.pulses + 2)),
+            by_vector: bytemuck::zeroed_vec(blocks * vectors),
             term: bytemuck::zeroed_vec(blocks),
-            crossed: [0; ENVELOPES].map(|_| bytemuck::zeroed_vec(blocks * sizes.most_terms())),
-            summed: Buffer::new(vectors * sizes.channels * sizes.longest_template),
+            crossed: bytemuck::zeroed_vec(blocks * ENVELOPES * sizes.most_terms()),
+            kept: Buffer::new(vectors * template),
+            summed: Buffer::new(ENVELOPES * sizes.most_terms() * template),
+            by_template: [0; ENVELOPES].map(|_| vec![C32::ZERO; sizes.templates(true)]),
             values: vec![C64::ZERO; MAX_ATOMS],
         }
     }
 
     /// Prepares for products with these atoms on the left, which the other methods must be given again.
     pub fn aim(&mut self, plan: &Plan, weights: &InverseCovariance, (shape, atoms): Leading) {
-        self.vectors = shape.terms * if atoms == 1 { 1 } else { ENVELOPES };
+        self.vectors = if atoms == 1 { shape.terms } else { self.sizes.kept(shape.terms) };
         self.block = if weights.space_time.is_some() { self.sizes.channels } else { 1 };
         self.runs.clear();
         self.by_pulse.clear();
@@ -102,7 +113,7 @@ impl Products {
     pub fn correlate(&mut self, (shape, atoms): Leading, windows: Sheet) -> &[C64] {
         let columns = self.within(0..usize::MAX);
         self.sum(shape, None, self.sizes.pulses, windows, &columns);
-        (0..atoms).for_each(|atom| self.values[atom] = self.finish(shape, atom, &columns));
+        self.finish(shape, 0..atoms, &columns);
         &self.values[..atoms]
     }
 
@@ -119,36 +130,60 @@ impl Products {
         if columns.is_empty() {
             return;
         }
-        (0..if atoms == 1 { 1 } else { ENVELOPES }).for_each(|envelope| self.cross(b, envelope));
+        self.cross(b, if atoms == 1 { 1 } else { ENVELOPES });
         for j in (0..atoms).filter(|&j| !rows(j).is_empty()) {
             let (envelope, template) = self.sizes.parts(j);
             let sheet =
                 Sheet { rows: Rows(b.template(&self.sizes, template), b.len), first: b.origin };
             self.sum(a, Some(envelope), b.terms, sheet, &columns);
-            rows(j).for_each(|i| put(i, j, self.finish(a, i, &columns)));
+            self.finish(a, rows(j), &columns);
+            rows(j).for_each(|i| put(i, j, self.values[i]));
         }
     }
 
-    /// Fills `crossed` for one envelope of `other`.
-    fn cross(&mut self, other: &Shape, envelope: usize) {
-        let (block, pulses) = (self.block, self.sizes.pulses);
+    /// Fills `crossed` for so many `envelopes` of `other`.
+    fn cross(&mut self, other: &Shape, envelopes: usize) {
+        let (block, pulses, terms) = (self.block, self.sizes.pulses, other.terms);
         let len = self.runs.len() * self.vectors * block * block;
-        for pulse in 0..if self.by_pulse.is_empty() { pulses } else { 0 } {
-            let rows = self.steered[..len * pulses].chunks_exact(pulses * block);
-            match block {
-                1 => self.by_pulse.extend(rows.map(|row| row[pulse])),
-                _ => rows.for_each(|row| self.by_pulse.extend(&row[pulse * block..][..block])),
-            }
-        }
-        for term in 0..other.terms {
-            let vector = other.along_pulses(&self.sizes, envelope * other.terms + term);
-            let out = if other.terms == 1 { &mut self.crossed[envelope] } else { &mut self.term };
-            combine(RowsMut(out, 0), &vector[..pulses], pulses, Rows(&self.by_pulse, len), len);
-            if other.terms > 1 {
-                let rows = self.crossed[envelope][term * block..].chunks_mut(other.terms * block);
-                for (out, sums) in rows.zip(self.term[..len].chunks_exact(block)) {
-                    out[..block].copy_from_slice(sums);
+        if self.by_pulse.is_empty() {
+            // A shape's vectors have one more pulse at each end, which must not count.
+            self.by_pulse.resize(len, C32::ZERO);
+            for pulse in 0..pulses {
+                let rows = self.steered[..len * pulses].chunks_exact(pulses * block);
+                match block {
+                    1 => self.by_pulse.extend(rows.map(|row| row[pulse])),
+                    _ => rows.for_each(|row| self.by_pulse.extend(&row[pulse * block..][..block])),
                 }
+            }
+            self.by_pulse.resize(len * (pulses + 2), C32::ZERO);
+        }
+        let kept = if envelopes == 1 { terms } else { self.sizes.kept(terms) };
+        let out = RowsMut(if terms == 1 { &mut self.crossed } else { &mut self.by_vector }, len);
+        combine(
+            out,
+            &other.slow[..kept * (pulses + 2)],
+            pulses + 2,
+            Rows(&self.by_pulse, len),
+            len,
+        );
+        for vector in (0..envelopes * terms).filter(|_| terms > 1) {
+            let sums = match self.mixtures.of(terms).filter(|_| vector >= terms) {
+                Some(mixture) => {
+                    let shares = &mixture.expand[vector * kept..][..kept];
+                    combine(
+                        RowsMut(&mut self.term, 0),
+                        shares,
+                        kept,
+                        Rows(&self.by_vector, len),
+                        len,
+                    );
+                    &self.term[..len]
+                }
+                None => &self.by_vector[vector * len..][..len],
+            };
+            let out = &mut self.crossed[vector / terms * terms * len + vector % terms * block..];
+            for (out, sums) in out.chunks_mut(terms * block).zip(sums.chunks_exact(block)) {
+                out[..block].copy_from_slice(sums);
             }
         }
     }
@@ -164,10 +199,12 @@ impl Products {
     ) {
         let (channels, block, Rows(samples, stride)) =
             (self.sizes.channels, self.block, sheet.rows);
-        let matrices = envelope.map_or(&self.steered, |envelope| &self.crossed[envelope]);
-        for (run, matrix) in
-            self.runs.iter().zip(matrices.chunks_exact(self.vectors * depth * block * block))
-        {
+        let size = self.vectors * depth * block * block;
+        let matrices =
+            envelope.map_or(&self.steered[..], |at| &self.crossed[at * self.runs.len() * size..]);
+        let mixture = self.mixtures.of(shape.terms).filter(|_| self.vectors > shape.terms);
+        let sums = if mixture.is_some() { &mut self.kept } else { &mut self.summed };
+        for (run, matrix) in self.runs.iter().zip(matrices.chunks_exact(size)) {
             let run = run.start.max(columns.start)..run.end.min(columns.end);
             if run.is_empty() {
                 continue;
@@ -181,27 +218,43 @@ impl Products {
             let (apart, len) =
                 if joined { (1, channels * run.len()) } else { (channels / block, whole) };
             for channel in 0..apart {
-                let out = RowsMut(
-                    &mut self.summed[channel * shape.len + to..],
-                    channels / block * shape.len,
-                );
+                let out =
+                    RowsMut(&mut sums[channel * shape.len + to..], channels / block * shape.len);
                 let input = Rows(&samples[channel * stride + from..], channels / block * stride);
                 combine(out, matrix, depth * block, input, len);
             }
         }
+        if let Some(mixture) = mixture {
+            let len = channels * shape.len;
+            let (out, kept) = (RowsMut(&mut self.summed, len), Rows(&self.kept, len));
+            combine(out, &mixture.expand, self.vectors, kept, len);
+        }
     }
 
-    fn finish(&self, shape: &Shape, atom: usize, columns: &Range<usize>) -> C64 {
+    /// The second step, which sets the `values` of some atoms.
+    fn finish(&mut self, shape: &Shape, atoms: Range<usize>, columns: &Range<usize>) {
         if columns.is_empty() {
-            return C64::ZERO;
+            return self.values[atoms].fill(C64::ZERO);
         }
-        let ((envelope, template), rows) =
-            (self.sizes.parts(atom), shape.terms * self.sizes.channels);
-        let at = (columns.start as isize - shape.origin) as usize;
-        let template = Rows(&shape.template(&self.sizes, template)[at..], shape.len);
-        let summed = Rows(&self.summed[envelope * rows * shape.len + at..], shape.len);
+        let (rows, at) =
+            (shape.terms * self.sizes.channels, (columns.start as isize - shape.origin) as usize);
+        let size = rows * shape.len;
         let (rows, len) =
-            if columns.len() == shape.len { (1, rows * shape.len) } else { (rows, columns.len()) };
-        widen(dot(template, summed, rows, len))
+            if columns.len() == shape.len { (1, size) } else { (rows, columns.len()) };
+        // For each envelope, the templates from the first to the last that any of them has.
+        let mut spans = [(usize::MAX, 0); ENVELOPES];
+        for (envelope, template) in atoms.clone().map(|atom| self.sizes.parts(atom)) {
+            spans[envelope] =
+                (spans[envelope].0.min(template), spans[envelope].1.max(template + 1));
+        }
+        for (envelope, (first, end)) in spans.into_iter().enumerate().filter(|x| x.1.1 > 0) {
+            let templates = Rows(&shape.template(&self.sizes, first)[at..], shape.len);
+            let summed = Rows(&self.summed[envelope * size + at..], shape.len);
+            dots(&mut self.by_template[envelope][first..end], (templates, size), summed, rows, len);
+        }
+        for atom in atoms {
+            let (envelope, template) = self.sizes.parts(atom);
+            self.values[atom] = widen(self.by_template[envelope][template]);
+        }
     }
 }

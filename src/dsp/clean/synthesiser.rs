@@ -3,13 +3,12 @@
 //! Phases are taken from the middle of each array and of the CPI, which makes an echo's slopes
 //! orthogonal to it.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::TAU;
 use std::ops::Range;
 
 use crate::dsp::beamformer::adaptive::whitener::Whitener;
-use crate::dsp::clean::atoms::{
-    ENVELOPES, LEFT_OVER, Order, POINT_TEMPLATES, SHIFTS, Shape, Sizes,
-};
+use crate::dsp::clean::atoms::{LEFT_OVER, Order, POINT_TEMPLATES, SHIFTS, Shape, Sizes};
+use crate::dsp::clean::envelopes::{lagrange_scale, node, square};
 use crate::dsp::matched_filter::replica::Replica;
 use crate::dsp::plan::Plan;
 use crate::numeric::elementwise::conj_multiply;
@@ -21,11 +20,6 @@ const ECHO: usize = 0;
 const BY_DELAY: usize = 1;
 const BY_PHASE: usize = 2;
 const ELEMENT: usize = 3;
-
-/// Chebyshev's node, as a time from the middle of the CPI in halves of it.
-fn node(index: usize, nodes: usize) -> f64 {
-    if nodes == 1 { 0.0 } else { (PI * (index as f64 + 0.5) / nodes as f64).cos() }
-}
 
 pub(crate) struct Synthesiser {
     sizes: Sizes,
@@ -42,12 +36,15 @@ pub(crate) struct Synthesiser {
     /// The steering vector, its slope, and one channel of it.
     vectors: [Vec<C32>; 3],
     taps: Vec<C32>,
+    /// Each pulse's time from the middle of the CPI, in halves of it, and one polynomial of that.
+    times: Vec<f64>,
+    polynomial: Vec<f64>,
 }
 
 impl Synthesiser {
     pub fn new(plan: &Plan, sizes: Sizes) -> Self {
         let (radar, layout) = (&plan.radar, &plan.layout);
-        let row = layout.history + sizes.longest_template;
+        let (row, pulses) = (layout.history + sizes.longest_template, radar.pulses as f64);
         Self {
             sizes,
             pulses: Buffer::new(2 * radar.tx * layout.span),
@@ -59,6 +56,10 @@ impl Synthesiser {
             row,
             vectors: [0; 3].map(|_| vec![C32::ZERO; radar.rx]),
             taps: vec![C32::ZERO; radar.rx * (layout.lags + 1)],
+            times: (0..radar.pulses + 2)
+                .map(|at| (2 * at) as f64 / pulses - 1.0 - 1.0 / pulses)
+                .collect(),
+            polynomial: vec![0.0; radar.pulses + 2],
         }
     }
 
@@ -115,22 +116,22 @@ impl Synthesiser {
         }
     }
 
-    fn along_pulses(&self, plan: &Plan, order: Order, shape: &mut Shape) {
+    fn along_pulses(&mut self, plan: &Plan, order: Order, shape: &mut Shape) {
         let (radar, cell, len) = (&plan.radar, order.cell, self.sizes.pulses + 2);
         let ambiguity = f64::from(cell.ambiguity);
         // Counted from the pulse before the CPI's first.
         let first_sent = (order.cpi * radar.pulses as u64) as f64 - ambiguity - 1.0;
         let middle = (radar.pulses + 1) as f64 / 2.0;
-        let time = |pulse: usize| (pulse as f64 - middle) / (radar.pulses as f64 / 2.0);
         // The gates took out element 0's phase for the pulse just sent, not for an older one.
         let common = -radar.element_hz(0) * radar.pri_s * ambiguity - cell.doppler * middle;
         let step = if order.replica.follows_pulses() { radar.pulse_step() } else { 0.0 };
-        let (plain, rest) =
-            shape.slow[..ENVELOPES * shape.terms * len].split_at_mut(shape.terms * len);
-        for (term, row) in plain.chunks_exact_mut(len).enumerate() {
-            let (index, tone) = (term / self.sizes.tones, step * (term % self.sizes.tones) as f64);
+        let (Self { sizes, times, polynomial, .. }, nodes) = (self, order.nodes);
+        let size = sizes.tones * len;
+        let (first, rest) = shape.slow[..sizes.kept(shape.terms) * len].split_at_mut(size);
+        for (tone, row) in first.chunks_exact_mut(len).enumerate() {
             // The bend makes the step from pulse to pulse grow by the same factor each time.
-            let bent = |pulse: usize| cell.bend * (time(pulse).powi(2) - 1.0 / 3.0);
+            let (tone, bent) =
+                (step * tone as f64, |pulse: usize| cell.bend * square(times[pulse]));
             let mut phasor = turn(common + tone * first_sent + bent(0));
             let steps =
                 ramp(cell.doppler + tone + bent(1) - bent(0), bent(2) - 2.0 * bent(1) + bent(0));
@@ -138,22 +139,27 @@ impl Synthesiser {
                 *out = if first_sent + pulse as f64 >= 0.0 { narrow(phasor) } else { C32::ZERO };
                 phasor *= step;
             }
-            // Lagrange's polynomial for this node.
-            for other in (0..order.nodes).filter(|&other| other != index) {
-                let [own, other] = [index, other].map(|index| node(index, order.nodes));
-                let weights = (0..len).map(|pulse| (time(pulse) - other) / (own - other));
-                row.iter_mut().zip(weights).for_each(|(out, weight)| *out *= weight as f32);
+        }
+        // The first node's rows hold the bare tones until its own turn, which comes last.
+        for index in (0..nodes).rev().filter(|_| nodes > 1) {
+            polynomial.fill(lagrange_scale(index, nodes));
+            for other in (0..nodes).filter(|&other| other != index).map(|x| node(x, nodes)) {
+                polynomial.iter_mut().zip(&*times).for_each(|(out, time)| *out *= time - other);
+            }
+            if index > 0 {
+                rest[(index - 1) * size..][..size].copy_from_slice(first);
+            }
+            let rows =
+                if index > 0 { &mut rest[(index - 1) * size..][..size] } else { &mut *first };
+            for row in rows.chunks_exact_mut(len) {
+                row.iter_mut().zip(&*polynomial).for_each(|(out, &weight)| *out *= weight as f32);
             }
         }
-        let (linear, square) = rest.split_at_mut(plain.len());
-        for ((linear, square), plain) in linear
-            .chunks_exact_mut(len)
-            .zip(square.chunks_exact_mut(len))
-            .zip(plain.chunks_exact(len))
-        {
-            for (pulse, value) in plain.iter().enumerate() {
-                let time = time(pulse) as f32;
-                (linear[pulse], square[pulse]) = (value * time, value * (time * time - 1.0 / 3.0));
+        let (linear, squared) = rest[(nodes - 1) * size..].split_at_mut(size);
+        let rows = linear.chunks_exact_mut(len).zip(squared.chunks_exact_mut(len));
+        for ((linear, squared), plain) in rows.zip(first.chunks_exact(len)) {
+            for ((outs, value), &time) in linear.iter_mut().zip(squared).zip(plain).zip(&*times) {
+                (*outs.0, *outs.1) = (value * time as f32, value * square(time) as f32);
             }
         }
     }

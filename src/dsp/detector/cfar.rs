@@ -33,6 +33,8 @@ const RAISED: f64 = 3.5;
 const FLOOR: f64 = 0.02;
 /// Cells over this many times the level are left out of it.
 const OUTLIER: f64 = 3.5;
+/// So many Doppler bins, evenly spread, stand for all of them where a rough figure will do.
+const ENOUGH_LINES: usize = 256;
 /// The level that real noise of unit power then seems to have.
 const REAL_LEVEL: f32 = 0.6;
 
@@ -144,6 +146,18 @@ fn averaging(cells: f64, threshold: f64) -> f64 {
     cells * (threshold / cells).exp_m1()
 }
 
+/// What [`sum_under`] gives for a map whose lines have so many `points`, from enough of those lines.
+pub(super) fn roughly_under(map: &[f32], points: usize, limit: f32) -> (f64, f64) {
+    let step = map.len() / points / ENOUGH_LINES;
+    if step <= 1 {
+        return sum_under(map, limit);
+    }
+    let lines = map.chunks_exact(points).skip(step / 2).step_by(step);
+    let scale = (map.len() / points) as f64 / lines.len() as f64;
+    let sums = lines.map(|line| sum_under(line, limit));
+    sums.fold((0.0, 0.0), |all, line| (all.0 + scale * line.0, all.1 + scale * line.1))
+}
+
 pub(crate) struct Cfar {
     /// Over the true level of the noise.
     pub threshold: f64,
@@ -161,9 +175,10 @@ impl Cfar {
     }
 
     /// The level of a map in which `independent` of the cells are so, whatever stands out of it.
-    pub fn flat(&self, map: &[f32], independent: f64) -> Flat {
+    /// Its lines have so many `points`.
+    pub fn flat(&self, map: &[f32], points: usize, independent: f64) -> Flat {
         // Each round takes the mean of the cells under a limit, corrected as for noise.
-        let (sum, count) = sum_under(map, f32::MAX);
+        let (sum, count) = roughly_under(map, points, f32::MAX);
         let mut level = sum / count.max(1.0);
         for _ in 0..32 {
             let (sum, kept) = sum_under(map, (OUTLIER * level) as f32);
@@ -298,18 +313,21 @@ mod tests {
         let mut map = powers(20_000, 7.0);
         map.iter_mut().step_by(50).for_each(|cell| *cell = 1e6);
         map[..3000].fill(0.0);
-        let flat = Cfar::new(&Detect::default(), 20.0).flat(&map, 1.0);
-        assert!(
-            (flat.level / 7.0 - 1.0).abs() < 0.04
-                && (flat.threshold / flat.level / 20.0 - 1.0).abs() < 0.01,
-            "{flat:?}"
-        );
+        for points in [20_000, 10] {
+            let flat = Cfar::new(&Detect::default(), 20.0).flat(&map, points, 1.0);
+            assert!(
+                (flat.level / 7.0 - 1.0).abs() < 0.04
+                    && (flat.threshold / flat.level / 20.0 - 1.0).abs() < 0.01
+                    && (flat.cells / (0.7 * 17_000.0) - 1.0).abs() < 0.01,
+                "{flat:?}"
+            );
+        }
     }
 
     #[test]
     fn real_noise_keeps_its_level_and_crosses_no_more_often() {
         let map: Vec<f32> = noise(1, 200_000).iter().map(|x| 2.0 * x.re * x.re).collect();
-        let mut flat = Cfar::new(&Detect::default(), -(1e-3_f64.ln())).flat(&map, 1.0);
+        let mut flat = Cfar::new(&Detect::default(), -(1e-3_f64.ln())).flat(&map, map.len(), 1.0);
         flat.allow_for_real_noise();
         let crossings = map.iter().filter(|&&power| power > flat.threshold).count();
         assert!((flat.level - 1.0).abs() < 0.1 && crossings < 200, "{flat:?}, {crossings}");

@@ -85,7 +85,7 @@ impl Maps {
             let maps =
                 self.powers[grid.together * beam.start..].chunks(grid.dopplers * beam.points);
             for (flat, map) in levels.iter_mut().zip(maps).take(count) {
-                *flat = plan.cfar.flat(map, independent);
+                *flat = plan.cfar.flat(map, beam.points, independent);
             }
         });
     }

@@ -7,14 +7,13 @@ use crate::dsp::beamformer::former::Former;
 use crate::dsp::cell::Cell;
 use crate::dsp::clean::echo::Echo;
 use crate::dsp::cpi::Cpi;
-use crate::dsp::detector::cfar::{BRIGHT, Flat, PATCH_CELLS, WORTH_FITTING};
+use crate::dsp::detector::cfar::{BRIGHT, Flat, PATCH_CELLS, WORTH_FITTING, roughly_under};
 use crate::dsp::detector::maps::{Maps, Place};
 use crate::dsp::detector::peak::{Floor, MAX_FAINT, MAX_PEAKS, Peak};
 use crate::dsp::detector::summits::{Summit, Summits};
 use crate::dsp::layout::MANY_PULSES;
 use crate::dsp::matched_filter::replica::Replica;
 use crate::dsp::plan::Plan;
-use crate::numeric::elementwise::sum_under;
 
 /// The most that a peak loses by falling between the cells along all three axes: 1.6 dB each.
 const SCALLOPING: f32 = 0.33;
@@ -74,7 +73,8 @@ impl Search {
             if ambiguity == 0 && !tapered {
                 let map = self.maps.map(0);
                 let level = self.maps.flats[0].level;
-                let [calm, all] = [10.0 * level, f32::MAX].map(|limit| sum_under(map, limit).1);
+                let [calm, all] = [10.0 * level, f32::MAX]
+                    .map(|limit| roughly_under(map, grid.beams[0].points, limit).1);
                 cpi.floor =
                     Floor { level: level.into(), gain, raised_share: (all - calm) / all.max(1.0) };
             }

@@ -101,7 +101,7 @@ fn first_cpi(plan: &Arc<Plan>, input: &dyn Fn(usize, usize) -> C64) -> Cpi {
     let mut canceller = Canceller::new(plan);
     canceller.control(Controls { keep_every: 1, ..plan.settings.controls() });
     canceller.process(&mut cpi);
-    lane(plan, false).iter_mut().for_each(|stage| stage.1(&mut cpi));
+    lane(plan).iter_mut().for_each(|stage| stage.1(&mut cpi));
     cpi
 }
 

@@ -48,13 +48,11 @@ fn a_dead_channel_is_left_out_at_the_cost_of_its_share() {
 
 #[test]
 fn clipping_costs_sinr_but_makes_no_crowd() {
-    let outcome = with_hardware("clip_db = 56", 1);
-    assert!(
-        outcome.found[0] >= 0.95 && outcome.false_per_cpi < 0.5,
-        "{:?}, {}",
-        outcome.found,
-        outcome.false_per_cpi
-    );
+    // The target is missed in some 3 % of the CPIs, so one run's share is too rough to judge by.
+    let outcomes: Vec<_> = (1..=8).map(|seed| with_hardware("clip_db = 56", seed)).collect();
+    let found = outcomes.iter().map(|outcome| outcome.found[0]).sum::<f64>() / 8.0;
+    assert!(found >= 0.95, "{found}");
+    outcomes.iter().for_each(|x| assert!(x.false_per_cpi < 0.5, "{}", x.false_per_cpi));
 }
 
 fn reports(tables: &str, samples: &[C32]) -> Vec<Report> {

@@ -196,15 +196,16 @@ impl Census {
 
     /// The mean of `conj(x)·y` over the chosen samples, for y one pulse after x.
     pub fn pulse_to_pulse(&self, samples: &[C32]) -> C64 {
-        let follows = |&index: &usize| {
-            index % self.pulses > 0 && self.chosen[index - 1] && self.chosen[index]
-        };
-        let pairs = || (0..self.chosen.len()).filter(follows);
-        let product = |index: usize| {
-            let pulse = index % self.pulses;
-            widen(self.product(samples, index / self.pulses, [pulse - 1, pulse]))
-        };
-        pairs().map(product).sum::<C64>() / pairs().count().max(1) as f64
+        let (mut sum, mut count) = (C64::ZERO, 0.0);
+        for pulse in 1..self.pulses {
+            for (stretch, chosen) in self.chosen.chunks_exact(self.pulses).enumerate() {
+                if chosen[pulse - 1] && chosen[pulse] {
+                    sum += widen(self.product(samples, stretch, [pulse - 1, pulse]));
+                    count += 1.0;
+                }
+            }
+        }
+        sum / f64::max(count, 1.0)
     }
 }
 
