@@ -114,8 +114,6 @@ pub(crate) struct Design {
     pub noise: f64,
     /// The mean power of a sample that was trained on.
     pub power: f64,
-    /// The log determinant of what the filter cannot predict. The lower, the less it has to null.
-    pub entropy: f64,
     pub dead_channels: u64,
     /// Whether some direction has no noise at all.
     pub singular: bool,
@@ -127,6 +125,8 @@ pub(crate) struct Designer {
     colours: [Vec<f64>; 2],
     /// Diagonal loading, relative to the noise.
     loading: f64,
+    /// Of the last design, if it got so far: the lags that it could choose from, its loading and its dead channels.
+    last: Option<(usize, f64, u64)>,
     factor: Vec<C64>,
     solved: Vec<C64>,
     corner: Vec<C64>,
@@ -152,6 +152,7 @@ impl Designer {
         Self {
             colours: [colour(1e-8), colour(loading)],
             loading,
+            last: None,
             factor: vec![C64::ZERO; order * order],
             solved: vec![C64::ZERO; order * channels],
             corner: vec![C64::ZERO; channels * channels],
@@ -164,7 +165,8 @@ impl Designer {
         let (channels, snapshots) = (sums.channels, sums.snapshots.max(1.0));
         let channel_power = |channel: usize| sums.sums[channel * (sums.order() + 1)].re / snapshots;
         let dead = dead_channels(channels, channel_power);
-        let live = || (0..channels).filter(move |channel| dead >> channel & 1 == 0);
+        let live = || live(channels, dead);
+        self.last = None;
         let count = live().count() as f64;
         let power = live().map(channel_power).sum::<f64>() / count;
         let floor = floor.max(loading_floor(power));
@@ -191,15 +193,16 @@ impl Designer {
         // 2. Lags must help with the loading too, which keeps the mixer's stop band from counting.
         // That alone would spend them on the colour that the mixer gives a strong barrage.
         let ratio = self.loading + starvation(order, snapshots);
-        if !self.factor(sums, most, floor + ratio * design.noise, dead) {
+        let loading = floor + ratio * design.noise;
+        self.last = Some((most, loading, dead));
+        let most = if lags == 0 { 0 } else { most };
+        if !self.factor(sums, most, loading, dead) {
             return design;
         }
-        let (loaded, entropy) = self.choose(most, 1, snapshots, live());
-        let lags = lags.min(loaded);
-        design.entropy = entropy;
+        let lags = lags.min(self.choose(most, 1, snapshots, live()).0);
 
         // 3. With X the first block column of the inverse, and C·Cᴴ its corner, H = C⁻¹·Xᴴ.
-        self.solve(channels, order, lags);
+        self.solve(channels, channels * (most + 1), lags);
         let rows = channels * (lags + 1);
         let mut solved = matrix(&mut self.solved, rows, channels);
         let mut corner = matrix(&mut self.corner, channels, channels);
@@ -217,6 +220,16 @@ impl Designer {
             });
         }
         design
+    }
+
+    /// The log determinant of what cannot be predicted in the `sums` of the last design. The lower it
+    /// is, the less a filter has to null.
+    pub fn entropy(&mut self, sums: &Lagged) -> f64 {
+        let Some((most, loading, dead)) = self.last else { return 0.0 };
+        if !self.factor(sums, most, loading, dead) {
+            return 0.0;
+        }
+        self.choose(most, 1, sums.snapshots.max(1.0), live(sums.channels, dead)).1
     }
 
     /// The fewest of `most` lags that do as well as any, and the entropy that the best leave. Each
@@ -260,6 +273,11 @@ impl Designer {
         let factor = matrix(&mut self.factor, order, order);
         self.solver.solve_factored(factor.as_ref().submatrix(0, 0, rows, rows), sides);
     }
+}
+
+/// The channels that do not have their bit set in `dead`.
+fn live(channels: usize, dead: u64) -> impl Iterator<Item = usize> + Clone {
+    (0..channels).filter(move |channel| dead >> channel & 1 == 0)
 }
 
 #[cfg(test)]

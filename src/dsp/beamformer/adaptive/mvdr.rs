@@ -135,10 +135,9 @@ impl Mvdr {
         let (repeat, (level, snapshots)) =
             (self.census.pulse_to_pulse(&cpi.residual), self.census.level());
         if repeat.norm() > REPEAT_SIGMAS * level / (self.plan.radar.rx as f64 * snapshots).sqrt() {
-            let entropy = self.design.entropy;
+            let most = self.designer.entropy(&self.latest) - CANCELLED;
             std::mem::swap(&mut self.latest, &mut self.uncancelled);
-            self.train_cancelled(cpi, repeat, floor);
-            if self.design.entropy > entropy - CANCELLED || self.latest.snapshots == 0.0 {
+            if !self.train_cancelled(cpi, repeat, floor, most) || self.latest.snapshots == 0.0 {
                 std::mem::swap(&mut self.latest, &mut self.uncancelled);
             }
         }
@@ -150,15 +149,15 @@ impl Mvdr {
         self.whiten(&cpi.samples, &cpi.valid, &mut cpi.residual);
     }
 
-    /// Trains on the differences between pulses, less the phase by which the samples `repeat`.
-    fn train_cancelled(&mut self, cpi: &mut Cpi, mut repeat: C64, floor: f64) {
+    /// Trains on the differences between pulses, less the phase by which the samples `repeat`. Says
+    /// whether that brings the entropy down to `most`.
+    fn train_cancelled(&mut self, cpi: &mut Cpi, mut repeat: C64, floor: f64, most: f64) -> bool {
         let mut cancelled = std::mem::replace(&mut self.cancelled, Buffer::EMPTY);
         let mut valid = std::mem::take(&mut self.valid);
         let pulse = cpi.samples.len() / cpi.valid.len();
         valid[..cpi.valid.len() - 1].copy_from_slice(&cpi.valid[1..]);
-        let entropy = self.design.entropy;
         // A filter that has the echoes in its training all but hides them. The next one shows their phase better.
-        for round in 0..2 {
+        let helps = (0..2).all(|round| {
             if round > 0 {
                 self.whiten(&cpi.samples, &cpi.valid, &mut cpi.residual);
                 repeat = self.census.pulse_to_pulse(&cpi.residual);
@@ -170,11 +169,10 @@ impl Mvdr {
             self.whiten(&cancelled, &valid, &mut cpi.residual);
             self.concentrate(&cancelled, &valid, floor, &mut cpi.residual);
             self.estimate(&cancelled, &valid, floor, &mut cpi.residual);
-            if self.design.entropy > entropy - CANCELLED {
-                break;
-            }
-        }
+            self.designer.entropy(&self.latest) <= most
+        });
         (self.cancelled, self.valid) = (cancelled, valid);
+        helps
     }
 
     /// Returns the share of the training that this has changed.

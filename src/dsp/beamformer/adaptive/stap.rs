@@ -240,7 +240,7 @@ impl Stap {
         // Weighted further toward the small ones, it is the receivers' own.
         let least = trace / inverter.inverse.iter().map(|x| x.norm_sqr()).sum::<f64>();
         let singular = least < 1.5 * live * floor && snapshots > 3.0 * order as f64;
-        self.design = Design { noise: least, power, entropy: 0.0, dead_channels: dead, singular };
+        self.design = Design { noise: least, power, dead_channels: dead, singular };
 
         // 2. Each segment's inverse.
         let ratio = from_db(self.plan.settings.adapt.loading_db);
