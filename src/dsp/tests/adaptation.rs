@@ -163,8 +163,10 @@ fn ground_clutter_is_cancelled_nearly_as_well_as_in_full_dimension() {
 
 #[test]
 fn a_target_that_starts_near_the_nadir_is_not_learnt_as_clutter() {
-    let outcome = run(&setup(&AIRBORNE.replace("12000", "4500")), 30);
-    assert!(outcome.found[0] >= 0.95 && outcome.false_per_cpi < 0.5, "{:?}", outcome.found);
+    for jammers in ["", JAMMERS] {
+        let outcome = run(&setup(&(AIRBORNE.replace("12000", "4500") + jammers)), 30);
+        assert!(outcome.found[0] >= 0.95 && outcome.false_per_cpi < 0.5, "{:?}", outcome.found);
+    }
 }
 
 #[test]

@@ -159,6 +159,18 @@ impl Inverter {
         clear(&mut self.inverse);
         (0..order).map(|row| self.inverse[row * (order + 1)].re).sum()
     }
+
+    /// The trace of the inverse times the covariance, over the entries within each pulse alone.
+    pub fn within_pulses(&self, tiling: &Tiling) -> f64 {
+        let order = tiling.order();
+        let column = |column: usize| {
+            let product = |at: usize| (self.inverse[at] * self.covariance[at].conj()).re;
+            let below = column + 1..(column + 1).next_multiple_of(tiling.channels);
+            product(column * (order + 1))
+                + 2.0 * below.map(|row| product(column * order + row)).sum::<f64>()
+        };
+        (0..order).map(column).sum()
+    }
 }
 
 /// The least loading for samples of this mean power. It keeps noise-free and all-zero samples

@@ -242,6 +242,14 @@ impl Stap {
         let singular = least < 1.5 * live * floor && snapshots > 3.0 * order as f64;
         self.design = Design { noise: least, power, dead_channels: dead, singular };
 
+        // A jammer does not follow from one pulse to the next, so each pulse's own block of the inverse
+        // nulls it. The ground and the echoes do, and pass.
+        let mut ground = power;
+        if self.age < FLUSHING_CPIS && tiling.group > 1 {
+            inverter.pool(|out| self.running.sum(0..segments, out));
+            ground = ground.min(noise * inverter.within_pulses(tiling) / live);
+        }
+
         // 2. Each segment's inverse.
         let ratio = from_db(self.plan.settings.adapt.loading_db);
         let outputs = weights.inverses.chunks_exact_mut(order * order).zip(&mut self.shares);
@@ -261,7 +269,7 @@ impl Stap {
                 if *own && self.age < FLUSHING_CPIS {
                     // An echo that is in its own training stays visible while the loading exceeds it.
                     // Lowering the loading step by step gives each a chance to be fitted and removed.
-                    loading += power * 0.5_f64.powi(self.age as i32 + 1);
+                    loading += ground * 0.5_f64.powi(self.age as i32 + 1);
                 }
                 let trace = inverter.invert(tiling, loading + floor, dead);
                 *expected = (1.0 + ratio) * (live - loading * trace) / (order * segments) as f64;
