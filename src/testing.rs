@@ -58,6 +58,11 @@ pub fn small_radar() -> String {
     TABLE_I.replace("x = 8", "x = 2").replace("pulses = 8", "pulses = 32")
 }
 
+/// The same at a carrier so low that a few hundred pulses need the keystone.
+pub fn vhf_radar() -> String {
+    small_radar().replace("10e9", "100e6").replace("0.015", "1.5")
+}
+
 /// A config's plan, and the first CPIs of its scene as the range gates give them.
 pub fn gated(config: &str, count: u64) -> (Arc<Plan>, Vec<Cpi>) {
     let (radar, settings, scene) = setup_from(config);

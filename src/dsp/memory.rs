@@ -99,7 +99,7 @@ mod tests {
 
     use super::*;
     use crate::dsp::{Chain, Plan};
-    use crate::testing::{TABLE_I, setup_from, small_radar};
+    use crate::testing::{TABLE_I, setup_from, small_radar, vhf_radar};
 
     #[test]
     fn it_is_within_a_third_of_what_is_allocated() {
@@ -110,10 +110,7 @@ mod tests {
             TABLE_I.replace("50e3", "101.25e3"),
             TABLE_I.replace("100e-6", "4e-3").replace("10e-6", "400e-6"),
             small_radar().replace("pulses = 32", "pulses = 1024"),
-            small_radar()
-                .replace("10e9", "100e6")
-                .replace("0.015", "1.5")
-                .replace("= 32", "= 2048"),
+            vhf_radar().replace("= 32", "= 2048"),
             small_radar().replace("100e-6", "0.01") + "[receiver]\nwindow_m = [9e3, 60e3]",
         ] {
             let (radar, settings, _) = setup_from(&config);

@@ -13,7 +13,7 @@ use crate::numeric::math::C32;
 use crate::radar::Radar;
 use crate::samples::Block;
 use crate::scene::Scene;
-use crate::testing::{TABLE_I, setup, setup_from};
+use crate::testing::{TABLE_I, setup, setup_from, vhf_radar};
 use crate::tracker::Tracker;
 
 const SCENE: &str = "[scene]
@@ -100,7 +100,9 @@ fn lanes_threads_and_block_size_change_nothing() {
 fn sharing_a_large_cpi_or_the_ground_among_cores_changes_nothing() {
     let flying = "[platform]\nheight_m = 3e3\nspeed_mps = 75\nyaw_deg = 90\n";
     let large = TABLE_I.replace("pulses = 8", "pulses = 128") + SCENE;
-    for (config, cpis) in [(large, 4), (format!("{TABLE_I}{flying}{SCENE}"), 45)] {
+    // A small array with the keystone, whose lane's stages run apart.
+    let long = vhf_radar().replace("pulses = 32", "pulses = 2048") + SCENE;
+    for (config, cpis) in [(large, 4), (long, 4), (format!("{TABLE_I}{flying}{SCENE}"), 45)] {
         let (radar, settings, scene) = setup_from(&config);
         let plan =
             Arc::new(Plan::new(&radar, &Settings { cores: 12, ..settings.clone() }).unwrap());

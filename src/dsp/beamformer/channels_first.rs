@@ -2,7 +2,8 @@
 //!
 //! Where all pulses have one replica, the Doppler transform and the keystone can come before the
 //! beams. A small array has fewer channels than beams, and each Doppler bin then goes from its
-//! spectra to its line of every map without leaving the cache.
+//! spectra to its line of every map without leaving the cache. Each frequency also gets its own
+//! keystone, where a beam's folded ones have to share.
 
 use std::sync::Arc;
 
@@ -10,9 +11,9 @@ use crate::dsp::beamformer::beams::Beam;
 use crate::dsp::beamformer::filter::{Filter, Request};
 use crate::dsp::beamformer::keystone::{Keystone, block};
 use crate::dsp::beamformer::scale::Scale;
-use crate::dsp::matched_filter::bank::frequency;
 use crate::dsp::plan::Plan;
 use crate::numeric::kernels::{Buffer, Rows, RowsMut};
+use crate::numeric::math::wrap;
 use crate::numeric::team::share;
 use crate::radar::Radar;
 
@@ -70,7 +71,7 @@ impl ChannelsFirst {
             (request.transform(plan), plan.layout.threads),
             Rows(request.spectra, columns),
             columns,
-            |column| frequency(column % width, width),
+            |column| wrap(column / width as f64),
         );
         for (index, out) in self.filters.chunks_exact_mut(columns).enumerate() {
             let energy = self.filter.whole(request, &grid.beams[index], out);

@@ -55,7 +55,7 @@ mod tests {
     use crate::dsp::beamformer::transform::Transform;
     use crate::dsp::canceller::Canceller;
     use crate::dsp::matched_filter::replica::Replica;
-    use crate::testing::{gated, small_radar};
+    use crate::testing::{gated, small_radar, vhf_radar};
 
     /// The largest difference from the maps that are formed one by one, over their highest power.
     fn difference(config: &str, tapered: bool, is_channels_first: bool) -> f32 {
@@ -97,8 +97,7 @@ mod tests {
 
     #[test]
     fn the_channels_keystone_gives_the_maps_that_each_beams_own_does() {
-        let radar =
-            small_radar().replace("10e9", "100e6").replace("0.015", "1.5").replace("= 32", "= 150");
+        let radar = vhf_radar().replace("= 32", "= 150");
         let scene = "[scene.hardware]\nleakage_db = 40\n[scene.site]\nsnr_db = 30\nnear_m = 100\nfar_m = 3000
             wind_mps = 5\n[[scene.targets]]\nrange_m = 6000\nvelocity_mps = 6000\nsnr_db = 0\n";
         for (tables, tapered) in [("", false), (CARRIER, false), ("", true)] {

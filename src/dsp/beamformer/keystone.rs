@@ -93,15 +93,13 @@ impl Keystone {
         (fft, threads): (&RowFft, usize),
         input: Rows,
         columns: usize,
-        frequency: impl Fn(usize) -> f64,
+        frequency: impl Fn(f64) -> f64,
     ) {
         let (bins, rows, tile) = (self.bins, self.bins + TAPS - 1, tile(self.bins));
         self.columns = columns;
         self.steps.clear();
         self.steps.extend((0..columns).step_by(self.together).map(|first| {
-            let middle = (frequency(first + (self.together - 1) / 2)
-                + frequency(first + self.together / 2))
-                / 2.0;
+            let middle = frequency(first as f64 + (self.together - 1) as f64 / 2.0);
             ((1.0 + middle * self.growth).clamp(0.0, 2.0) * ONE_BIN as f64) as i64
         }));
         let tiles = self.tiles[..rows * columns].chunks_mut(rows * tile).enumerate();
@@ -231,7 +229,7 @@ mod tests {
             (64, 96, 1e-2, -25.0),
         ] {
             let (input, mut out) = (noise(1, pulses * LEN), vec![C32::ZERO; bins * LEN]);
-            let frequency = |column: usize| (column as f64 - 70.0) / LEN as f64;
+            let frequency = |column: f64| (column - 70.0) / LEN as f64;
             let mut keystone = Keystone::new(bins, LEN, growth * LEN as f64, LEN);
             let fft = RowFft::new(pulses, bins, |_| 1.0);
             keystone.transform((&fft, 2), Rows(&input, LEN), LEN, frequency);

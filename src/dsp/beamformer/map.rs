@@ -209,8 +209,8 @@ impl Beamformer {
         let (width, columns) = (plan.layout.width, length.min(plan.layout.width));
         // Of the frequencies that share a column, the one in the beam's band sets its keystone.
         let period = length as f64 / width as f64;
-        let frequency = |column: usize| {
-            let lowest = column as f64 / width as f64 - 0.5;
+        let frequency = |column: f64| {
+            let lowest = column / width as f64 - 0.5;
             let alias =
                 if length < width { ((beam.centre - lowest) / period).round() } else { 0.0 };
             lowest + alias * period

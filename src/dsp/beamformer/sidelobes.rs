@@ -2,8 +2,7 @@
 
 use rustfft::FftPlanner;
 
-use crate::dsp::beamformer::beams::pulse_taper;
-use crate::dsp::beamformer::beams::{Beam, Beams, summed};
+use crate::dsp::beamformer::beams::{Beam, Beams, pulse_taper, summed};
 use crate::dsp::cell::Cell;
 use crate::dsp::layout::Layout;
 use crate::dsp::matched_filter::bank::Bank;

@@ -244,3 +244,23 @@ impl Shape {
         clamp(self.origin + self.used.start as isize)..clamp(self.origin + self.used.end as isize)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{TABLE_I, setup_from};
+
+    #[test]
+    fn a_walk_may_be_that_of_any_real_target_and_no_more_than_half_a_cell_beyond_its_dopplers() {
+        // In metres: 15 km/s for half a CPI, or half a cell; and half a CPI at 1.5 × 150 m/s.
+        for (pulses, spare_m) in [(8, Some(6.0)), (4096, None)] {
+            let (radar, settings, _) =
+                setup_from(&TABLE_I.replace("pulses = 8", &format!("pulses = {pulses}")));
+            let plan = Plan::new(&radar, &settings).unwrap();
+            let gate_m = radar.unambiguous_range_m() / plan.layout.gates as f64;
+            let expected_m =
+                spare_m.unwrap_or(plan.resolution() * gate_m / 2.0) + 225.0 * radar.cpi_s() / 2.0;
+            assert!((Sizes::new(&plan).longest_walk * gate_m / expected_m - 1.0).abs() < 1e-3);
+        }
+    }
+}

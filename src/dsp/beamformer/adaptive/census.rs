@@ -19,8 +19,8 @@ const SIGMAS: f64 = 4.0;
 
 /// The pairs of pulses that are compared to tell whether a stretch repeats.
 const MOST_PAIRS: usize = 16;
-/// The pulses that a thread takes at a time.
-const BATCH: usize = 16;
+/// The most pulses that a thread takes at a time.
+const MOST_BATCHED: usize = 16;
 
 /// Whitened windows, with the columns of each pulse that hold samples.
 #[derive(Clone, Copy)]
@@ -81,9 +81,9 @@ impl Census {
 
     /// Measures the powers.
     pub fn take(&mut self, Windows { samples, valid }: Windows) {
-        let layout = &self.layout;
-        let windows = samples.chunks(BATCH * self.channels * layout.width);
-        let batches = windows.zip(self.energies.chunks_mut(BATCH * layout.stretches.len()));
+        let (layout, batch) = (&self.layout, self.batch());
+        let windows = samples.chunks(batch * self.channels * layout.width);
+        let batches = windows.zip(self.energies.chunks_mut(batch * layout.stretches.len()));
         share_among(layout.threads, batches, |(windows, out)| {
             measure(layout, self.channels, windows, out)
         });
@@ -98,11 +98,11 @@ impl Census {
         valid: &[usize],
         out: &mut [C32],
     ) {
-        let (layout, channels) = (&self.layout, self.channels);
+        let (layout, channels, batch) = (&self.layout, self.channels, self.batch());
         let [received, size, stretches] =
             [channels * layout.stride(), channels * layout.width, layout.stretches.len()];
-        let windows = samples.chunks(BATCH * received).zip(out.chunks_mut(BATCH * size));
-        let batches = windows.zip(self.energies.chunks_mut(BATCH * stretches));
+        let windows = samples.chunks(batch * received).zip(out.chunks_mut(batch * size));
+        let batches = windows.zip(self.energies.chunks_mut(batch * stretches));
         share_among(layout.threads, batches, |((samples, out), energies)| {
             let windows = samples.chunks_exact(received).zip(out.chunks_exact_mut(size));
             for ((window, out), energies) in windows.zip(energies.chunks_exact_mut(stretches)) {
@@ -113,6 +113,11 @@ impl Census {
         self.summarise(valid);
     }
 
+    fn batch(&self) -> usize {
+        self.pulses.div_ceil(self.layout.threads).min(MOST_BATCHED)
+    }
+
+    /// Fills the powers and their quantiles from the `energies`.
     fn summarise(&mut self, valid: &[usize]) {
         let stretches = &self.layout.stretches;
         for (stretch, powers) in self.powers.chunks_exact_mut(self.pulses).enumerate() {
