@@ -1,6 +1,7 @@
 """Times whole replays, file to detections, beside GNU Radio and an earlier build on the same files.
 
-Each figure is the best of five runs of the whole process. It needs Linux and 2 GB of temporary space.
+Each speed is the best of five runs or more of the whole process.
+It needs Linux and 2 GB of temporary space.
 GNU Radio is left out if Debian's `gnuradio` package is not installed.
 """
 
@@ -167,30 +168,31 @@ def sizes(bench: Bench) -> None:
         row(name, f"{run.speed:.2g}", f"{base / run.speed:.2g}", f"{run.peak_mb:.0f}")
 
 
-def in_turn(bench: Bench, cases: dict[str, Case]) -> dict[str, Timing]:
-    """The best run of each on one capture. They take turns, so that a busy spell slows them alike."""
+def in_turn(bench: Bench, cases: dict[str, Case]) -> dict[str, list[Timing]]:
+    """The runs of each on one capture. They take turns, so that a busy spell slows them alike."""
     runs: dict[str, list[Timing]] = {name: [] for name in cases}
-    for _ in range(RUNS):
+    for _ in range(2 * RUNS + 1):
         for name, case in cases.items():
             (bench.folder / "radar.toml").write_text(case.config())
             runs[name].append(bench.replay(case, runs=1))
-    return {name: max(each, key=lambda run: run.speed) for name, each in runs.items()}
+    return runs
 
 
 def pulses(bench: Bench) -> None:
-    over = ("Time over K log K", "Processor time over K log K", "That, once running")
-    header("Pulses, K", "× real time", *over, "Peak MB")
-    longest, base = next(iter(PULSES.values())), None
-    bench.make(replace(longest, seconds=longest.seconds / 2))
-    halves = in_turn(bench, PULSES)
-    bench.make(longest)
-    for name, run in in_turn(bench, PULSES).items():
-        load, half = (sum(x.loads.values()) for x in (run, halves[name]))
+    header("Pulses, K", "× real time", "Time over K log K", "Processor time over K log K", "Peak MB")
+    bench.make(next(iter(PULSES.values())))
+    first = None
+    for name, runs in in_turn(bench, PULSES).items():
         log = math.log(PULSES[name].waveform["pulses"])
-        costs = [1 / run.speed / log, load / log, (2 * load - half) / log]
-        base = base or costs
-        ratios = [f"{cost / first:.2f}" for cost, first in zip(costs, base, strict=True)]
-        row(name, f"{run.speed:.2g}", *ratios, f"{run.peak_mb:.0f}")
+        times = [1 / run.speed / log for run in runs]
+        loads = [sum(run.loads.values()) / log for run in runs]
+        first = first or (times, loads)
+        spreads = []
+        for costs, bases in zip((times, loads), first, strict=True):
+            ratios = [cost / base for cost, base in zip(costs, bases, strict=True)]
+            spreads.append(f"{statistics.median(ratios):.2f} ({min(ratios):.2f}–{max(ratios):.2f})")
+        best = max(runs, key=lambda run: run.speed)
+        row(name, f"{best.speed:.2g}", *spreads, f"{best.peak_mb:.0f}")
 
 
 def live_case(bench: Bench) -> None:
