@@ -179,7 +179,8 @@ def in_turn(bench: Bench, cases: dict[str, Case]) -> dict[str, list[Timing]]:
 
 
 def pulses(bench: Bench) -> None:
-    header("Pulses, K", "× real time", "Time over K log K", "Processor time over K log K", "Peak MB")
+    over = ("Time over K log K", "Processor time over K log K")
+    header("Pulses, K", "× real time", *over, "Peak MB")
     bench.make(next(iter(PULSES.values())))
     first = None
     for name, runs in in_turn(bench, PULSES).items():
