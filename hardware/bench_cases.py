@@ -21,9 +21,9 @@ from checks import (
 )
 from rig import (
     ANGLE_DEG,
-    PATIENT,
     PERSONALITIES,
     RANGE_M,
+    REPEATABLE,
     VELOCITY_MPS,
     Case,
     Rig,
@@ -43,6 +43,9 @@ PROFILES = {
     "limesdr": "lime",
     "bladerf2": "bladerf",
 }
+# A profile's transmit gain and its cable together. A 2 x 2 board then has 38 dB of SINR, and noise
+# moves its angle by sqrt(2 / SINR) / pi, or 0.3 degrees: a tenth of what `is_at` allows.
+LOOP_DB = 5
 
 
 def calibrate_run_record_replay(personality: str, rig: Rig) -> None:
@@ -217,9 +220,10 @@ def edit_that_cannot_apply(rig: Rig) -> None:
 def profile_on_board(name: str, rig: Rig, more: str = "") -> str:
     """Writes a profile with only its driver changed, wired by a cable, and returns the file's name."""
     text = (Path(__file__).parent / "profiles" / f"{name}.toml").read_text()
-    clock = ",".join(f"{key}={value}" for key, value in PATIENT.items())
-    driver = f"driver=cfda_virtual,personality={PROFILES[name]},{clock},report=board.json"
-    text = re.sub(r"driver=\w+", f"{driver},wiring=cable,cable_db=-15{more}", text)
+    usual = ",".join(f"{key}={value}" for key, value in REPEATABLE.items())
+    driver = f"driver=cfda_virtual,personality={PROFILES[name]},{usual},report=board.json"
+    gain_db = float(re.findall(r"\[soapy\.tx\][^#]*?gain_db = (\d+)", text)[0])
+    text = re.sub(r"driver=\w+", f"{driver},wiring=cable,cable_db={LOOP_DB - gain_db}{more}", text)
     (rig.folder / "board.toml").write_text(text + '[adapt]\nstatic_clutter = "keep"\n')
     return "board.toml"
 
@@ -232,7 +236,8 @@ def profile(name: str, rig: Rig) -> None:
     cable = {row["cpi"]: row for row in rows}.values()
     span_m = 149896229 * (100e-6 if name == "n310-pair" else 200e-6)
     near = [row | {"range_m": math.remainder(row["range_m"], span_m)} for row in cable]
-    require(near and all(is_at(row, 0, 0, 0) for row in near), near[:3])
+    astray = [row for row in near if not is_at(row, 0, 0, 0)]
+    require(near and not astray, f"{len(astray)} of {len(near)} are elsewhere: {astray[:3]}")
     require_ended_with_zeros(rig)
 
 

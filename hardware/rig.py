@@ -19,7 +19,9 @@ CPI_S = 16 * 200e-6
 TIMEOUT_S = 600
 PERSONALITIES = ("uhd", "x310", "lime", "bladerf")
 # A clock that waits for the host, and stays far enough behind it that no write is late by chance.
-PATIENT = {"clock": "patient", "patience_s": TIMEOUT_S, "lead_s": 0.02}
+# The phases are seeded, as the noise is. Which stretch of that noise a run meets still depends on
+# how soon its transmitter starts, so a check must lie many standard deviations out.
+REPEATABLE = {"clock": "patient", "patience_s": TIMEOUT_S, "lead_s": 0.02, "phase_seed": 1}
 
 Row = dict[str, Any]
 
@@ -40,7 +42,7 @@ class Rig:
     def config(self) -> str:
         board = {
             "driver": "cfda_virtual",
-            **PATIENT,
+            **REPEATABLE,
             "spacing_m": 0.0625,
             "direct_db": -20,
             "echoes": f"{RANGE_M}:{ANGLE_DEG}:{VELOCITY_MPS}:-45",
