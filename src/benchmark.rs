@@ -55,12 +55,7 @@ impl Stopwatch {
             next: 0,
             frames: frames as u64,
             cpi: Cpi::new(&plan),
-            stages: (
-                Mixer::new(&plan),
-                Gates::new(&plan, 0, run.capacity),
-                Canceller::new(&plan),
-                lane(&plan),
-            ),
+            stages: (Mixer::new(&plan), Gates::new(&plan, 0), Canceller::new(&plan), lane(&plan)),
             run,
         };
         (0..SETTLING_CPIS).for_each(|_| _ = stopwatch.lap());
@@ -80,8 +75,7 @@ impl Stopwatch {
         mixer.process(self.next, Samples::I16(&self.counts, 1.0 / 32768.0), &mut self.run);
         self.next += self.frames;
         done(0);
-        gates.push(&self.run);
-        while gates.ready(false) {
+        while gates.fill(&self.run) {
             gates.cut(&mut self.cpi);
             done(1);
             canceller.process(&mut self.cpi);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::numeric::kernels::Buffer;
+use crate::numeric::buffer::Buffer;
 use crate::numeric::math::C32;
 
 /// Frames are counted exactly in double precision up to here.

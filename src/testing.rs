@@ -71,10 +71,10 @@ pub fn gated(config: &str, count: u64) -> (Arc<Plan>, Vec<Cpi>) {
     let (mut samples, mut run) = (vec![C32::ZERO; frames * radar.rx], Baseband::new(&plan, frames));
     Renderer::new(&radar, &scene).unwrap().render(&mut samples);
     Mixer::new(&plan).process(0, Samples::F32(&samples), &mut run);
-    let mut gates = Gates::new(&plan, 0, run.capacity);
-    gates.push(&run);
+    let mut gates = Gates::new(&plan, 0);
     let cut = |_| {
         let mut cpi = Cpi::new(&plan);
+        assert!(gates.fill(&run));
         gates.cut(&mut cpi);
         cpi
     };

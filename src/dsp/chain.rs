@@ -23,12 +23,11 @@ pub(crate) struct Chain {
 
 impl Chain {
     pub fn new(plan: &Arc<Plan>) -> Self {
-        let run = Baseband::new(plan, BLOCK);
         Self {
             channels: plan.radar.rx,
             mixer: Mixer::new(plan),
-            gates: Gates::new(plan, 0, run.capacity),
-            run,
+            gates: Gates::new(plan, 0),
+            run: Baseband::new(plan, BLOCK),
             canceller: Canceller::new(plan),
             lane: lane(plan),
             free: (0..plan.layout.depth).map(|_| Cpi::new(plan)).collect(),
@@ -46,29 +45,30 @@ impl Chain {
         for start in (0..samples.len()).step_by(BLOCK * self.channels) {
             let block = samples.slice(start..samples.len().min(start + BLOCK * self.channels));
             self.mixer.process(first + (start / self.channels) as u64, block, &mut self.run);
-            self.gates.push(&self.run);
-            self.drain(false, sink);
+            while self.gates.fill(&self.run) {
+                self.process(sink);
+            }
         }
     }
 
     /// Reports the last CPI, if the stream ended within its last window.
     pub fn finish(&mut self, sink: &mut impl FnMut(&mut Cpi)) {
-        self.drain(true, sink);
+        while self.gates.is_ready(true) {
+            self.process(sink);
+        }
     }
 
-    fn drain(&mut self, ended: bool, sink: &mut impl FnMut(&mut Cpi)) {
-        while self.gates.ready(ended) {
-            let due = self.out.len().saturating_sub(self.canceller.may_be_out());
-            for mut cpi in self.out.drain(..due) {
-                self.canceller.learn(&mut cpi);
-                self.free.push(cpi);
-            }
-            let mut cpi = self.free.pop().expect("fewer CPIs may be out than there are");
-            self.gates.cut(&mut cpi);
-            self.canceller.process(&mut cpi);
-            self.lane.iter_mut().for_each(|stage| stage.1(&mut cpi));
-            sink(&mut cpi);
-            self.out.push_back(cpi);
+    fn process(&mut self, sink: &mut impl FnMut(&mut Cpi)) {
+        let due = self.out.len().saturating_sub(self.canceller.may_be_out());
+        for mut cpi in self.out.drain(..due) {
+            self.canceller.learn(&mut cpi);
+            self.free.push(cpi);
         }
+        let mut cpi = self.free.pop().expect("fewer CPIs may be out than there are");
+        self.gates.cut(&mut cpi);
+        self.canceller.process(&mut cpi);
+        self.lane.iter_mut().for_each(|stage| stage.1(&mut cpi));
+        sink(&mut cpi);
+        self.out.push_back(cpi);
     }
 }

@@ -8,7 +8,7 @@ use crate::dsp::detector::sightings::MAX_SIGHTINGS;
 use crate::dsp::layout::Layout;
 use crate::dsp::plan::Plan;
 use crate::dsp::settings::Controls;
-use crate::numeric::kernels::Buffer;
+use crate::numeric::buffer::Buffer;
 
 /// Each cube is pulses × channels × columns, with columns adjacent in memory. The fields are in the
 /// order in which the stages fill them.

@@ -10,7 +10,7 @@ use crate::dsp::detector::search::Search;
 use crate::dsp::detector::stage::Detector;
 use crate::dsp::plan::Plan;
 use crate::error::lock;
-use crate::numeric::kernels::Buffer;
+use crate::numeric::buffer::Buffer;
 
 /// A stage's name, and its work on a CPI.
 pub(crate) type Stage = (&'static str, Box<dyn FnMut(&mut Cpi) + Send>);

@@ -59,7 +59,7 @@ impl Memory {
         // In samples of 8 bytes: what is always written, and what is only there in case.
         let table = (PHASES + 3) as f64 * tx * span * if settings.is_tapered() { 2.0 } else { 1.0 };
         let plan = table + 2.0 * tx * width + beams * (2.0 * width + 12.0 * span + 2.0 * points);
-        let gates = rx * (pulses * layout.kept as f64 + width);
+        let gates = received + 2.0 * rx * (layout.stride() - layout.kept) as f64;
         let canceller = (tones as f64 + 10.0) * rx * width + pulses * width + model + 3.0 * shape;
         let has_keystone = layout.walk(radar, 1.0).abs() > STILL_CELLS * resolution;
         let together = together(radar, &layout) as f64;
@@ -76,9 +76,9 @@ impl Memory {
             let entries = (tiling.segments.len() * tiling.order().pow(2)) as f64;
             (9.0 + depth) * entries
         });
-        // A lane lends its own room for spectra, unless they are large. Space-time weights are tried in the CPI's.
+        // A lane lends its own room for spectra, unless they are large.
         let lent = if layout.is_large() { 0.0 } else { lanes };
-        let own = if layout.is_large() || ground > 0.0 { cpis } else { 0.0 };
+        let own = if layout.is_large() { cpis } else { 0.0 };
         let cubes = cpis * (received + cube) + (lent + own) * cube;
         let always = plan + gates + received + cubes + ground + lanes * lane;
         let kept = cpis * (received + cube);

@@ -1,9 +1,15 @@
 //! Loops that pair samples one to one, vectorised for the processor that is found at run time.
 
+use bytemuck::cast_slice;
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::numeric::kernels::Rows;
 use crate::numeric::math::C32;
+use crate::numeric::memory::prefetch;
+use crate::numeric::shuffles::pair_sums;
+
+/// How far the powers are fetched ahead of being written.
+const AHEAD_BYTES: usize = 192;
 
 /// `out = conj(a)·b`, sample by sample.
 pub(crate) fn conj_multiply(out: &mut [C32], a: &[C32], b: &[C32]) {
@@ -94,24 +100,28 @@ impl WithSimd for Power<'_> {
         for row in 0..rows {
             let (out, row) =
                 (&mut out[row * stride..][..len], &samples.0[row * samples.1..][..len]);
-            for (out, row) in out.as_chunks_mut().0.iter_mut().zip(row.as_chunks().0) {
-                eight_powers(simd, out, row);
+            let pairs = S::as_simd_f32s(cast_slice(row)).0.as_chunks().0;
+            for (out, &pair) in S::as_mut_simd_f32s(out).0.iter_mut().zip(pairs) {
+                // A caller with short rows comes back for the next part of each.
+                prefetch(std::ptr::from_ref(out).wrapping_byte_add(AHEAD_BYTES));
+                *out = powers(simd, pair);
             }
-            match (out.last_chunk_mut(), row.last_chunk()) {
-                (Some(out), Some(row)) => eight_powers(simd, out, row),
-                _ => out.iter_mut().zip(row).for_each(|(out, x)| *out = x.norm_sqr()),
+            match len.checked_sub(S::F32_LANES) {
+                _ if len.is_multiple_of(S::F32_LANES) => {}
+                Some(last) => {
+                    let pair = S::as_simd_f32s(cast_slice(&row[last..])).0;
+                    S::as_mut_simd_f32s(&mut out[last..]).0[0] = powers(simd, [pair[0], pair[1]]);
+                }
+                None => out.iter_mut().zip(row).for_each(|(out, x)| *out = x.norm_sqr()),
             }
         }
     }
 }
 
+/// Those of the samples in two vectors.
 #[inline(always)]
-fn eight_powers<S: Simd>(simd: S, out: &mut [f32; 8], samples: &[C32; 8]) {
-    let mut squares: [f32; 16] = bytemuck::cast(*samples);
-    for x in S::as_mut_simd_f32s(&mut squares).0 {
-        *x = simd.mul_f32s(*x, *x);
-    }
-    *out = std::array::from_fn(|index| squares[2 * index] + squares[2 * index + 1]);
+fn powers<S: Simd>(simd: S, [a, b]: [S::f32s; 2]) -> S::f32s {
+    pair_sums(simd, [simd.mul_f32s(a, a), simd.mul_f32s(b, b)])
 }
 
 /// Multiplies each column of the rows in `powers` by its own factor.
@@ -204,6 +214,12 @@ mod tests {
                 arch.dispatch(ConjMultiply { out: &mut out, factors, rows, adds });
                 let sum = |i: usize| (0..rows).map(|row| product(5 * row + i)).sum::<C64>();
                 assert!((0..27).all(|i| (widen(out[i]) - sum(i) - f64::from(adds)).norm() < 1e-5));
+            }
+
+            for len in [1, 7, 16, 17, 32, 37] {
+                let (mut out, samples) = ([-1.0; 38], Rows(&a, 0));
+                arch.dispatch(Power { out: &mut out, stride: 0, samples, rows: 1, len });
+                assert!((0..38).all(|i| out[i] == if i < len { a[i].norm_sqr() } else { -1.0 }));
             }
 
             let (sum, count) = arch.dispatch(SumUnder { powers: &powers, limit: 3.0 });

@@ -2,7 +2,9 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
+use crate::numeric::kernels::RowsMut;
 use crate::numeric::math::C32;
+use crate::numeric::shuffles::unzipped;
 
 /// Samples that a filter may read or overwrite past the end of a frame.
 pub(crate) const FRAME_SLACK: usize = 8;
@@ -26,14 +28,13 @@ pub(crate) fn rotate(frames: &mut [C32], channels: usize, phasors: &[C32]) {
     }
 }
 
-/// Writes `frames` as one row of `width` for each channel, times its gain and padded with zeros.
-pub(crate) fn deinterleave(rows: &mut [C32], width: usize, frames: &[C32], gains: &[C32]) {
-    Arch::new().dispatch(Deinterleave { rows, width, frames, gains });
+/// Writes `frames` as one row for each channel, times its gain. A sample rounds alike wherever it lies.
+pub(crate) fn deinterleave(rows: RowsMut, frames: &[C32], gains: &[C32]) {
+    Arch::new().dispatch(Deinterleave { rows, frames, gains });
 }
 
 struct Deinterleave<'a> {
-    rows: &'a mut [C32],
-    width: usize,
+    rows: RowsMut<'a>,
     frames: &'a [C32],
     gains: &'a [C32],
 }
@@ -42,43 +43,64 @@ impl WithSimd for Deinterleave<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(mut self, simd: S) {
-        let channels = self.gains.len();
-        let done = match channels {
-            1 => self.whole_tiles::<S, 1>(simd),
-            2 => self.whole_tiles::<S, 2>(simd),
-            4 => self.whole_tiles::<S, 4>(simd),
-            8 => self.whole_tiles::<S, 8>(simd),
-            _ => 0,
-        };
-        let rows = self.rows.chunks_exact_mut(self.width).zip(self.gains);
-        for (channel, (row, gain)) in rows.enumerate() {
-            let (row, padding) = row.split_at_mut(self.frames.len() / channels);
-            let rest = self.frames[done * channels..].chunks_exact(channels);
-            row[done..].iter_mut().zip(rest).for_each(|(out, frame)| *out = frame[channel] * gain);
-            padding.fill(C32::ZERO);
+    fn with_simd<S: Simd>(self, simd: S) {
+        match self.gains.len() {
+            1 => self.by_vectors::<S, 1>(simd),
+            2 => self.by_vectors::<S, 2>(simd),
+            4 => self.by_vectors::<S, 4>(simd),
+            8 => self.by_vectors::<S, 8>(simd),
+            channels => {
+                for (channel, gain) in self.gains.iter().enumerate() {
+                    let row = self.rows.0[channel * self.rows.1..].iter_mut();
+                    let frames = self.frames.chunks_exact(channels);
+                    row.zip(frames).for_each(|(out, frame)| *out = frame[channel] * gain);
+                }
+            }
         }
     }
 }
 
 impl Deinterleave<'_> {
-    /// Returns how many frames it has done.
     #[inline(always)]
-    fn whole_tiles<S: Simd, const N: usize>(&mut self, simd: S) -> usize {
-        let tiles = self.frames.as_chunks::<N>().0.as_chunks::<8>().0;
-        for (channel, row) in self.rows.chunks_exact_mut(self.width).take(N).enumerate() {
-            let gain = simd.splat_c32s(self.gains[channel]);
-            for (tile, out) in tiles.iter().zip(row.as_chunks_mut::<8>().0) {
-                // As 64 bits, a sample is moved in one piece.
-                let column: [f64; 8] = std::array::from_fn(|i| bytemuck::cast(tile[i][channel]));
-                let column: &[S::c32s] = S::as_simd_c32s(bytemuck::cast_slice(&column)).0;
-                for (out, &x) in S::as_mut_simd_c32s(out).0.iter_mut().zip(column) {
-                    *out = simd.mul_e_c32s(gain, x);
-                }
+    #[allow(clippy::needless_range_loop, reason = "n indexes several arrays")]
+    fn by_vectors<S: Simd, const N: usize>(self, simd: S) {
+        let Self { rows: RowsMut(rows, stride), frames, gains } = self;
+        let tiles = S::as_simd_c32s(frames).0.as_chunks::<N>().0;
+        let (done, zero) = (tiles.len() * S::C32_LANES, simd.splat_c32s(C32::ZERO));
+        let mut factors = [zero; N];
+        for n in 0..N {
+            factors[n] = simd.splat_c32s(gains[n]);
+        }
+        for (index, &tile) in tiles.iter().enumerate() {
+            let tile = transposed(simd, tile);
+            for n in 0..N {
+                let out = &mut rows[n * stride + index * S::C32_LANES..][..S::C32_LANES];
+                S::as_mut_simd_c32s(out).0[0] = simd.mul_e_c32s(factors[n], tile[n]);
             }
         }
-        8 * tiles.len()
+        let (rest, mut tile) = (&frames[done * N..], [zero; N]);
+        if !rest.is_empty() {
+            bytemuck::cast_slice_mut(&mut tile)[..rest.len()].copy_from_slice(rest);
+            let tile = transposed(simd, tile);
+            for n in 0..N {
+                let out = &mut rows[n * stride + done..][..rest.len() / N];
+                simd.partial_store_c32s(out, simd.mul_e_c32s(factors[n], tile[n]));
+            }
+        }
     }
+}
+
+/// From vectors of frames to one vector for each of their N channels, a power of two.
+#[inline(always)]
+fn transposed<S: Simd, const N: usize>(simd: S, mut tile: [S::c32s; N]) -> [S::c32s; N] {
+    for _ in 0..N.ilog2() {
+        let before = tile;
+        for pair in 0..N / 2 {
+            [tile[pair], tile[N / 2 + pair]] =
+                unzipped(simd, [before[2 * pair], before[2 * pair + 1]]);
+        }
+    }
+    tile
 }
 
 #[cfg(test)]
@@ -92,15 +114,12 @@ mod tests {
         {
             let (frames, gains) = (noise(1, 21 * channels), noise(2, channels));
             let mut rows = vec![C32::ONE; 24 * channels];
-            arch.dispatch(Deinterleave {
-                rows: &mut rows,
-                width: 24,
-                frames: &frames,
-                gains: &gains,
-            });
+            let out = RowsMut(&mut rows, 24);
+            arch.dispatch(Deinterleave { rows: out, frames: &frames, gains: &gains });
             for (index, got) in rows.iter().enumerate() {
-                let sample = frames.get(index % 24 * channels + index / 24).unwrap_or(&C32::ZERO);
-                assert!((got - sample * gains[index / 24]).norm() < 1e-5);
+                let sample = frames.get(index % 24 * channels + index / 24);
+                let expected = sample.map_or(C32::ONE, |sample| sample * gains[index / 24]);
+                assert!((got - expected).norm() < 1e-5);
             }
         }
     }

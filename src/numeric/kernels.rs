@@ -1,48 +1,12 @@
 //! Products of rows of samples, vectorised for the processor that is found at run time.
 
-use std::ops::{Deref, DerefMut, Range};
+use std::ops::Range;
 use std::slice::{from_raw_parts, from_raw_parts_mut};
 
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::numeric::math::C32;
-use crate::numeric::memory::{HUGE_PAGE_BYTES, prefer_huge_pages};
-use crate::numeric::vectors::{holds, lanes_mul_add, splat, strided, times_j};
-
-/// Zeroed samples that start on a cache line. Pages that are never written take no memory.
-#[derive(Debug)]
-pub(crate) struct Buffer {
-    storage: Vec<C32>,
-    start: usize,
-    len: usize,
-}
-
-impl Buffer {
-    pub const EMPTY: Self = Self { storage: Vec::new(), start: 0, len: 0 };
-
-    pub fn new(len: usize) -> Self {
-        let align = if size_of::<C32>() * len < 2 * HUGE_PAGE_BYTES { 64 } else { HUGE_PAGE_BYTES };
-        let spare = align / size_of::<C32>();
-        let mut storage: Vec<C32> = bytemuck::zeroed_vec(len + spare);
-        let start = storage.as_ptr().align_offset(align).min(spare);
-        prefer_huge_pages(&mut storage[start..]);
-        Self { storage, start, len }
-    }
-}
-
-impl Deref for Buffer {
-    type Target = [C32];
-
-    fn deref(&self) -> &[C32] {
-        &self.storage[self.start..][..self.len]
-    }
-}
-
-impl DerefMut for Buffer {
-    fn deref_mut(&mut self) -> &mut [C32] {
-        &mut self.storage[self.start..][..self.len]
-    }
-}
+use crate::numeric::vectors::{holds, lanes_mul_add, plus_j_times, splat, strided};
 
 /// Rows of samples: row i starts at `self.0[i * self.1]`.
 #[derive(Clone, Copy)]
@@ -179,7 +143,7 @@ impl<const ADD: bool> Combine<'_, ADD> {
             for r in 0..R {
                 for v in 0..V {
                     let to = from_raw_parts_mut(out.add(r * self.out.1 + v * lanes), width / V);
-                    let sum = simd.add_c32s(by_re[r][v], times_j(simd, by_im[r][v]));
+                    let sum = plus_j_times(simd, by_re[r][v], by_im[r][v]);
                     if WHOLE {
                         S::as_mut_simd_c32s(to).0[0] = sum;
                     } else {

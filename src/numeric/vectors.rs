@@ -30,6 +30,12 @@ pub(crate) fn times_j<S: Simd>(simd: S, value: S::c32s) -> S::c32s {
     simd.swap_re_im_c32s(simd.conj_c32s(value))
 }
 
+/// `a + j·b`.
+#[inline(always)]
+pub(crate) fn plus_j_times<S: Simd>(simd: S, a: S::c32s, b: S::c32s) -> S::c32s {
+    lanes_mul_add(simd, simd.splat_c32s(C32::new(-1.0, 1.0)), simd.swap_re_im_c32s(b), a)
+}
+
 /// Floats in the widest vector. Kernels that work on so many at a time suit every narrower one too.
 pub(crate) const LINE: usize = 16;
 pub(crate) type Line = [f32; LINE];

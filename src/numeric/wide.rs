@@ -6,6 +6,9 @@ use pulp::{Arch, Simd, WithSimd};
 
 use crate::numeric::math::{C32, C64};
 
+/// Samples in the widest vector.
+pub(crate) const WIDE_LINE: usize = 4;
+
 /// Copies `samples` to the start of `out`.
 pub(crate) fn widen_into(out: &mut [C64], samples: &[C32]) {
     let parts = cast_slice_mut::<_, f64>(out).iter_mut().zip(cast_slice::<_, f32>(samples));
@@ -54,22 +57,30 @@ impl<'a, F: Fn(usize) -> &'a [C64]> WithSimd for Gram<'_, F> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
+        match S::REGISTER_COUNT > 16 && self.columns > 2 {
+            true => self.by_tiles::<S, 4>(simd),
+            false => self.by_tiles::<S, 2>(simd),
+        }
+    }
+}
+
+impl<'a, F: Fn(usize) -> &'a [C64]> Gram<'_, F> {
+    /// N columns by two rows at a time. The last row stands in for any beyond it, and what lies outside
+    /// the triangle is dropped.
+    #[inline(always)]
+    #[allow(clippy::needless_range_loop, reason = "n is an offset too")]
+    fn by_tiles<S: Simd, const N: usize>(self, simd: S) {
         let Self { sums, order, columns, row } = self;
-        // An odd last row is paired with itself, and what lies outside the triangle is dropped.
-        for j in (0..columns).step_by(2) {
-            let left = [row(j), row((j + 1).min(order - 1))];
+        for j in (0..columns).step_by(N) {
+            let left: [_; N] = std::array::from_fn(|n| row((j + n).min(order - 1)));
             for i in (j..order).step_by(2) {
-                let [first, second] = dots(simd, left, [row(i), row((i + 1).min(order - 1))]);
-                let (below, beside) = (i + 1 < order, j + 1 < columns);
-                sums[j * order + i] += first[0];
-                if below {
-                    sums[j * order + i + 1] += first[1];
-                }
-                if beside && i > j {
-                    sums[(j + 1) * order + i] += second[0];
-                }
-                if beside && below {
-                    sums[(j + 1) * order + i + 1] += second[1];
+                let tile = dots(simd, left, [row(i), row((i + 1).min(order - 1))]);
+                for n in 0..N {
+                    for m in 0..2 {
+                        if j + n < columns && (j + n..order).contains(&(i + m)) {
+                            sums[(j + n) * order + i + m] += tile[n][m];
+                        }
+                    }
                 }
             }
         }
@@ -111,40 +122,68 @@ impl WithSimd for Swap<'_> {
 
 /// `Σ conj(a)·b` for each pair of rows, which are all of one length.
 #[inline(always)]
-fn dots<S: Simd, const N: usize>(simd: S, a: [&[C64]; N], b: [&[C64]; N]) -> [[C64; N]; N] {
+#[allow(clippy::needless_range_loop, reason = "i and j index several arrays")]
+fn dots<S: Simd, const N: usize, const M: usize>(
+    simd: S,
+    a: [&[C64]; N],
+    b: [&[C64]; M],
+) -> [[C64; M]; N] {
     let (len, zero) = (a[0].len(), simd.splat_c64s(C64::ZERO));
     let whole = len / S::C64_LANES;
-    let [mut left, mut right]: [[&[S::c64s]; N]; 2] = [[&[]; N]; 2];
-    for n in 0..N {
-        left[n] = &S::as_simd_c64s(a[n]).0[..whole];
-        right[n] = &S::as_simd_c64s(b[n]).0[..whole];
+    let mut vectors: ([&[S::c64s]; N], [&[S::c64s]; M]) = ([&[]; N], [&[]; M]);
+    for j in 0..N {
+        vectors.0[j] = &S::as_simd_c64s(a[j]).0[..whole];
     }
-    // Lane by lane, a·b holds the real part's two terms, and swap(a)·b the imaginary part's.
-    let (mut straight, mut crossed) = ([[zero; N]; N], [[zero; N]; N]);
+    for i in 0..M {
+        vectors.1[i] = &S::as_simd_c64s(b[i]).0[..whole];
+    }
+    let (mut sums, mut left, mut right) = ([[[zero; 2]; M]; N], [zero; N], [zero; M]);
     for index in 0..whole {
         for j in 0..N {
-            let (x, swapped) = (left[j][index], simd.swap_re_im_c64s(left[j][index]));
-            for i in 0..N {
-                straight[j][i] = lanes_mul_add(simd, x, right[i][index], straight[j][i]);
-                crossed[j][i] = lanes_mul_add(simd, swapped, right[i][index], crossed[j][i]);
-            }
+            left[j] = vectors.0[j][index];
         }
+        for i in 0..M {
+            right[i] = vectors.1[i][index];
+        }
+        add_products(simd, &mut sums, left, right);
     }
-    let mut out = [[C64::ZERO; N]; N];
+    if whole * S::C64_LANES < len {
+        for j in 0..N {
+            left[j] = simd.partial_load_c64s(&a[j][whole * S::C64_LANES..]);
+        }
+        for i in 0..M {
+            right[i] = simd.partial_load_c64s(&b[i][whole * S::C64_LANES..]);
+        }
+        add_products(simd, &mut sums, left, right);
+    }
+    let mut out = [[C64::ZERO; M]; N];
     for j in 0..N {
-        for i in 0..N {
+        for i in 0..M {
             // Joined first, the two need only one sum across the lanes.
-            let (re, im) = (straight[j][i], crossed[j][i]);
+            let [re, im] = sums[j][i];
             let re = simd.add_c64s(re, simd.swap_re_im_c64s(re));
-            let im = simd.sub_c64s(im, simd.swap_re_im_c64s(im));
+            let im = simd.sub_c64s(simd.swap_re_im_c64s(im), im);
             let re = lanes_mul_add(simd, re, simd.splat_c64s(C64::ONE), zero);
             out[j][i] = simd.reduce_sum_c64s(lanes_mul_add(simd, im, simd.splat_c64s(C64::I), re));
-            for index in whole * S::C64_LANES..len {
-                out[j][i] += a[j][index].conj() * b[i][index];
-            }
         }
     }
     out
+}
+
+/// Lane by lane, a·b holds the real part's two terms, and a·swap(b) the imaginary part's.
+#[inline(always)]
+fn add_products<S: Simd, const N: usize, const M: usize>(
+    simd: S,
+    sums: &mut [[[S::c64s; 2]; M]; N],
+    a: [S::c64s; N],
+    b: [S::c64s; M],
+) {
+    for (sums, a) in sums.iter_mut().zip(a) {
+        for ([straight, crossed], b) in sums.iter_mut().zip(b) {
+            *straight = lanes_mul_add(simd, a, b, *straight);
+            *crossed = lanes_mul_add(simd, a, simd.swap_re_im_c64s(b), *crossed);
+        }
+    }
 }
 
 /// `a·b + sum` lane by lane.

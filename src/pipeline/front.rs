@@ -89,9 +89,13 @@ impl Step for Dealer<'_> {
         self.blocks.to.recycle(input);
 
         let first = parcel.block.first;
-        parcel.lead.truncate(0);
-        if self.tail.end() == first {
-            parcel.lead.roll(&self.tail);
+        std::mem::swap(&mut parcel.lead, &mut self.tail);
+        if parcel.lead.end() != first {
+            parcel.lead.truncate(0);
+        }
+        self.tail.truncate(0);
+        if parcel.block.frames() < self.tail.capacity() {
+            self.tail.roll(&parcel.lead);
         }
         self.tail.roll(&parcel.block);
         if self.clipping.rail.is_none() {
@@ -149,21 +153,20 @@ impl Cutter<'_> {
         }
     }
 
-    fn take_in(&mut self, parcel: Stamped<Parcel>, taken: usize) {
-        let (broken, expected) = (parcel.block.broken.get(taken), self.gates.next_cpi());
-        self.gates.push(broken.unwrap_or(&parcel.block.run));
-        let inside = |cpi: u64| cpi.clamp(self.wanted.start, self.wanted.end);
-        let dropped = inside(self.gates.next_cpi()) - inside(expected);
-        self.progress.follows_seam |= parcel.follows_seam && taken == 0;
-        self.count_dropped(dropped);
+    fn take_in(&mut self, mut parcel: Stamped<Parcel>, taken: usize) {
+        self.progress.follows_seam |= std::mem::take(&mut parcel.follows_seam);
         self.progress.arrived = parcel.arrived;
-        if let Some((first, count)) = parcel.block.unusable.filter(|_| taken == 0) {
+        if let Some((first, count)) = parcel.block.unusable.take() {
             self.progress.unusable.get_or_insert(first);
             self.health.unusable_samples.fetch_add(count, Relaxed);
         }
-        match broken {
-            Some(_) => self.progress.open = Some((parcel, taken + 1)),
-            None => self.spent.recycle(parcel),
+        let (broken, expected) = (parcel.block.broken.get(taken), self.gates.next_cpi());
+        let is_whole = self.gates.fill(broken.unwrap_or(&parcel.block.run));
+        let inside = |cpi: u64| cpi.clamp(self.wanted.start, self.wanted.end);
+        self.count_dropped(inside(self.gates.next_cpi()) - inside(expected));
+        match is_whole || broken.is_some() {
+            true => self.progress.open = Some((parcel, taken + usize::from(!is_whole))),
+            false => self.spent.recycle(parcel),
         }
     }
 }
@@ -171,7 +174,7 @@ impl Cutter<'_> {
 impl Step for Cutter<'_> {
     fn step(&mut self, probe: &mut Probe) -> Result<(), Halt> {
         while self.gates.next_cpi() < self.wanted.end {
-            if self.gates.ready(self.progress.has_ended) {
+            if self.gates.is_ready(self.progress.has_ended) {
                 let Stamped { mut block, .. } = self.cpis.from.receive()?;
                 probe.start(0);
                 self.gates.cut(&mut block);

@@ -15,7 +15,7 @@ use super::stages::{
 };
 use crate::backend::Backend;
 use crate::dsp::{
-    Baseband, Canceller, ClipWatch, Controls, Cpi, Gates, Mixer, OwnWeights, Plan, Stage, lane,
+    Canceller, ClipWatch, Controls, Cpi, Gates, Mixer, OwnWeights, Plan, Stage, lane,
 };
 use crate::samples::Block;
 use crate::tracker::Tracker;
@@ -166,11 +166,7 @@ impl<'a> Wiring<'a> {
         crew.post(&["mixer"], dealer, Dealer { blocks, parcels, mixers, tail, clipping, health });
         line.post(crew);
         let cutter = Cutter {
-            gates: Gates::new(
-                plan,
-                self.wanted.start,
-                Baseband::capacity(plan, self.frames.max(lead)),
-            ),
+            gates: Gates::new(plan, self.wanted.start),
             mixers: Lanes::new(ends),
             spent,
             cpis,

@@ -9,7 +9,7 @@ use crate::dsp::beamformer::transform::Transform;
 use crate::dsp::{Cpi, Plan, Replica, Settings};
 use crate::error::Result;
 use crate::machine::check_room;
-use crate::numeric::kernels::Buffer;
+use crate::numeric::buffer::Buffer;
 
 /// The beams are evenly spaced in this. The outermost may lie just past ±1.
 pub(crate) const SINE_AXIS: &str = "sine_of_angle";

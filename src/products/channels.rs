@@ -57,10 +57,9 @@ pub(crate) fn range_profile(
 fn first_spectrum(plan: &Plan, frames: &[C32]) -> Result<Vec<C32>> {
     let count = frames.len() / plan.radar.rx;
     let mut run = Baseband::new(plan, count);
-    let mut gates = Gates::new(plan, 0, run.capacity);
+    let mut gates = Gates::new(plan, 0);
     Mixer::new(plan).process(0, Samples::F32(frames), &mut run);
-    gates.push(&run);
-    if !gates.ready(false) {
+    if !gates.fill(&run) {
         bail!("a range profile needs {} usable frames", plan.frames_for(&(0..1)).end);
     }
     let mut cpi = Cpi::new(plan);

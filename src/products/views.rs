@@ -6,8 +6,8 @@ use crate::dsp::beamformer::filter::Request;
 use crate::dsp::beamformer::map::Beamformer;
 use crate::dsp::beamformer::transform::Transform;
 use crate::dsp::{Cpi, Plan, Replica};
+use crate::numeric::buffer::Buffer;
 use crate::numeric::elementwise::conj_multiply;
-use crate::numeric::kernels::Buffer;
 use crate::numeric::math::{C32, narrow, turn};
 
 /// Evenly spaced values along one axis of an array.

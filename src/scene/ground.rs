@@ -211,7 +211,7 @@ impl Clutter {
                     let sums = RowsMut(&mut tool.sums[ring * SUMS..], BAND * SUMS);
                     tool.batch.sum(tones, &amplitudes[(band * BAND + ring) * patches..], sums);
                 }
-                deinterleave(out, times * BAND, &tool.sums, &[C32::ONE; SUMS]);
+                deinterleave(RowsMut(out, times * BAND), &tool.sums, &[C32::ONE; SUMS]);
             }
             tones.iter_mut().for_each(Tone::advance);
         });

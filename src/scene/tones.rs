@@ -7,7 +7,8 @@
 use bytemuck::{cast, cast_slice_mut};
 use pulp::{Arch, Simd, WithSimd};
 
-use crate::numeric::kernels::{Buffer, Rows, RowsMut};
+use crate::numeric::buffer::Buffer;
+use crate::numeric::kernels::{Rows, RowsMut};
 use crate::numeric::math::{C32, C64, narrow, turn, wrap};
 use crate::numeric::row_fft::RowFft;
 use crate::numeric::vectors::{LINE, Line, add_scaled, turned};

@@ -6,8 +6,9 @@ use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
 use crate::dsp::beamformer::beams::{Beam, pulse_taper};
 use crate::dsp::matched_filter::replica::Replica;
 use crate::dsp::plan::Plan;
+use crate::numeric::buffer::Buffer;
 use crate::numeric::elementwise::{conj_multiply, conj_multiply_rows};
-use crate::numeric::kernels::{Buffer, Rows, RowsMut, combine, dot};
+use crate::numeric::kernels::{Rows, RowsMut, combine, dot};
 use crate::numeric::math::{C32, narrow, ramp};
 use crate::numeric::row_fft::RowFft;
 

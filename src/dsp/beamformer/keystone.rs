@@ -10,7 +10,8 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::dsp::plan::Plan;
-use crate::numeric::kernels::{Buffer, Rows, RowsMut};
+use crate::numeric::buffer::Buffer;
+use crate::numeric::kernels::{Rows, RowsMut};
 use crate::numeric::linalg::{Solver, matrix};
 use crate::numeric::math::sinc;
 use crate::numeric::memory::prefetch;

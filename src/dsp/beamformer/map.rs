@@ -12,8 +12,9 @@ use crate::dsp::beamformer::keystone::{Keystone, block};
 use crate::dsp::beamformer::scale::Scale;
 use crate::dsp::layout::Layout;
 use crate::dsp::plan::Plan;
+use crate::numeric::buffer::Buffer;
 use crate::numeric::elementwise::power;
-use crate::numeric::kernels::{Buffer, Rows, RowsMut, combine};
+use crate::numeric::kernels::{Rows, RowsMut, combine};
 use crate::numeric::math::C32;
 use crate::numeric::row_fft::tile;
 use crate::radar::Radar;
@@ -38,6 +39,41 @@ fn stride(beam: &Beam) -> usize {
     beam.inverse.len() + 8
 }
 
+/// So many samples stay in the first-level cache between being folded and being transformed.
+const NEAR_SAMPLES: usize = 1 << 11;
+
+/// A row for each pulse, matched to one beam.
+struct Matched {
+    rows: Buffer,
+    /// Whether they are taken back to range at once. The keystone needs their frequencies.
+    is_in_range: bool,
+    scratch: Buffer,
+}
+
+impl Matched {
+    /// Matches the `spectra` of some `pulses` to the filters of so many channels.
+    fn fill(
+        &mut self,
+        beam: &Beam,
+        pulses: Range<usize>,
+        (filters, channels): (&[C32], usize),
+        spectra: Rows,
+    ) {
+        let (stride, group) = (stride(beam), NEAR_SAMPLES.div_ceil(beam.inverse.len()));
+        let groups =
+            self.rows[pulses.start * stride..pulses.end * stride].chunks_mut(group * stride);
+        for (first, rows) in pulses.step_by(group).zip(groups) {
+            let (spectra, count) =
+                (Rows(&spectra.0[first * spectra.1..], spectra.1), rows.len() / stride);
+            beam.folding.apply(filters, channels, spectra, RowsMut(rows, stride), count);
+            for row in rows.chunks_exact_mut(stride).filter(|_| self.is_in_range) {
+                beam.inverse
+                    .process_with_scratch(&mut row[..beam.inverse.len()], &mut self.scratch);
+            }
+        }
+    }
+}
+
 pub(crate) struct Beamformer {
     plan: Arc<Plan>,
     filter: Filter,
@@ -49,11 +85,10 @@ pub(crate) struct Beamformer {
     /// Each replica that is kept, and its energy.
     replicas: Buffer,
     energies: Vec<Energy>,
-    /// A row for each pulse, then some of the complex range lines.
-    matched: Buffer,
+    matched: Matched,
     keystone: Option<Keystone>,
+    /// Some of the complex range lines.
     lines: Buffer,
-    scratch: Buffer,
     scale: Scale,
 }
 
@@ -75,10 +110,13 @@ impl Beamformer {
             sums: Buffer::new(radar.pulses * summed * layout.width),
             replicas: Buffer::new(kept * layout.width),
             energies: vec![Energy::default(); radar.pulses],
-            matched: Buffer::new(radar.pulses * length),
+            matched: Matched {
+                rows: Buffer::new(radar.pulses * length),
+                is_in_range: keystone.is_none(),
+                scratch: Buffer::new(grid.most(|beam| beam.inverse.get_inplace_scratch_len())),
+            },
             keystone,
             lines: Buffer::new(lines),
-            scratch: Buffer::new(grid.most(|beam| beam.inverse.get_inplace_scratch_len())),
             scale: Scale::new(plan),
         }
     }
@@ -145,8 +183,7 @@ impl Beamformer {
     fn match_channels(&mut self, request: Request, beam: &Beam) -> Energy {
         let energy = self.filter.whole(request, beam, &mut self.filters);
         let (radar, spectra) = (&self.plan.radar, Rows(request.spectra, self.filters.len()));
-        let out = RowsMut(&mut self.matched, stride(beam));
-        beam.folding.apply(&self.filters, radar.rx, spectra, out, radar.pulses);
+        self.matched.fill(beam, 0..radar.pulses, (&self.filters, radar.rx), spectra);
         energy
     }
 
@@ -165,8 +202,7 @@ impl Beamformer {
         }
         if radar.pulse_step() == 0.0 || !request.replica.follows_pulses() {
             let energy = self.filter.replica(request, beam, 0.0, &mut self.replicas);
-            let out = RowsMut(&mut self.matched, stride(beam));
-            beam.folding.apply(&self.replicas, 1, Rows(sums, size), out, pulses);
+            self.matched.fill(beam, 0..pulses, (&self.replicas, 1), Rows(sums, size));
             return request.energy(&self.plan, |_| energy);
         }
         let first_sent = (request.cpi * pulses as u64) as f64 - (request.ambiguity + later) as f64;
@@ -179,8 +215,7 @@ impl Beamformer {
                 let turns = radar.pulse_step() * (first_sent + pulse as f64);
                 self.energies[slot(pulse)] = self.filter.replica(request, beam, turns, replica);
             }
-            let out = RowsMut(&mut self.matched[pulse * stride(beam)..], 0);
-            beam.folding.apply(replica, 1, Rows(&sums[pulse * size..], 0), out, 1);
+            self.matched.fill(beam, pulse..pulse + 1, (replica, 1), Rows(sums, size));
         }
         request.energy(&self.plan, |pulse| self.energies[slot(pulse)])
     }
@@ -188,13 +223,10 @@ impl Beamformer {
     /// Turns the matched pulses into powers. There are fewer pulses than Doppler bins, so this order
     /// takes fewer transforms, and its complex map never has to be whole.
     fn range_then_doppler(&mut self, request: Request, beam: &Beam, out: &mut [f32]) {
-        let (length, dopplers) = (beam.inverse.len(), self.plan.beams.dopplers);
-        for row in self.matched.chunks_exact_mut(stride(beam)).take(self.plan.radar.pulses) {
-            beam.inverse.process_with_scratch(&mut row[..length], &mut self.scratch);
-        }
+        let dopplers = self.plan.beams.dopplers;
         let tile = tile(dopplers);
         for first in (0..beam.points).step_by(tile) {
-            let input = Rows(&self.matched[beam.first_point + first..], stride(beam));
+            let input = Rows(&self.matched.rows[beam.first_point + first..], stride(beam));
             let len = tile.min(beam.points - first);
             let width = len.next_multiple_of(8);
             request.transform(&self.plan).process(input, &mut self.lines, width);
@@ -217,7 +249,7 @@ impl Beamformer {
         };
         keystone.transform(
             (request.transform(plan), 1),
-            Rows(&self.matched, stride),
+            Rows(&self.matched.rows, stride),
             columns,
             frequency,
         );
@@ -229,7 +261,7 @@ impl Beamformer {
                 self.lines.chunks_exact_mut(stride).zip(out.chunks_exact_mut(beam.points))
             {
                 line[columns..].fill(C32::ZERO);
-                beam.powers(line, &mut self.scratch, out);
+                beam.powers(line, &mut self.matched.scratch, out);
             }
         }
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
 use crate::dsp::beamformer::adaptive::slow_time::MAX_RANK;
 use crate::dsp::plan::Plan;
-use crate::numeric::kernels::Buffer;
+use crate::numeric::buffer::Buffer;
 use crate::numeric::math::C32;
 use crate::numeric::team::share;
 
@@ -27,15 +27,22 @@ impl Transform {
     }
 
     pub fn process(&mut self, weights: &InverseCovariance, windows: &[C32], spectra: &mut [C32]) {
-        let (plan, size) = (&*self.plan, self.plan.radar.rx * self.plan.layout.width);
-        let is_plain = weights.leaves_all_in(plan);
+        let (plan, width) = (&*self.plan, self.plan.layout.width);
+        let (untouched, size) = (weights.untouched(plan), plan.radar.rx * width);
+        let is_plain = untouched.len() == width;
         if !is_plain {
-            weights.apply(plan, windows, spectra, &mut self.coefficients);
+            weights.apply(plan, (windows, &untouched), spectra, &mut self.coefficients);
         }
         let pulses = windows.chunks_exact(size).zip(spectra.chunks_exact_mut(size));
-        share(&mut self.scratches, pulses, |scratch, (window, spectrum)| match is_plain {
-            true => plan.bank.forward.process_immutable_with_scratch(window, spectrum, scratch),
-            false => plan.bank.transform(spectrum, scratch),
+        share(&mut self.scratches, pulses, |scratch, (window, spectrum)| {
+            if is_plain {
+                return plan.bank.forward.process_immutable_with_scratch(window, spectrum, scratch);
+            }
+            // Copied only now, they are still in the cache when they are transformed.
+            for (out, row) in spectrum.chunks_exact_mut(width).zip(window.chunks_exact(width)) {
+                out[untouched.clone()].copy_from_slice(&row[untouched.clone()]);
+            }
+            plan.bank.transform(spectrum, scratch);
         });
     }
 }

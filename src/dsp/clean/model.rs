@@ -9,7 +9,8 @@ use crate::dsp::clean::products::Products;
 use crate::dsp::clean::synthesiser::Synthesiser;
 use crate::dsp::layout::MARGIN;
 use crate::dsp::plan::Plan;
-use crate::numeric::kernels::{Buffer, Rows, RowsMut, accumulate, combine};
+use crate::numeric::buffer::Buffer;
+use crate::numeric::kernels::{Rows, RowsMut, accumulate, combine};
 use crate::numeric::math::{C32, narrow, turn};
 
 pub(crate) struct Model {
@@ -152,7 +153,7 @@ mod tests {
                 model.add(0, &cpi.weights.whitener, &echo(slot, atom), 1.0, &mut plain);
                 cpi.weights.apply(
                     &plan,
-                    &plain,
+                    (&plain, &(0..0)),
                     &mut weighted,
                     &mut vec![C32::ZERO; MAX_RANK * plan.layout.width],
                 );

@@ -9,7 +9,8 @@ use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
 use crate::dsp::clean::atoms::{ENVELOPES, MAX_ATOMS, Shape, Sizes};
 use crate::dsp::clean::envelopes::Mixtures;
 use crate::dsp::plan::Plan;
-use crate::numeric::kernels::{Buffer, Rows, RowsMut, combine, dots};
+use crate::numeric::buffer::Buffer;
+use crate::numeric::kernels::{Rows, RowsMut, combine, dots};
 use crate::numeric::math::{C32, C64, widen};
 
 /// The first so many atoms of a shape.

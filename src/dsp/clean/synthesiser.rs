@@ -11,8 +11,9 @@ use crate::dsp::clean::atoms::{LEFT_OVER, Order, POINT_TEMPLATES, SHIFTS, Shape,
 use crate::dsp::clean::envelopes::{lagrange_scale, node, square};
 use crate::dsp::matched_filter::replica::Replica;
 use crate::dsp::plan::Plan;
+use crate::numeric::buffer::Buffer;
 use crate::numeric::elementwise::conj_multiply;
-use crate::numeric::kernels::{Buffer, Rows, RowsMut, accumulate, combine, dot};
+use crate::numeric::kernels::{Rows, RowsMut, accumulate, combine, dot};
 use crate::numeric::math::{C32, narrow, ramp, turn};
 
 /// The waveforms of one term: the echo, its slopes by delay and by transmit phase, and one element alone.

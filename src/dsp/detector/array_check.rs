@@ -9,7 +9,8 @@ use crate::dsp::clean::model::Model;
 use crate::dsp::cpi::Cpi;
 use crate::dsp::detector::report::ArrayState;
 use crate::dsp::plan::Plan;
-use crate::numeric::kernels::{Buffer, Rows, RowsMut, combine, dot};
+use crate::numeric::buffer::Buffer;
+use crate::numeric::kernels::{Rows, RowsMut, combine, dot};
 use crate::numeric::math::{C32, C64, ramp, widen};
 use crate::numeric::statistics::quantile;
 

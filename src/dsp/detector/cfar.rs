@@ -33,8 +33,8 @@ const RAISED: f64 = 3.5;
 const FLOOR: f64 = 0.02;
 /// Cells over this many times the level are left out of it.
 const OUTLIER: f64 = 3.5;
-/// So many Doppler bins, evenly spread, stand for all of them where a rough figure will do.
-const ENOUGH_LINES: usize = 256;
+/// So many Doppler bins, evenly spread, give the level that its search starts from.
+const FIRST_LINES: usize = 32;
 /// The level that real noise of unit power then seems to have.
 const REAL_LEVEL: f32 = 0.6;
 
@@ -146,9 +146,13 @@ fn averaging(cells: f64, threshold: f64) -> f64 {
     cells * (threshold / cells).exp_m1()
 }
 
-/// What [`sum_under`] gives for a map whose lines have so many `points`, from enough of those lines.
-pub(super) fn roughly_under(map: &[f32], points: usize, limit: f32) -> (f64, f64) {
-    let step = map.len() / points / ENOUGH_LINES;
+/// What [`sum_under`] gives for a map whose lines have so many `points`, from `enough` of those lines.
+pub(super) fn roughly_under(
+    (map, points): (&[f32], usize),
+    enough: usize,
+    limit: f32,
+) -> (f64, f64) {
+    let step = map.len() / points / enough;
     if step <= 1 {
         return sum_under(map, limit);
     }
@@ -178,7 +182,7 @@ impl Cfar {
     /// Its lines have so many `points`.
     pub fn flat(&self, map: &[f32], points: usize, independent: f64) -> Flat {
         // Each round takes the mean of the cells under a limit, corrected as for noise.
-        let (sum, count) = roughly_under(map, points, f32::MAX);
+        let (sum, count) = roughly_under((map, points), FIRST_LINES, f32::MAX);
         let mut level = sum / count.max(1.0);
         for _ in 0..32 {
             let (sum, kept) = sum_under(map, (OUTLIER * level) as f32);

@@ -19,6 +19,8 @@ use crate::dsp::plan::Plan;
 const SCALLOPING: f32 = 0.33;
 /// Few lose more than this, and the tracker can spare those.
 const USUAL_SCALLOPING: f32 = 0.5;
+/// So many Doppler bins, evenly spread, tell how much of a map is raised.
+const ENOUGH_LINES: usize = 256;
 
 pub(crate) struct Search {
     plan: Arc<Plan>,
@@ -74,7 +76,7 @@ impl Search {
                 let map = self.maps.map(0);
                 let level = self.maps.flats[0].level;
                 let [calm, all] = [10.0 * level, f32::MAX]
-                    .map(|limit| roughly_under(map, grid.beams[0].points, limit).1);
+                    .map(|limit| roughly_under((map, grid.beams[0].points), ENOUGH_LINES, limit).1);
                 cpi.floor =
                     Floor { level: level.into(), gain, raised_share: (all - calm) / all.max(1.0) };
             }

@@ -10,7 +10,7 @@ use rustfft::{Fft, FftPlanner};
 
 use crate::dsp::layout::Layout;
 use crate::dsp::matched_filter::pulse::PulseTable;
-use crate::numeric::kernels::Buffer;
+use crate::numeric::buffer::Buffer;
 use crate::numeric::math::{C32, turn};
 
 /// The search's filters fade out from here, in cycles per gate, or from the edge of the passband.

@@ -2,7 +2,8 @@
 
 use crate::dsp::layout::Layout;
 use crate::dsp::settings::Taper;
-use crate::numeric::kernels::{Buffer, Rows, RowsMut, combine};
+use crate::numeric::buffer::Buffer;
+use crate::numeric::kernels::{Rows, RowsMut, combine};
 use crate::numeric::math::{C32, C64, Polyphase, narrow, turn};
 use crate::radar::Radar;
 

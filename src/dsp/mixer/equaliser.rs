@@ -6,7 +6,7 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::Simd;
 
-use crate::numeric::kernels::Buffer;
+use crate::numeric::buffer::Buffer;
 use crate::numeric::math::{C32, LowPass};
 use crate::numeric::vectors::{LINE, Line, add_product, strided};
 

@@ -1,123 +1,136 @@
 //! The fine filter's kernel: a few gates at once, each with taps of its own, from the same frames.
 
-use std::ops::Range;
-
-use bytemuck::{cast_slice, cast_slice_mut};
+use bytemuck::cast_slice;
 use pulp::Simd;
 
 use crate::numeric::memory::prefetch_near;
+use crate::numeric::shuffles::{from_lanes, pair_sums, shuffled};
 use crate::numeric::vectors::strided;
 
 /// Gates that are filtered together, sharing their loads.
 pub(super) const BATCH: usize = 6;
 /// A batch's taps are stored this many for each gate in turn.
-pub(super) const RUN: usize = 16;
+pub(super) const RUN: usize = 8;
 /// The tiles by which taps are fetched ahead.
-const AHEAD: usize = 6;
+const AHEAD: usize = 8;
 pub(super) type Tile = [[f32; RUN]; BATCH];
 
-/// Writes some `rows` of a batch: each is its taps times the first `len` frames of `width` floats.
-/// `out` must have a vector to spare, and `frames` must have numbers up to the end of the last tile.
+/// Batches that follow each other. Each has whole tiles for `len` taps, and one of the `starts`.
+pub(super) struct Batches<'a, I> {
+    pub tiles: &'a [Tile],
+    pub len: usize,
+    /// Frames of `width` floats. There must be numbers up to the end of each batch's last tile.
+    pub frames: &'a [f32],
+    pub width: usize,
+    pub starts: I,
+}
+
+/// Writes a frame for each gate: its taps times the frames from its batch's start on. `out` must
+/// have a vector to spare.
 #[inline(always)]
 pub(super) fn filter<S: Simd>(
     simd: S,
-    (out, rows): (&mut [f32], Range<usize>),
-    tiles: &[Tile],
-    (frames, len): (&[f32], usize),
-    width: usize,
+    out: &mut [f32],
+    Batches { tiles, len, frames, width, starts }: Batches<impl Iterator<Item = usize>>,
 ) {
     let lanes = S::F32_LANES;
-    match width {
-        2 if lanes > 2 => return packed::<S, 2>(simd, (out, rows), tiles, (frames, len)),
-        4 if lanes > 4 => return packed::<S, 4>(simd, (out, rows), tiles, (frames, len)),
-        8 if lanes > 8 => return packed::<S, 8>(simd, (out, rows), tiles, (frames, len)),
-        _ => {}
-    }
-    // Last vectors first: their spare lanes spill onto the next frame's first, which is written later.
-    let mut end = width.next_multiple_of(lanes);
-    while end > 0 {
-        let pair = end >= 2 * lanes;
-        end -= if pair { 2 * lanes } else { lanes };
-        let (out, frames) = ((&mut out[end..], rows.clone()), (&frames[end..], len));
-        if pair {
-            across::<S, 2>(simd, out, tiles, frames, width);
-        } else {
-            across::<S, 1>(simd, out, tiles, frames, width);
+    for (index, (tiles, start)) in tiles.chunks_exact(len.div_ceil(RUN)).zip(starts).enumerate() {
+        let (out, frames) = (&mut out[index * BATCH * width..], &frames[start * width..]);
+        match width {
+            2 if lanes > 2 => packed::<S, 2>(simd, out, tiles, frames),
+            4 if lanes > 4 => packed::<S, 4>(simd, out, tiles, frames),
+            8 if lanes > 8 => packed::<S, 8>(simd, out, tiles, frames),
+            // With the width known, every load has a fixed offset.
+            _ if width == lanes => across::<S, 1, 2>(simd, out, tiles, (frames, len), lanes),
+            _ => {
+                // Last vectors first: their spare lanes spill onto the next frame's first, written later.
+                let mut end = width.next_multiple_of(lanes);
+                while end >= 2 * lanes {
+                    end -= 2 * lanes;
+                    across::<S, 2, 1>(simd, &mut out[end..], tiles, (&frames[end..], len), width);
+                }
+                if end > 0 {
+                    across::<S, 1, 2>(simd, out, tiles, (frames, len), width);
+                }
+            }
         }
     }
 }
 
-/// [`filter`] for the first V vectors of each frame.
+/// One batch, for the first V vectors of each frame. The frames go to so many `SETS` of sums in
+/// turn, so that there are enough of those to keep the multipliers busy.
 #[inline(always)]
-fn across<S: Simd, const V: usize>(
+fn across<S: Simd, const V: usize, const SETS: usize>(
     simd: S,
-    (out, rows): (&mut [f32], Range<usize>),
+    out: &mut [f32],
     tiles: &[Tile],
     (frames, len): (&[f32], usize),
     width: usize,
 ) {
-    let mut sums = [[simd.splat_f32s(0.0); V]; BATCH];
-    for (tile, first) in tiles.iter().zip((0..len).step_by(RUN)) {
-        let frames =
-            strided::<_, [S::f32s; V]>(&frames[first * width..], width, RUN.min(len - first));
-        for (index, frame) in (0..RUN).zip(frames) {
-            for (sums, taps) in sums.iter_mut().zip(tile) {
-                for (sum, &vector) in sums.iter_mut().zip(&frame) {
-                    *sum = simd.mul_add_e_f32s(simd.splat_f32s(taps[index]), vector, *sum);
-                }
+    let mut sums = [[[simd.splat_f32s(0.0); V]; BATCH]; SETS];
+    let (whole, rest) = (len / RUN, len % RUN);
+    for (index, tile) in tiles[..whole].iter().enumerate() {
+        add_tile(simd, &mut sums, (tile, RUN), (&frames[index * RUN * width..], width));
+    }
+    if rest > 0 {
+        add_tile(simd, &mut sums, (&tiles[whole], rest), (&frames[whole * RUN * width..], width));
+    }
+    for (row, mut sum) in sums[0].into_iter().enumerate() {
+        for other in &sums[1..] {
+            for (sum, &other) in sum.iter_mut().zip(&other[row]) {
+                *sum = simd.add_f32s(*sum, other);
             }
         }
+        let sum: &[f32] = cast_slice(&sum);
+        out[row * width..][..sum.len()].copy_from_slice(sum);
     }
-    for (row, sum) in sums.iter().enumerate() {
-        if rows.contains(&row) {
-            let sum: &[f32] = cast_slice(sum);
-            out[(row - rows.start) * width..][..sum.len()].copy_from_slice(sum);
+}
+
+/// Adds a tile's first `len` taps, each times its frame. It may add the next too, which is zero.
+#[inline(always)]
+fn add_tile<S: Simd, const V: usize, const SETS: usize>(
+    simd: S,
+    sums: &mut [[[S::f32s; V]; BATCH]; SETS],
+    (tile, len): (&Tile, usize),
+    (frames, width): (&[f32], usize),
+) {
+    for (place, frame) in strided::<_, [S::f32s; V]>(frames, width, RUN).enumerate() {
+        if place % 2 == 0 && place >= len {
+            break;
+        }
+        for (sums, taps) in sums[place % SETS].iter_mut().zip(tile) {
+            for (sum, &vector) in sums.iter_mut().zip(&frame) {
+                *sum = simd.mul_add_e_f32s(simd.splat_f32s(taps[place]), vector, *sum);
+            }
         }
     }
 }
 
-/// [`filter`] for frames of `WIDTH` floats, several of which fill a vector. Those are `WIDTH` frames
-/// apart, so that each one's tap is already among its own lanes. Their sums are added up at the end.
+/// One batch, for frames of `WIDTH` floats, several of which fill a vector. It is shuffled to have
+/// each float of them all side by side, so that their taps only need repeating, which a load can do.
 #[inline(always)]
-fn packed<S: Simd, const WIDTH: usize>(
-    simd: S,
-    (out, rows): (&mut [f32], Range<usize>),
-    tiles: &[Tile],
-    (frames, len): (&[f32], usize),
-) {
-    let (lanes, zero) = (S::F32_LANES, simd.splat_f32s(0.0));
+fn packed<S: Simd, const WIDTH: usize>(simd: S, out: &mut [f32], tiles: &[Tile], frames: &[f32]) {
+    let (together, zero) = (S::F32_LANES / WIDTH, simd.splat_f32s(0.0));
     let mut sums = [zero; BATCH];
-    let blocks = frames.as_chunks::<WIDTH>().0.chunks_exact(lanes);
-    for (first, block) in (0..len).step_by(lanes).zip(blocks) {
-        let mut vectors = [zero; WIDTH];
-        for (step, vector) in vectors.iter_mut().enumerate() {
-            let places = cast_slice_mut::<_, f32>(std::slice::from_mut(vector)).as_chunks_mut().0;
-            for (place, frame) in places.iter_mut().enumerate() {
-                *frame = block[place * WIDTH + step];
-            }
+    let frames = &frames.as_chunks::<WIDTH>().0.as_chunks::<RUN>().0[..tiles.len()];
+    for (tile, frames) in tiles.iter().zip(frames) {
+        // A PRI's taps do not fit the first cache.
+        for row in (0..BATCH).step_by(2) {
+            prefetch_near(tile[row].as_ptr().wrapping_add(AHEAD * BATCH * RUN));
         }
-        for (sum, taps) in sums.iter_mut().zip(&tiles[first / RUN]) {
-            // A PRI's taps do not fit the first cache.
-            prefetch_near(taps.as_ptr().wrapping_add(AHEAD * BATCH * RUN));
-            // This changes nothing, but makes the compiler load the taps as one vector and shuffle it.
-            let taps = S::as_simd_f32s(taps).0[first % RUN / lanes];
-            let taps = [simd.max_f32s(taps, taps)];
-            for (step, &vector) in vectors.iter().enumerate() {
-                let mut spread = [zero];
-                for (lane, tap) in cast_slice_mut::<_, f32>(&mut spread).iter_mut().enumerate() {
-                    *tap = cast_slice(&taps)[lane / WIDTH * WIDTH + step];
-                }
-                *sum = simd.mul_add_e_f32s(spread[0], vector, *sum);
+        for (step, &vector) in S::as_simd_f32s(frames.as_flattened()).0.iter().enumerate() {
+            let vector =
+                shuffled(simd, [vector, zero], |lane| lane % together * WIDTH + lane / together);
+            for (sum, taps) in sums.iter_mut().zip(tile) {
+                let taps = from_lanes(simd, |lane| taps[step * together + lane % together]);
+                *sum = simd.mul_add_e_f32s(taps, vector, *sum);
             }
         }
     }
-    for (row, sum) in sums.into_iter().enumerate() {
-        if rows.contains(&row) {
-            let (sum, mut frame) = ([sum], [0.0; WIDTH]);
-            for part in cast_slice::<_, f32>(&sum).as_chunks::<WIDTH>().0 {
-                frame.iter_mut().zip(part).for_each(|(all, x)| *all += x);
-            }
-            out[(row - rows.start) * WIDTH..][..WIDTH].copy_from_slice(&frame);
-        }
+    for _ in 0..together.ilog2() {
+        let [a, b, c, d, e, f] = sums;
+        let pairs = (pair_sums(simd, [a, b]), pair_sums(simd, [c, d]), pair_sums(simd, [e, f]));
+        sums = [pairs.0, pairs.1, pairs.2, zero, zero, zero];
     }
+    out[..BATCH * WIDTH].copy_from_slice(&cast_slice(&sums)[..BATCH * WIDTH]);
 }

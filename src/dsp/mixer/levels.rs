@@ -41,9 +41,12 @@ fn rail(samples: Samples) -> Option<f32> {
     // The other rail may differ by a count, which is 1/128 of full scale at 8 bits.
     let count =
         |low: f32, high: f32| parts().filter(|&x| x > low * peak && x <= high * peak).count();
-    let (on, under, well_under) =
-        (parts().filter(|&x| x == peak).count(), count(0.95, 0.99), count(0.75, 0.95));
-    (on >= FEWEST && on > under && under + well_under > 0 && peak.is_finite()).then_some(peak)
+    let on = parts().filter(|&x| x == peak).count();
+    if on < FEWEST || !peak.is_finite() {
+        return None;
+    }
+    let under = count(0.95, 0.99);
+    (on > under && under + count(0.75, 0.95) > 0).then_some(peak)
 }
 
 #[cfg(test)]

@@ -22,8 +22,8 @@ use crate::dsp::mixer::decimator::{Decimator, RUN_UP};
 use crate::dsp::mixer::equaliser::Equaliser;
 use crate::dsp::mixer::resampler::Resampler;
 use crate::dsp::mixer::tuner::Tuner;
+use crate::numeric::buffer::Buffer;
 use crate::numeric::frames::{FRAME_SLACK, rotate};
-use crate::numeric::kernels::Buffer;
 use crate::numeric::math::C32;
 use crate::samples::Samples;
 
@@ -39,32 +39,22 @@ pub(crate) struct Baseband {
     pub first: i64,
     pub len: usize,
     pub samples: Buffer,
-    pub capacity: usize,
 }
 
 impl Baseband {
-    /// The most gates that so many input frames can give.
-    pub fn capacity(plan: &Plan, frames: usize) -> usize {
-        let coarse = frames / plan.layout.filters.decimation + 2;
-        (coarse as f64 / plan.layout.coarse_per_gate) as usize + plan.layout.before() + 8
-    }
-
     /// Large enough for what `frames` input frames can give.
     pub fn new(plan: &Plan, frames: usize) -> Self {
-        let capacity = Self::capacity(plan, frames);
-        Self {
-            first: 0,
-            len: 0,
-            samples: Buffer::new(capacity * plan.radar.rx + FRAME_SLACK),
-            capacity,
-        }
+        let coarse = frames / plan.layout.filters.decimation + 2;
+        let most =
+            (coarse as f64 / plan.layout.coarse_per_gate) as usize + plan.layout.before() + 8;
+        Self { first: 0, len: 0, samples: Buffer::new(most * plan.radar.rx + FRAME_SLACK) }
     }
 
     /// A copy that takes no more memory than its gates do.
     pub fn trimmed(&self, channels: usize) -> Self {
         let mut samples = Buffer::new(self.len * channels);
         samples.copy_from_slice(&self.samples[..self.len * channels]);
-        Self { samples, capacity: self.len, ..*self }
+        Self { samples, ..*self }
     }
 }
 

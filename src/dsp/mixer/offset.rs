@@ -10,7 +10,8 @@ use crate::dsp::cpi::Cpi;
 use crate::dsp::mixer::consensus::Consensus;
 use crate::dsp::mixer::tone::Tone;
 use crate::dsp::plan::Plan;
-use crate::numeric::kernels::{Buffer, Rows, RowsMut, accumulate, combine, dot, energies};
+use crate::numeric::buffer::Buffer;
+use crate::numeric::kernels::{Rows, RowsMut, accumulate, combine, dots, energies};
 use crate::numeric::math::{C32, C64, narrow, widen};
 
 /// A large offset hides weaker echoes from the weights, so it is measured again once it is gone.
@@ -100,10 +101,10 @@ impl Offset {
             }
             let (at, len) = (layout.history + columns.start, columns.len());
             let power = f64::from(self.energies[stretch]) / (rows * len) as f64;
-            for (channel, means) in self.means.chunks_exact(stride).enumerate() {
-                let mean =
-                    widen(dot(Rows(&self.tone.columns[at..], 0), Rows(&means[at..], 0), 1, len))
-                        / len as f64;
+            let (sums, means) = (&mut self.weights[..channels], Rows(&self.means[at..], 0));
+            dots(sums, (means, stride), Rows(&self.tone.columns[at..], 0), 1, len);
+            for (channel, sum) in sums.iter().enumerate() {
+                let mean = widen(sum.conj()) / len as f64;
                 // Samples that are all zero are as sure as any can be.
                 self.latest.add(
                     channel,

@@ -6,13 +6,13 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::Simd;
 
 use crate::dsp::layout::Layout;
-use crate::dsp::mixer::fir::{BATCH, RUN, Tile, filter};
+use crate::dsp::mixer::fir::{BATCH, Batches, RUN, Tile, filter};
+use crate::numeric::buffer::Buffer;
 use crate::numeric::frames::FRAME_SLACK;
-use crate::numeric::kernels::Buffer;
 use crate::numeric::math::{C32, Polyphase};
 
 /// The taps of a whole PRI are kept if they repeat and take no more tiles than this.
-const MAX_KEPT_TILES: usize = 1 << 12;
+const MAX_KEPT_TILES: usize = 1 << 13;
 
 /// Where a batch's filters start, and where each of them ends, in frames from there.
 #[derive(Debug, Clone, Copy, Default)]
@@ -34,7 +34,11 @@ pub(crate) struct Resampler {
     /// The frames in a PRI, if the taps repeat after it and are kept for that long.
     period: Option<i64>,
     reaches: Vec<Reach>,
+    /// The batches' taps, and the frames that the longest of them covers.
     tiles: Buffer,
+    taps: usize,
+    /// Room for a batch of which only some gates are wanted.
+    spare: Buffer,
     /// The latest frames, their indices, and how many may be added at once.
     frames: Buffer,
     held: Range<i64>,
@@ -51,8 +55,9 @@ impl Resampler {
         let filter = Polyphase::with_room(layout.filters.fine, lag);
         let (pri, batches) =
             (layout.coarse_per_gate * layout.gates as f64, layout.kept.div_ceil(BATCH));
+        let taps = filter.len() + lag;
         let repeats = (pri - pri.round()).abs() < 1e-12 * pri
-            && batches * filter.stride / RUN <= MAX_KEPT_TILES;
+            && batches * taps.div_ceil(RUN) <= MAX_KEPT_TILES;
         let kept = if repeats { batches } else { 1 };
         let silence =
             ((layout.before() + BATCH) as f64 * layout.coarse_per_gate) as usize + filter.stride;
@@ -65,7 +70,9 @@ impl Resampler {
             first: layout.first as i64 - layout.before() as i64,
             period: repeats.then_some(pri.round() as i64),
             reaches: vec![Reach::default(); kept],
-            tiles: Buffer::new(kept * BATCH * filter.stride / 2),
+            tiles: Buffer::new(kept * BATCH * taps.next_multiple_of(RUN) / 2),
+            taps,
+            spare: Buffer::new(BATCH * channels + FRAME_SLACK),
             frames: Buffer::new((2 * chunk + 3 * silence) * channels + FRAME_SLACK),
             held: 0..0,
             chunk,
@@ -82,7 +89,7 @@ impl Resampler {
     /// Works out the taps of the gates from `gate` on, all counted from the first one's first frame.
     #[inline(always)]
     fn lay_out(&mut self, slot: usize, gate: i64) {
-        let (reach, count) = (&mut self.reaches[slot], self.filter.stride / RUN);
+        let (reach, count) = (&mut self.reaches[slot], self.taps.div_ceil(RUN));
         let tiles: &mut [Tile] = &mut cast_slice_mut(&mut self.tiles)[slot * count..][..count];
         for row in 0..BATCH {
             let position = i128::from(gate + row as i64) * self.step;
@@ -174,13 +181,8 @@ impl Resampler {
             };
             let rows = (self.next_gate - gates.start) as usize..ready;
             if !rows.is_empty() {
-                let frames =
-                    &self.frames[(reach.first - self.held.start) as usize * self.channels..];
-                let tiles = &cast_slice(&self.tiles)[slot * self.filter.stride / RUN..];
                 let out = &mut out[(self.next_gate - first_gate) as usize * self.channels..];
-                self.next_gate += rows.len() as i64;
-                let frames = (cast_slice(frames), reach.ends[ready - 1] as usize);
-                filter(simd, (cast_slice_mut(out), rows), tiles, frames, 2 * self.channels);
+                self.next_gate += self.make(simd, (slot, reach.first), rows, out) as i64;
             }
             if self.next_gate < gates.end {
                 break reach.first.clamp(self.held.start, self.held.end);
@@ -193,5 +195,37 @@ impl Resampler {
             self.held.start = needed;
         }
         (self.next_gate - first_gate) as usize
+    }
+
+    /// Writes some `rows` of the batch in this `slot`, which starts at frame `first`. If that is all of
+    /// them, it goes on with the PRI's whole batches that have their frames. Returns the gates written.
+    #[inline(always)]
+    fn make<S: Simd>(
+        &mut self,
+        simd: S,
+        (slot, first): (usize, i64),
+        rows: Range<usize>,
+        out: &mut [C32],
+    ) -> usize {
+        let (is_whole, shift) = (rows.len() == BATCH, first - self.reaches[slot].first);
+        let end = if is_whole { self.reaches.len().min(self.kept as usize / BATCH) } else { 0 };
+        let is_ready =
+            |reach: &Reach| shift + reach.first + i64::from(reach.ends[BATCH - 1]) <= self.held.end;
+        let later = self.reaches.get(slot + 1..end).map_or(0, |x| x.partition_point(is_ready));
+        let batches = Batches {
+            tiles: &cast_slice(&self.tiles)[slot * self.taps.div_ceil(RUN)..],
+            len: self.taps,
+            frames: cast_slice(&self.frames),
+            width: 2 * self.channels,
+            starts: self.reaches[slot..=slot + later]
+                .iter()
+                .map(|reach| (shift + reach.first - self.held.start) as usize),
+        };
+        filter(simd, cast_slice_mut(if is_whole { out } else { &mut self.spare }), batches);
+        if !is_whole {
+            let made = &self.spare[rows.start * self.channels..rows.end * self.channels];
+            out[..made.len()].copy_from_slice(made);
+        }
+        rows.len() + later * BATCH
     }
 }

@@ -1,6 +1,7 @@
 //! A filter of its own for each channel, at the input rate.
 
-use crate::numeric::kernels::{Buffer, Rows, RowsMut, combine};
+use crate::numeric::buffer::Buffer;
+use crate::numeric::kernels::{Rows, RowsMut, combine};
 use crate::numeric::math::{C32, C64, narrow};
 
 /// Frames filtered at a time.

@@ -1,7 +1,7 @@
 //! What a constant at the mixer's input looks like in the receive windows.
 
 use crate::dsp::plan::Plan;
-use crate::numeric::kernels::Buffer;
+use crate::numeric::buffer::Buffer;
 use crate::numeric::math::{C32, narrow, ramp, turn};
 
 /// The radio's own centre frequency, about which both its DC offset and its IQ image lie.

@@ -95,8 +95,8 @@ fn first_cpi(plan: &Arc<Plan>, input: &dyn Fn(usize, usize) -> C64) -> Cpi {
     let samples: Vec<C32> = (0..frames * rx).map(|i| narrow(input(i % rx, i / rx))).collect();
     let (mut run, mut cpi) = (Baseband::new(plan, frames), Cpi::new(plan));
     Mixer::new(plan).process(0, Samples::F32(&samples), &mut run);
-    let mut gates = Gates::new(plan, 0, run.capacity);
-    gates.push(&run);
+    let mut gates = Gates::new(plan, 0);
+    assert!(gates.fill(&run));
     gates.cut(&mut cpi);
     let mut canceller = Canceller::new(plan);
     canceller.control(Controls { keep_every: 1, ..plan.settings.controls() });

@@ -17,7 +17,7 @@ use serde::Serialize;
 use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
 use crate::dsp::cell::Cell;
 use crate::dsp::{Cpi, Plan};
-use crate::numeric::kernels::Buffer;
+use crate::numeric::buffer::Buffer;
 use crate::numeric::math::C32;
 use crate::products::Axis;
 use crate::radar::Position;

@@ -11,7 +11,7 @@ use crate::dsp::beamformer::filter::Request;
 use crate::dsp::beamformer::map::Beamformer;
 use crate::dsp::beamformer::transform::Transform;
 use crate::dsp::{Plan, Replica};
-use crate::numeric::kernels::Buffer;
+use crate::numeric::buffer::Buffer;
 use crate::numeric::math::{C32, narrow, ramp, turn};
 use crate::products::Axis;
 

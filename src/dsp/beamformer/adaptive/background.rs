@@ -12,7 +12,8 @@ use crate::dsp::cpi::Cpi;
 use crate::dsp::layout::Layout;
 use crate::dsp::plan::Plan;
 use crate::dsp::settings::StaticClutter;
-use crate::numeric::kernels::{Buffer, Rows, RowsMut, accumulate, combine, dot};
+use crate::numeric::buffer::Buffer;
+use crate::numeric::kernels::{Rows, RowsMut, accumulate, combine, dot};
 use crate::numeric::linalg::{Solver, matrix};
 use crate::numeric::math::{C32, C64, narrow, turn};
 

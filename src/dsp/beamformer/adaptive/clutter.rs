@@ -8,7 +8,8 @@
 use crate::dsp::beamformer::adaptive::slow_time::{MAX_RANK, Vectors};
 use crate::dsp::cpi::Cpi;
 use crate::dsp::plan::Plan;
-use crate::numeric::kernels::{Buffer, Rows, RowsMut, combine, dot};
+use crate::numeric::buffer::Buffer;
+use crate::numeric::kernels::{Rows, RowsMut, combine, dot};
 use crate::numeric::math::C64;
 use crate::numeric::statistics::{noise_bound, quantile};
 

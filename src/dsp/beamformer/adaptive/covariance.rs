@@ -1,10 +1,11 @@
 //! Sample covariances of a CPI's snapshots, one for each segment of a tiling.
 
 use crate::dsp::beamformer::adaptive::space_time::Tiling;
+use crate::numeric::buffer::Buffer;
 use crate::numeric::inverse::invert;
 use crate::numeric::math::{C32, C64};
 use crate::numeric::team::share;
-use crate::numeric::wide::{add_gram, widen_into};
+use crate::numeric::wide::{WIDE_LINE, add_gram, widen_into};
 use crate::radar::MAX_ELEMENTS;
 
 /// Snapshots that wait to be added together. Products of short rows cost mostly their overhead.
@@ -19,7 +20,7 @@ pub(crate) struct Covariances {
     /// What they are all still to be multiplied by.
     kept: f64,
     /// For each thread, a batch in double precision.
-    batches: Vec<Vec<C64>>,
+    batches: Vec<Buffer<C64>>,
 }
 
 #[derive(Clone)]
@@ -36,10 +37,13 @@ impl Segment {
     fn take_in(&mut self, order: usize, batch: &mut [C64]) {
         let len = std::mem::take(&mut self.len);
         if len > 0 {
-            for (out, row) in batch.chunks_exact_mut(len).zip(self.waiting.chunks_exact(BATCH)) {
+            // Zeros fill each row up to whole vectors.
+            let whole = len.next_multiple_of(WIDE_LINE);
+            for (out, row) in batch.chunks_exact_mut(whole).zip(self.waiting.chunks_exact(BATCH)) {
                 widen_into(out, &row[..len]);
+                out[len..].fill(C64::ZERO);
             }
-            add_gram(&mut self.sum, order, order, |row| &batch[row * len..][..len]);
+            add_gram(&mut self.sum, order, order, |row| &batch[row * whole..][..whole]);
         }
     }
 }
@@ -52,7 +56,7 @@ impl Covariances {
             tiling: tiling.clone(),
             segments: vec![Segment { sum, count: 0.0, waiting, len: 0 }; tiling.segments.len()],
             kept: 1.0,
-            batches: vec![vec![C64::ZERO; BATCH * order]; tiling.threads],
+            batches: (0..tiling.threads).map(|_| Buffer::zeroed(BATCH * order)).collect(),
         }
     }
 
@@ -121,15 +125,16 @@ impl Covariances {
 /// Inverts covariances with diagonal loading, leaving dead channels out.
 pub(crate) struct Inverter {
     /// The matrix to invert; its lower triangle is read, and it is then overwritten.
-    pub covariance: Vec<C64>,
-    pub inverse: Vec<C64>,
-    scratch: Vec<C64>,
+    pub covariance: Buffer<C64>,
+    pub inverse: Buffer<C64>,
+    scratch: Buffer<C64>,
 }
 
 impl Inverter {
     pub fn new(order: usize) -> Self {
-        let square = vec![C64::ZERO; order * order];
-        Self { covariance: square.clone(), inverse: square, scratch: vec![C64::ZERO; 2 * order] }
+        let [covariance, inverse, scratch] =
+            [order, order, 2].map(|rows| Buffer::zeroed(rows * order));
+        Self { covariance, inverse, scratch }
     }
 
     /// Takes as the covariance the mean of what `sum` adds up. Returns its number of snapshots.

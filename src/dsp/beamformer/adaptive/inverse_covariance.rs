@@ -82,27 +82,31 @@ impl InverseCovariance {
             [degrees.unwrap_or(0) * plan.beams.dopplers + plan.beams.nearest_doppler(cell.doppler)]
     }
 
-    /// Whether [`apply`](Self::apply) would only copy.
-    pub fn leaves_all_in(&self, plan: &Plan) -> bool {
-        let is_whole =
-            |(stretch, &degrees)| degrees == 0 && self.slow_time.kept_share(stretch) == 1.0;
-        self.space_time.is_none()
-            && plan.layout.heard.len() == plan.layout.width
-            && self.slow_time.degrees.iter().enumerate().all(is_whole)
+    /// The run of columns that these weights leave as they are, if there is one that is most of a window.
+    pub fn untouched(&self, plan: &Plan) -> Range<usize> {
+        let runs = self.runs(plan, 0..plan.layout.width).filter(|_| self.space_time.is_none());
+        let mut whole = runs.filter(|run| self.slow_time.leaves_all_in(run.0)).map(|run| run.1);
+        whole.find(|run| 8 * run.len() >= 7 * plan.layout.width).unwrap_or(0..0)
     }
 
-    /// Weights whitened windows. `scratch` is as [`SlowTime::project`] needs it for a whole row.
-    pub fn apply(&self, plan: &Plan, windows: &[C32], out: &mut [C32], scratch: &mut [C32]) {
+    /// Weights whitened windows, but for some columns that are `untouched`, which it does not write.
+    /// `scratch` is as [`SlowTime::project`] needs it for a whole row.
+    pub fn apply(
+        &self,
+        plan: &Plan,
+        (windows, untouched): (&[C32], &Range<usize>),
+        out: &mut [C32],
+        scratch: &mut [C32],
+    ) {
         let (channels, width, heard) = (plan.radar.rx, plan.layout.width, &plan.layout.heard);
         if let Some(space_time) = &self.space_time {
-            return space_time.apply(windows, self.end, width, out);
+            return space_time.apply(windows, self.end, out);
         }
-        out.copy_from_slice(windows);
-        if heard.len() < width {
-            for row in out.chunks_exact_mut(width) {
-                row[..heard.start].fill(C32::ZERO);
-                row[heard.end..].fill(C32::ZERO);
-            }
+        for (out, row) in out.chunks_exact_mut(width).zip(windows.chunks_exact(width)) {
+            out[..untouched.start].copy_from_slice(&row[..untouched.start]);
+            out[untouched.end..].copy_from_slice(&row[untouched.end..]);
+            out[..heard.start].fill(C32::ZERO);
+            out[heard.end..].fill(C32::ZERO);
         }
         for (stretch, columns) in self.runs(plan, 0..width) {
             for channel in 0..channels {

@@ -8,6 +8,7 @@ use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use crate::dsp::beamformer::adaptive::covariance::{dead_channels, loading_floor, starvation};
 use crate::dsp::beamformer::adaptive::whitener::Whitener;
 use crate::dsp::layout::Layout;
+use crate::numeric::buffer::Buffer;
 use crate::numeric::kernels::Rows;
 use crate::numeric::linalg::{Solver, matrix};
 use crate::numeric::math::{C32, C64, narrow};
@@ -26,7 +27,7 @@ pub(crate) struct Lagged {
     /// ends of the runs alone.
     sums: Vec<C64>,
     pub snapshots: f64,
-    run: Vec<C64>,
+    run: Buffer<C64>,
     ends: [Vec<C64>; 2],
 }
 
@@ -38,7 +39,7 @@ impl Lagged {
             lags: 0,
             sums: vec![C64::ZERO; order * order],
             snapshots: 0.0,
-            run: vec![C64::ZERO; channels * layout.width],
+            run: Buffer::zeroed(channels * layout.width),
             ends: [0; 2].map(|_| vec![C64::ZERO; order]),
         }
     }

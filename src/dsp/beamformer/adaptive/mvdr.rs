@@ -12,7 +12,8 @@ use crate::dsp::beamformer::adaptive::lagged::{Design, Designer, Lagged};
 use crate::dsp::beamformer::adaptive::whitener::Whitener;
 use crate::dsp::cpi::Cpi;
 use crate::dsp::plan::Plan;
-use crate::numeric::kernels::{Buffer, Rows, RowsMut, combine, dot};
+use crate::numeric::buffer::Buffer;
+use crate::numeric::kernels::{Rows, RowsMut, combine, dot};
 use crate::numeric::math::{C32, C64, from_db, narrow};
 
 /// Rounds in which the training is chosen, and the share of it that may change in the last.

@@ -194,6 +194,10 @@ impl SlowTime {
         self.kept[stretch] as f32 / self.pulses as f32
     }
 
+    pub fn leaves_all_in(&self, stretch: usize) -> bool {
+        self.degrees[stretch] == 0 && self.kept[stretch] == self.pulses
+    }
+
     /// Projects `len` columns in place. `scratch` holds [`MAX_RANK`] times as many samples.
     pub fn project(&self, stretch: usize, rows: RowsMut, len: usize, scratch: &mut [C32]) {
         if self.kept[stretch] < self.pulses {

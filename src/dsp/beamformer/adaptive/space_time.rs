@@ -5,10 +5,11 @@ use std::ops::Range;
 use crate::dsp::layout::{Layout, divide};
 use crate::numeric::kernels::{Rows, RowsMut, accumulate, combine};
 use crate::numeric::math::C32;
+use crate::numeric::quadratic::{MOST_ROWS, quadratic_form};
 use crate::radar::Radar;
 
 /// The largest covariance, in channels × pulses, and the most pulses in one.
-const MAX_ORDER: usize = 128;
+const MAX_ORDER: usize = MOST_ROWS;
 const MAX_GROUP: usize = 16;
 const MAX_SEGMENTS: usize = 32;
 /// From this order on, a segment is worth waking a thread for.
@@ -80,9 +81,8 @@ impl SpaceTime {
         &self.inverses[segment * size..][..size]
     }
 
-    /// `out = R⁻¹·samples` in the segments that lie before column `end`, and zero elsewhere. Of
-    /// each segment it takes the first `most` columns.
-    pub fn apply(&self, samples: &[C32], end: usize, most: usize, out: &mut [C32]) {
+    /// `out = R⁻¹·samples` in the segments that lie before column `end`, and zero elsewhere.
+    pub fn apply(&self, samples: &[C32], end: usize, out: &mut [C32]) {
         let Tiling { channels, width, group, starts, segments, .. } = &self.tiling;
         let overlapping = starts.len() * group * channels * width > samples.len();
         let heard = || segments.iter().take_while(|segment| segment.end <= end);
@@ -94,15 +94,19 @@ impl SpaceTime {
             for start in starts {
                 let at = start * channels * width + columns.start;
                 let (out, input) = (RowsMut(&mut out[at..], *width), Rows(&samples[at..], *width));
-                multiply(
-                    out,
-                    self.inverse(index),
-                    self.tiling.order(),
-                    input,
-                    columns.len().min(most),
-                );
+                multiply(out, self.inverse(index), self.tiling.order(), input, columns.len());
             }
         }
+    }
+
+    /// The sum of `xᴴ·R⁻¹·x` over the snapshots in a segment's first [`FORM_COLUMNS`].
+    ///
+    /// [`FORM_COLUMNS`]: crate::numeric::quadratic::FORM_COLUMNS
+    pub fn energy(&self, samples: &[C32], segment: usize) -> f32 {
+        let Tiling { channels, width, starts, segments, .. } = &self.tiling;
+        let first = |start: &usize| start * channels * width + segments[segment].start;
+        let snapshots = starts.iter().map(|start| Rows(&samples[first(start)..], *width));
+        snapshots.map(|rows| quadratic_form(self.inverse(segment), rows)).sum()
     }
 
     /// Writes `(d ⊗ I)ᴴ·R⁻¹`, channels × (pulses × channels), given the `conjugate` of d.

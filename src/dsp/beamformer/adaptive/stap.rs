@@ -15,8 +15,8 @@ use crate::dsp::beamformer::adaptive::lagged::Design;
 use crate::dsp::beamformer::adaptive::space_time::{SpaceTime, Tiling};
 use crate::dsp::cpi::Cpi;
 use crate::dsp::plan::Plan;
-use crate::numeric::kernels::{Rows, dot};
 use crate::numeric::math::{from_db, narrow};
+use crate::numeric::quadratic::FORM_COLUMNS;
 use crate::numeric::statistics::quantile;
 use crate::numeric::team::share;
 
@@ -33,8 +33,6 @@ const REFRESH_CPIS: u64 = 16;
 /// that the covariance is out of date if it falls by that.
 const RISE: f64 = 1.5;
 const FALL: f64 = 0.25;
-/// The columns of each segment in which that power is watched.
-const WATCHED: usize = 8;
 /// CPIs after a rise in which each is learnt from at once, unless it has passed by then.
 const REACQUIRING_CPIS: u64 = 8;
 
@@ -156,7 +154,7 @@ impl Stap {
         };
     }
 
-    /// Gives the CPI its weights. Uses its spectra as scratch.
+    /// Gives the CPI its weights.
     pub fn process(&mut self, cpi: &mut Cpi) {
         if self.age == 0 {
             self.first_cpi = cpi.index;
@@ -200,16 +198,14 @@ impl Stap {
         self.pool[self.current].clone()
     }
 
-    /// Tries some weights, and returns the weighted power at the quiet ranges and at the busiest.
-    fn weigh(&mut self, weights: &SpaceTime, cpi: &mut Cpi) -> (f64, f64) {
-        weights.apply(&cpi.residual, cpi.weights.end, WATCHED, &mut cpi.spectra);
+    /// Tries some weights on a few columns of each segment, and returns the weighted power at the quiet
+    /// ranges and at the busiest.
+    fn weigh(&mut self, weights: &SpaceTime, cpi: &Cpi) -> (f64, f64) {
         let Tiling { width, ref segments, .. } = self.running.tiling;
-        let rows = cpi.residual.len() / width;
+        let samples = (cpi.residual.len() / width * FORM_COLUMNS) as f32;
+        let heard = 0..segments.partition_point(|columns| columns.end <= cpi.weights.end);
         self.levels.clear();
-        for columns in segments.iter().filter(|columns| columns.end <= cpi.weights.end) {
-            let [a, b] = [&cpi.residual, &cpi.spectra].map(|x| Rows(&x[columns.start..], width));
-            self.levels.push(dot(a, b, rows, WATCHED).re / (rows * WATCHED) as f32);
-        }
+        self.levels.extend(heard.map(|segment| weights.energy(&cpi.residual, segment) / samples));
         let highest = self.levels.iter().map(|level| level.abs()).max_by(f32::total_cmp);
         (quantile(&mut self.levels, 0.25).into(), highest.unwrap_or(0.0).into())
     }
@@ -274,7 +270,7 @@ impl Stap {
                 let trace = inverter.invert(tiling, loading + floor, dead);
                 *expected = (1.0 + ratio) * (live - loading * trace) / (order * segments) as f64;
                 out.iter_mut()
-                    .zip(&inverter.inverse)
+                    .zip(&*inverter.inverse)
                     .for_each(|(out, x)| *out = narrow(x.conj() * (1.0 + ratio)));
             },
         );
