@@ -1,31 +1,69 @@
 //! Kernels for frames, each of which has one sample of every channel.
 
+use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::numeric::kernels::RowsMut;
 use crate::numeric::math::C32;
-use crate::numeric::shuffles::unzipped;
+use crate::numeric::shuffles::{shuffled, unzipped};
 
 /// Samples that a filter may read or overwrite past the end of a frame.
 pub(crate) const FRAME_SLACK: usize = 8;
 
-/// Multiplies each frame by its own phasor.
-#[inline(always)]
+/// Multiplies each frame by its own phasor. A sample rounds alike wherever it lies.
 pub(crate) fn rotate(frames: &mut [C32], channels: usize, phasors: &[C32]) {
+    Arch::new().dispatch(Rotate { frames, channels, phasors });
+}
+
+struct Rotate<'a> {
+    frames: &'a mut [C32],
+    channels: usize,
+    phasors: &'a [C32],
+}
+
+impl WithSimd for Rotate<'_> {
+    type Output = ();
+
     #[inline(always)]
-    fn by(frames: &mut [C32], channels: usize, phasors: &[C32]) {
-        for (frame, phasor) in frames.chunks_exact_mut(channels).zip(phasors) {
-            frame.iter_mut().for_each(|sample| *sample *= phasor);
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { frames, channels, phasors } = self;
+        let done = match channels {
+            1 if S::C32_LANES > 1 => rotate_packed::<S, 1>(simd, frames, phasors),
+            2 if S::C32_LANES > 2 => rotate_packed::<S, 2>(simd, frames, phasors),
+            4 if S::C32_LANES > 4 => rotate_packed::<S, 4>(simd, frames, phasors),
+            _ => 0,
+        };
+        let is_ragged = !channels.is_power_of_two();
+        for (frame, &phasor) in frames.chunks_exact_mut(channels).zip(phasors).skip(done) {
+            let ((whole, rest), factor) = (S::as_mut_simd_c32s(frame), simd.splat_c32s(phasor));
+            for vector in whole {
+                *vector = simd.mul_e_c32s(*vector, factor);
+            }
+            if is_ragged {
+                rest.iter_mut().for_each(|sample| *sample *= phasor);
+            } else if !rest.is_empty() {
+                let product = simd.mul_e_c32s(simd.partial_load_c32s(rest), factor);
+                simd.partial_store_c32s(rest, product);
+            }
         }
     }
-    // With the count known, the compiler fills its vectors.
-    match channels {
-        1 => by(frames, 1, phasors),
-        2 => by(frames, 2, phasors),
-        4 => by(frames, 4, phasors),
-        8 => by(frames, 8, phasors),
-        _ => by(frames, channels, phasors),
+}
+
+/// For frames of N channels, several of which fill a vector. Returns how many it has done.
+#[inline(always)]
+fn rotate_packed<S: Simd, const N: usize>(simd: S, frames: &mut [C32], phasors: &[C32]) -> usize {
+    let (vectors, phasors) = (
+        S::as_mut_simd_c32s(frames).0.as_chunks_mut::<N>().0,
+        S::as_simd_f32s(cast_slice(phasors)).0,
+    );
+    for (vectors, &phasors) in vectors.iter_mut().zip(phasors) {
+        for (place, vector) in vectors.iter_mut().enumerate() {
+            let own = |lane: usize| (place * S::C32_LANES + lane / 2) / N * 2 + lane % 2;
+            let factors = [shuffled(simd, [phasors; 2], own)];
+            *vector = simd.mul_e_c32s(*vector, cast_slice(&factors)[0]);
+        }
     }
+    vectors.len().min(phasors.len()) * S::C32_LANES
 }
 
 /// Writes `frames` as one row for each channel, times its gain. A sample rounds alike wherever it lies.
@@ -80,7 +118,7 @@ impl Deinterleave<'_> {
         }
         let (rest, mut tile) = (&frames[done * N..], [zero; N]);
         if !rest.is_empty() {
-            bytemuck::cast_slice_mut(&mut tile)[..rest.len()].copy_from_slice(rest);
+            cast_slice_mut(&mut tile)[..rest.len()].copy_from_slice(rest);
             let tile = transposed(simd, tile);
             for n in 0..N {
                 let out = &mut rows[n * stride + done..][..rest.len() / N];
@@ -107,6 +145,24 @@ fn transposed<S: Simd, const N: usize>(simd: S, mut tile: [S::c32s; N]) -> [S::c
 mod tests {
     use super::*;
     use crate::testing::{every_arch, noise};
+
+    #[test]
+    fn each_frame_turns_by_its_own_phasor_and_rounds_alike_wherever_it_lies() {
+        for (arch, channels) in every_arch().into_iter().flat_map(|x| (1..18).map(move |n| (x, n)))
+        {
+            let (before, phasors) = (noise(1, 22 * channels), noise(2, 21));
+            let (mut whole, mut apart) = (before.clone(), before.clone());
+            arch.dispatch(Rotate { frames: &mut whole, channels, phasors: &phasors });
+            for (frames, phasors) in apart.chunks_mut(channels).zip(phasors.chunks(1)) {
+                arch.dispatch(Rotate { frames, channels, phasors });
+            }
+            assert_eq!(whole, apart);
+            for (index, (got, before)) in whole.iter().zip(before).enumerate() {
+                let phasor = phasors.get(index / channels).unwrap_or(&C32::ONE);
+                assert!((got - before * phasor).norm() < 1e-5);
+            }
+        }
+    }
 
     #[test]
     fn each_channel_gets_its_row_and_its_gain() {
