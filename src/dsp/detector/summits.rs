@@ -1,15 +1,18 @@
 //! The tops of a map's peaks, between the cells of the grid.
 //!
 //! Most crests are noise, and fail one test or another at random. So each test is a pass over the
-//! whole list without a branch, in which the slow roots and divisions of many crests overlap.
+//! whole list without a branch, and the slow roots and divisions are done in vectors.
 
 use std::ops::Range;
+
+use pulp::{Arch, Simd, WithSimd};
 
 use crate::dsp::cell::Cell;
 use crate::dsp::detector::maps::{Maps, Place};
 use crate::dsp::plan::Plan;
 use crate::numeric::crests::crests;
 use crate::numeric::math::wrap;
+use crate::numeric::vectors::{LINE, Line};
 
 /// The most that a peak gains by being interpolated along one axis: 1.6 dB.
 const MOST_GAIN: f32 = 1.45;
@@ -72,46 +75,98 @@ impl Summits {
             (&plan.beams.beams[index], maps.map(index), plan.beams.dopplers);
         crests((map, beam.points), band, limit, &mut self.crests);
         self.found.clear();
-        self.found.resize(self.crests.len(), Summit::default());
-        let mut count = 0;
-        for &[bin, point] in &self.crests {
-            let line = &map[bin * beam.points..][..beam.points];
-            let along = [line.get(point.wrapping_sub(1)).copied(), line.get(point + 1).copied()];
-            let beside = |at: usize| (at != bin).then(|| map[at * beam.points + point]);
-            let before = bin.checked_sub(1).unwrap_or(dopplers - 1);
-            let across = [beside(before), beside(if bin + 1 < dopplers { bin + 1 } else { 0 })];
-            let (range, doppler) = (top(line[point], along), top(line[point], across));
-            let (power, offsets) = (line[point] * range.1 * doppler.1, [range.0, doppler.0, 0.0]);
-            self.found[count] = Summit { place: Place { beam: index, bin, point }, power, offsets };
-            count += usize::from(power * MOST_GAIN > least);
+        for crests in self.crests.chunks(LINE) {
+            let (mut range, mut doppler) = (Cuts::default(), Cuts::default());
+            for (lane, &[bin, point]) in crests.iter().enumerate() {
+                let line = &map[bin * beam.points..][..beam.points];
+                let along = [line.get(point.wrapping_sub(1)), line.get(point + 1)];
+                range.set(lane, line[point], along.map(Option::<&f32>::copied));
+                let beside = |at: usize| (at != bin).then(|| map[at * beam.points + point]);
+                let before = bin.checked_sub(1).unwrap_or(dopplers - 1);
+                let after = if bin + 1 < dopplers { bin + 1 } else { 0 };
+                doppler.set(lane, line[point], [beside(before), beside(after)]);
+            }
+            let (powers, range, doppler) = (range.middle, range.tops(), doppler.tops());
+            let mut count = self.found.len();
+            self.found.resize(count + crests.len(), Summit::default());
+            for (lane, &[bin, point]) in crests.iter().enumerate() {
+                let power = powers[lane] * range.gains[lane] * doppler.gains[lane];
+                let offsets = [range.offsets[lane], doppler.offsets[lane], 0.0];
+                self.found[count] =
+                    Summit { place: Place { beam: index, bin, point }, power, offsets };
+                count += usize::from(power * MOST_GAIN > least);
+            }
+            self.found.truncate(count);
         }
         let mut kept = 0;
-        for at in 0..count {
-            let mut summit = self.found[at];
-            let Place { bin, point, .. } = summit.place;
-            let (delay, level) = (beam.delay(point as f64), |beam: usize| maps.flats[beam].level);
-            let beside = |side: usize| {
-                let other = self.neighbours[index][side]?;
-                Some(maps.at(other, bin, delay) * level(index) / level(other))
-            };
-            let angle = top(map[bin * beam.points + point], [beside(0), beside(1)]);
-            (summit.offsets[2], summit.power) = (angle.0, summit.power * angle.1);
-            self.found[kept] = summit;
-            kept += usize::from(summit.power > least);
+        for first in (0..self.found.len()).step_by(LINE) {
+            let (mut angle, end) = (Cuts::default(), self.found.len().min(first + LINE));
+            for (lane, summit) in self.found[first..end].iter().enumerate() {
+                let Place { bin, point, .. } = summit.place;
+                let (delay, level) =
+                    (beam.delay(point as f64), |beam: usize| maps.flats[beam].level);
+                let beside = |side: usize| {
+                    let other = self.neighbours[index][side]?;
+                    Some(maps.at(other, bin, delay) * level(index) / level(other))
+                };
+                angle.set(lane, map[bin * beam.points + point], [beside(0), beside(1)]);
+            }
+            let angle = angle.tops();
+            for (lane, at) in (first..end).enumerate() {
+                let mut summit = self.found[at];
+                summit.offsets[2] = angle.offsets[lane];
+                summit.power *= angle.gains[lane];
+                self.found[kept] = summit;
+                kept += usize::from(summit.power > least);
+            }
         }
         &self.found[..kept]
     }
 }
 
-/// Where the top lies from a cell of this `power`, and what it gains; or no gain at all if one of the
-/// cells beside it is higher.
-#[inline(always)]
-fn top(power: f32, [before, after]: [Option<f32>; 2]) -> (f32, f32) {
-    let is_top = before.is_none_or(|side| side < power) & after.is_none_or(|side| side <= power);
-    let is_top = f32::from(u8::from(is_top));
-    let (Some(before), Some(after)) = (before, after) else { return (0.0, is_top) };
-    // At this spacing, a parabola through the fourth roots follows a main lobe to 0.4 dB.
-    let (before, after) = ((before / power).sqrt().sqrt(), (after / power).sqrt().sqrt());
-    let offset = 0.5 * (after - before) / (2.0 - before - after).max(1e-6);
-    (offset, is_top * (1.0 + 0.25 * (after - before) * offset).powi(4).min(MOST_GAIN))
+/// Some cells, each with the two beside it along one axis. A side that is missing is negative.
+#[derive(Default)]
+struct Cuts {
+    before: Line,
+    middle: Line,
+    after: Line,
+}
+
+/// Where the top lies from each of them, and what it gains; or no gain at all if a side is higher.
+#[derive(Default)]
+struct Tops {
+    offsets: Line,
+    gains: Line,
+}
+
+impl Cuts {
+    fn set(&mut self, lane: usize, power: f32, [before, after]: [Option<f32>; 2]) {
+        self.middle[lane] = power;
+        (self.before[lane], self.after[lane]) = (before.unwrap_or(-1.0), after.unwrap_or(-1.0));
+    }
+
+    fn tops(&self) -> Tops {
+        Arch::new().dispatch(self)
+    }
+}
+
+impl WithSimd for &Cuts {
+    type Output = Tops;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> Tops {
+        let mut tops = Tops::default();
+        for lane in 0..LINE {
+            let (before, power, after) = (self.before[lane], self.middle[lane], self.after[lane]);
+            let (is_top, has_sides) =
+                ((before < power) & (after <= power), (before >= 0.0) & (after >= 0.0));
+            // At this spacing, a parabola through the fourth roots follows a main lobe to 0.4 dB.
+            let (before, after) = ((before / power).sqrt().sqrt(), (after / power).sqrt().sqrt());
+            let offset = 0.5 * (after - before) / (2.0 - before - after).max(1e-6);
+            let gain = (1.0 + 0.25 * (after - before) * offset).powi(4).min(MOST_GAIN);
+            tops.offsets[lane] = if has_sides { offset } else { 0.0 };
+            tops.gains[lane] = f32::from(u8::from(is_top)) * if has_sides { gain } else { 1.0 };
+        }
+        tops
+    }
 }
