@@ -75,7 +75,10 @@ impl Gates {
     /// It must then be cut, and the run given again. The CPIs that a gap before the run touches are skipped.
     #[must_use]
     pub fn fill(&mut self, run: &Baseband) -> bool {
-        if run.len > 0 && run.first > self.next_gate {
+        if run.len == 0 {
+            return self.is_ready(false);
+        }
+        if run.first > self.next_gate {
             let late = (run.first + self.lead as i64).max(0) as u64;
             self.next_cpi = self.next_cpi.max(late.div_ceil((self.pulses * self.gates) as u64));
             self.next_gate = run.first;
@@ -83,13 +86,11 @@ impl Gates {
         let whole = self.start() + ((self.pulses - 1) * self.gates + self.width) as i64;
         let (first, end) =
             (self.next_gate.max(self.start()), whole.min(run.first + run.len as i64));
-        if run.len > 0 && first < end {
+        if first < end {
             let [from, to] = [first, end].map(|gate| (gate - run.first) as usize * self.channels);
             self.place(self.held(), &run.samples[from..to]);
         }
-        if run.len > 0 {
-            self.next_gate = self.next_gate.max(end);
-        }
+        self.next_gate = self.next_gate.max(end);
         self.is_ready(false)
     }
 
@@ -147,7 +148,7 @@ mod tests {
     use crate::dsp::Settings;
     use crate::numeric::math::widen;
     use crate::radar::Radar;
-    use crate::testing::noise;
+    use crate::testing::{gated, noise, small_radar};
 
     /// In the second, a window is longer than two CPIs.
     fn plans() -> [Plan; 3] {
@@ -196,6 +197,20 @@ mod tests {
                 let gate = gates.get(column * radar.rx + row % radar.rx).unwrap_or(&C32::ZERO);
                 assert!((widen(got) - widen(*gate) * phase).norm() < 1e-5);
             }
+        }
+    }
+
+    #[test]
+    fn each_channel_gets_its_own_correction() {
+        let corrected = "[receiver]\ngain_db = [-20, 0]\nphase_deg = [0, 90]\n";
+        let [(plan, plain), (_, turned)] =
+            ["", corrected].map(|tables| gated(&(small_radar() + tables), 1));
+        let gains = [C32::new(0.1, 0.0), C32::I].into_iter().cycle();
+        let [plain, turned] = [&plain, &turned].map(|x| x[0].samples.chunks(plan.layout.stride()));
+        for ((plain, turned), gain) in plain.zip(turned).zip(gains) {
+            assert!(
+                plain.iter().zip(turned).all(|(a, b)| (a * gain - b).norm() <= 1e-6 * a.norm())
+            );
         }
     }
 
