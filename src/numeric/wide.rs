@@ -130,7 +130,8 @@ fn dots<S: Simd, const N: usize, const M: usize>(
 ) -> [[C64; M]; N] {
     let (len, zero) = (a[0].len(), simd.splat_c64s(C64::ZERO));
     let whole = len / S::C64_LANES;
-    let mut vectors: ([&[S::c64s]; N], [&[S::c64s]; M]) = ([&[]; N], [&[]; M]);
+    let none: &[S::c64s] = &[];
+    let mut vectors = ([none; N], [none; M]);
     for j in 0..N {
         vectors.0[j] = &S::as_simd_c64s(a[j]).0[..whole];
     }
