@@ -18,7 +18,6 @@ pub(super) const RUN_UP: i64 = OVERLAP as i64;
 
 /// The processor's own prefetching stops at each page, and the input may come from main memory.
 const PREFETCH_BYTES: usize = 4096;
-const CACHE_LINE_BYTES: usize = 64;
 
 /// The filter: a cubic B-spline. Its fourfold zeros lie on every multiple of the output rate, which
 /// is just where aliases come from, so it needs fewer taps than a filter with a whole stop band.
@@ -128,75 +127,45 @@ impl Decimator {
         phasors: &[C32],
         out: &mut [f32],
     ) -> usize {
-        let (width, taps) = (self.width, &self.taps[..]);
-        let (head, rest) = (&taps[self.phase..], frames.saturating_sub(taps.len() - self.phase));
-        let finished = (self.phase + frames) / taps.len();
+        let (width, factor) = (self.width, self.taps.len());
         // Last line first: its spare lanes spill onto the next frame's first, written later.
         for (index, stored) in self.sums.iter_mut().enumerate().rev() {
-            let (mut sums, mut run) = (*stored, &head[..head.len().min(frames)]);
-            let mut input = Input::<T, RETUNES> { parts, at: index * LINE, width, phasors };
-            for place in 0.. {
-                let (fours, others) = run.as_chunks::<4>();
-                for taps in fours {
-                    input.add(simd, &mut sums, taps);
+            let (mut sums, mut phase, mut frame, mut finished) = (*stored, self.phase, 0, 0_usize);
+            while frame < frames {
+                let run = (factor - phase).min(frames - frame);
+                let (taps, parts) =
+                    (&self.taps[phase..][..run], &parts[frame * width + index * LINE..]);
+                let phasors = if RETUNES { &phasors[frame..][..run] } else { &[] };
+                for (at, stored) in (0..run).zip(strided::<T, [T; LINE]>(parts, width, run)) {
+                    prefetch(
+                        parts.as_ptr().wrapping_add(at * width).wrapping_byte_add(PREFETCH_BYTES),
+                    );
+                    let mut line: Line = std::array::from_fn(|lane| stored[lane].into());
+                    if RETUNES {
+                        for x in S::as_mut_simd_c32s(bytemuck::cast_slice_mut(&mut line)).0 {
+                            *x = turned(simd, &phasors[at], *x);
+                        }
+                    }
+                    for (sum, &tap) in sums.iter_mut().zip(&taps[at]) {
+                        add_scaled(simd, sum, tap, &line);
+                    }
                 }
-                for taps in others.as_chunks::<1>().0 {
-                    input.add(simd, &mut sums, taps);
+                (frame, phase) = (frame + run, phase + run);
+                if phase == factor {
+                    if let Some(place) = finished.checked_sub(self.partial) {
+                        let mut line = [0.0; LINE];
+                        add_scaled(simd, &mut line, scale, &sums[0]);
+                        out[place * width + index * LINE..][..LINE].copy_from_slice(&line);
+                    }
+                    sums = [sums[1], sums[2], sums[3], [0.0; LINE]];
+                    (phase, finished) = (0, finished + 1);
                 }
-                if place == finished {
-                    break;
-                }
-                let mut line = [0.0; LINE];
-                add_scaled(simd, &mut line, scale, &sums[0]);
-                out[place * width + index * LINE..][..LINE].copy_from_slice(&line);
-                sums = [sums[1], sums[2], sums[3], [0.0; LINE]];
-                run = if place + 1 == finished { &taps[..rest % taps.len()] } else { taps };
             }
             *stored = sums;
         }
+        let finished = (self.phase + frames) / factor;
         let discarded = finished.min(self.partial);
-        if discarded > 0 {
-            out.copy_within(discarded * width..finished * width, 0);
-        }
-        (self.phase, self.partial) = ((self.phase + frames) % taps.len(), self.partial - discarded);
+        (self.phase, self.partial) = ((self.phase + frames) % factor, self.partial - discarded);
         finished - discarded
-    }
-}
-
-/// One line of each frame that is still to be filtered, from this place in `parts` on.
-struct Input<'a, T, const RETUNES: bool> {
-    parts: &'a [T],
-    at: usize,
-    width: usize,
-    phasors: &'a [C32],
-}
-
-impl<T: Pod + Into<f32>, const RETUNES: bool> Input<'_, T, RETUNES> {
-    /// Adds the next N frames to the `sums`.
-    #[inline(always)]
-    fn add<S: Simd, const N: usize>(
-        &mut self,
-        simd: S,
-        sums: &mut [Line; OVERLAP],
-        taps: &[[f32; OVERLAP]; N],
-    ) {
-        let parts = &self.parts[self.at..];
-        let (phasors, later) = self.phasors.split_at(if RETUNES { N } else { 0 });
-        for (frame, stored) in strided::<T, [T; LINE]>(parts, self.width, N).enumerate() {
-            if (frame * size_of::<[T; LINE]>()).is_multiple_of(CACHE_LINE_BYTES) {
-                let here = parts.as_ptr().wrapping_add(frame * self.width);
-                prefetch(here.wrapping_byte_add(PREFETCH_BYTES));
-            }
-            let mut line: Line = std::array::from_fn(|lane| stored[lane].into());
-            if RETUNES {
-                for x in S::as_mut_simd_c32s(bytemuck::cast_slice_mut(&mut line)).0 {
-                    *x = turned(simd, &phasors[frame], *x);
-                }
-            }
-            for (sum, &tap) in sums.iter_mut().zip(&taps[frame]) {
-                add_scaled(simd, sum, tap, &line);
-            }
-        }
-        (self.at, self.phasors) = (self.at + N * self.width, later);
     }
 }

@@ -37,7 +37,7 @@ impl Segment {
     fn take_in(&mut self, order: usize, batch: &mut [C64]) {
         let len = std::mem::take(&mut self.len);
         if len > 0 {
-            // Zeros fill each row up to whole vectors.
+            // Zeros fill each row up to whole vectors, so that the next starts on a cache line.
             let whole = len.next_multiple_of(WIDE_LINE);
             for (out, row) in batch.chunks_exact_mut(whole).zip(self.waiting.chunks_exact(BATCH)) {
                 widen_into(out, &row[..len]);
