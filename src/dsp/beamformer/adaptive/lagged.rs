@@ -215,9 +215,12 @@ impl Designer {
                 Par::Seq,
             );
             let gain = (1.0 + ratio).sqrt();
-            whitener.set(lags, |output, input, lag| match dead >> input & 1 {
-                0 => narrow(solved[(lag * channels + input, output)].conj() * gain),
-                _ => C32::ZERO,
+            // At lag 0 it is Cᴴ, so what lies under the diagonal is only rounding.
+            whitener.set(lags, |output, input, lag| {
+                match dead >> input & 1 == 0 && (lag > 0 || input >= output) {
+                    true => narrow(solved[(lag * channels + input, output)].conj() * gain),
+                    false => C32::ZERO,
+                }
             });
         }
         design
