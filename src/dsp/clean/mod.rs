@@ -12,5 +12,6 @@ pub(crate) mod echo;
 mod envelopes;
 mod fit;
 pub(crate) mod model;
+mod overlaps;
 pub(crate) mod products;
 pub(crate) mod synthesiser;

@@ -165,26 +165,22 @@ mod tests {
             let norm = |x: &(Vec<C32>, Vec<C32>)| product(&x.0, &x.1).norm().sqrt();
             let (Model { shapes, products, .. }, mut count) = (&mut model, 0);
             products.aim(&plan, &cpi.weights, (&shapes[0], atoms));
-            products.gram(
-                &shapes[0],
-                (&shapes[1], atoms),
-                |_| 0..atoms,
-                |i, j, value| {
-                    assert!(
-                        (value - product(&a[i].0, &b[j].1)).norm()
-                            <= 1e-3 * norm(&a[i]) * norm(&b[j]),
-                        "{i}, {j}"
-                    );
+            // All of them, a triangle, and the diagonal.
+            for (above, below) in [(atoms, atoms), (0, atoms), (0, 1)] {
+                let rows = |j: usize| j.saturating_sub(above)..atoms.min(j + below);
+                products.gram(&shapes[0], (&shapes[1], atoms), rows, |i, j, value| {
+                    let error = (value - product(&a[i].0, &b[j].1)).norm();
+                    assert!(error <= 1e-3 * norm(&a[i]) * norm(&b[j]), "{i}, {j}");
                     count += 1;
-                },
-            );
+                });
+            }
             let values = products.correlate(
                 (&shapes[0], atoms),
                 Sheet { rows: Rows(&b[0].0, plan.layout.width), first: 0 },
             );
             assert!(a.iter().zip(values).all(|(a, value)| (value - product(&a.0, &b[0].1)).norm()
                 <= 1e-3 * norm(a) * norm(&b[0])));
-            assert_eq!(count, atoms * atoms);
+            assert_eq!(count, atoms * atoms + atoms * (atoms + 1) / 2 + atoms);
         }
     }
 }

@@ -1,13 +1,15 @@
 //! Inner products of atoms with the windows and with each other, under a CPI's weights.
 //!
 //! Each product is taken in two steps: over the pulses, with the weights folded into the first
-//! shape's vectors, and then over channels and columns with its templates.
+//! shape's vectors, and then over channels and columns with its templates. Between the plainest
+//! shapes the second step can come first, and is then shared.
 
 use std::ops::Range;
 
 use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
 use crate::dsp::clean::atoms::{ENVELOPES, MAX_ATOMS, Shape, Sizes};
 use crate::dsp::clean::envelopes::Mixtures;
+use crate::dsp::clean::overlaps::Overlaps;
 use crate::dsp::plan::Plan;
 use crate::numeric::buffer::Buffer;
 use crate::numeric::kernels::{Rows, RowsMut, combine, dots};
@@ -26,6 +28,7 @@ pub(crate) struct Sheet<'a> {
 pub(crate) struct Products {
     sizes: Sizes,
     pub(super) mixtures: Mixtures,
+    overlaps: Overlaps,
     /// The columns of the shape that is aimed at, in runs that have the same weights.
     runs: Vec<Range<usize>>,
     /// Of the vectors over the pulses that it keeps, those in use.
@@ -60,6 +63,7 @@ impl Products {
         Self {
             sizes,
             mixtures: Mixtures::new(&sizes),
+            overlaps: Overlaps::new(sizes, runs),
             runs: Vec::with_capacity(runs),
             vectors: 0,
             block: 1,
@@ -132,13 +136,38 @@ impl Products {
             return;
         }
         self.cross(b, if atoms == 1 { 1 } else { ENVELOPES });
+        self.overlaps.forget();
         for j in (0..atoms).filter(|&j| !rows(j).is_empty()) {
             let (envelope, template) = self.sizes.parts(j);
-            let sheet =
-                Sheet { rows: Rows(b.template(&self.sizes, template), b.len), first: b.origin };
-            self.sum(a, Some(envelope), b.terms, sheet, &columns);
-            self.finish(a, rows(j), &columns);
+            if a.terms * b.terms * self.block == 1 {
+                self.weigh_overlaps((a, rows(j)), (b, j), &columns);
+            } else {
+                let templates = Rows(b.template(&self.sizes, template), b.len);
+                let sheet = Sheet { rows: templates, first: b.origin };
+                self.sum(a, Some(envelope), b.terms, sheet, &columns);
+                self.finish(a, rows(j), &columns);
+            }
             rows(j).for_each(|i| put(i, j, self.values[i]));
+        }
+    }
+
+    /// Sets the `values` of some `atoms` of a against one of b, where [`Overlaps`] will do.
+    fn weigh_overlaps(
+        &mut self,
+        (a, atoms): (&Shape, Range<usize>),
+        (b, atom): (&Shape, usize),
+        columns: &Range<usize>,
+    ) {
+        let ((envelope, template), len) = (self.sizes.parts(atom), self.runs.len() * self.vectors);
+        let runs =
+            self.runs.iter().map(|run| run.start.max(columns.start)..run.end.min(columns.end));
+        let overlaps = self.overlaps.between((a, atoms.clone()), (b, template), runs);
+        let runs = self.crossed[envelope * len..][..len].chunks_exact(self.vectors).zip(overlaps);
+        for atom in atoms {
+            let (envelope, template) = self.sizes.parts(atom);
+            let terms =
+                runs.clone().map(|(weights, overlaps)| weights[envelope] * overlaps[template]);
+            self.values[atom] = widen(terms.sum());
         }
     }
 
