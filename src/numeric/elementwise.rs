@@ -7,6 +7,7 @@ use crate::numeric::kernels::Rows;
 use crate::numeric::math::C32;
 use crate::numeric::memory::prefetch;
 use crate::numeric::shuffles::pair_sums;
+use crate::numeric::vectors::LINE;
 
 /// How far the powers are fetched ahead of being written.
 const AHEAD_BYTES: usize = 192;
@@ -164,34 +165,28 @@ struct SumUnder<'a> {
 impl WithSimd for SumUnder<'_> {
     type Output = (f32, f32);
 
+    /// The bits of powers are in the same order as they are. Less one, those of zero come last.
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> (f32, f32) {
-        let (vectors, tail) = S::as_simd_f32s(self.powers);
-        let (pairs, last) = vectors.as_chunks::<2>();
-        let (zero, limit) = (simd.splat_f32s(0.0), simd.splat_f32s(self.limit));
-        let (mut even, mut odd) = ([zero; 2], [zero; 2]);
-        for pair in pairs {
-            (even, odd) =
-                (add_under(simd, even, pair[0], limit), add_under(simd, odd, pair[1], limit));
+    fn with_simd<S: Simd>(self, _: S) -> (f32, f32) {
+        const RUN: usize = 2 * LINE;
+        let limit = self.limit.max(0.0).abs().to_bits().saturating_sub(1);
+        let (runs, tail) = self.powers.as_chunks::<RUN>();
+        let (mut sums, mut counts, mut last) = ([0.0; RUN], [0_u32; RUN], [0.0; RUN]);
+        last[..tail.len()].copy_from_slice(tail);
+        for runs in [runs, &[last]] {
+            for run in runs {
+                for ((sum, count), power) in sums.iter_mut().zip(&mut counts).zip(run) {
+                    let is_kept = power.to_bits().wrapping_sub(1) < limit;
+                    *sum += if is_kept { *power } else { 0.0 };
+                    *count += u32::from(is_kept);
+                }
+            }
         }
-        even = add_under(simd, even, last.first().copied().unwrap_or(zero), limit);
-        odd = add_under(simd, odd, simd.partial_load_f32s(tail), limit);
-        let (sum, count) = (simd.add_f32s(even[0], odd[0]), simd.add_f32s(even[1], odd[1]));
-        (simd.reduce_sum_f32s(sum), simd.reduce_sum_f32s(count))
+        for half in [16, 8, 4, 2, 1] {
+            (0..half).for_each(|lane| sums[lane] += sums[half + lane]);
+        }
+        (sums[0], counts.iter().sum::<u32>() as f32)
     }
-}
-
-#[inline(always)]
-fn add_under<S: Simd>(
-    simd: S,
-    [sum, count]: [S::f32s; 2],
-    power: S::f32s,
-    limit: S::f32s,
-) -> [S::f32s; 2] {
-    let (zero, one) = (simd.splat_f32s(0.0), simd.splat_f32s(1.0));
-    let kept = simd.select_f32s(simd.less_than_f32s(power, limit), power, zero);
-    let counted = simd.select_f32s(simd.less_than_f32s(zero, kept), one, zero);
-    [simd.add_f32s(sum, kept), simd.add_f32s(count, counted)]
 }
 
 #[cfg(test)]
@@ -225,6 +220,9 @@ mod tests {
             let (sum, count) = arch.dispatch(SumUnder { powers: &powers, limit: 3.0 });
             let kept = || powers[1..].iter().filter(|&&power| power < 3.0);
             assert!((sum - kept().sum::<f32>()).abs() < 1e-4 && count == kept().count() as f32);
+            for limit in [0.0, -0.0, f32::NAN] {
+                assert_eq!(arch.dispatch(SumUnder { powers: &powers, limit }), (0.0, 0.0));
+            }
         }
     }
 }

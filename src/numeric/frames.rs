@@ -5,7 +5,7 @@ use pulp::{Arch, Simd, WithSimd};
 
 use crate::numeric::kernels::RowsMut;
 use crate::numeric::math::C32;
-use crate::numeric::shuffles::{shuffled, unzipped};
+use crate::numeric::shuffles::{exchanged, shuffled, unzipped};
 
 /// Samples that a filter may read or overwrite past the end of a frame.
 pub(crate) const FRAME_SLACK: usize = 8;
@@ -131,6 +131,18 @@ impl Deinterleave<'_> {
 /// From vectors of frames to one vector for each of their N channels, a power of two.
 #[inline(always)]
 fn transposed<S: Simd, const N: usize>(simd: S, mut tile: [S::c32s; N]) -> [S::c32s; N] {
+    let lanes = S::C32_LANES;
+    if N >= lanes {
+        // Squares of whole vectors are turned over one by one, which mostly stays within half a vector.
+        let frames = tile;
+        for n in 0..N {
+            tile[n] = frames[n % lanes * (N / lanes) + n / lanes];
+        }
+        exchange::<S, N, 4>(simd, &mut tile);
+        exchange::<S, N, 2>(simd, &mut tile);
+        exchange::<S, N, 1>(simd, &mut tile);
+        return tile;
+    }
     for _ in 0..N.ilog2() {
         let before = tile;
         for pair in 0..N / 2 {
@@ -139,6 +151,16 @@ fn transposed<S: Simd, const N: usize>(simd: S, mut tile: [S::c32s; N]) -> [S::c
         }
     }
     tile
+}
+
+/// One step of turning squares over: the blocks of this `SIZE` change places across the diagonals.
+#[inline(always)]
+fn exchange<S: Simd, const N: usize, const SIZE: usize>(simd: S, tile: &mut [S::c32s; N]) {
+    for pair in 0..if SIZE < S::C32_LANES { N / 2 } else { 0 } {
+        let first = pair + pair / SIZE * SIZE;
+        [tile[first], tile[first + SIZE]] =
+            exchanged(simd, [tile[first], tile[first + SIZE]], SIZE);
+    }
 }
 
 #[cfg(test)]

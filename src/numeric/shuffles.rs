@@ -50,3 +50,13 @@ pub(crate) fn unzipped<S: Simd>(simd: S, both: [S::c32s; 2]) -> [S::c32s; 2] {
     let parts = [shuffled(simd, both, even), shuffled(simd, both, |lane| even(lane) + 2)];
     [cast_slice(&parts)[0], cast_slice(&parts)[1]]
 }
+
+/// Has the odd runs of so many `samples` in the first vector change places with the even ones in the second.
+#[inline(always)]
+pub(crate) fn exchanged<S: Simd>(simd: S, both: [S::c32s; 2], samples: usize) -> [S::c32s; 2] {
+    let (both, run) = (cast_slice::<_, S::f32s>(&both), 2 * samples);
+    let (both, even) =
+        ([both[0], both[1]], |lane: usize| lane + lane / run % 2 * (S::F32_LANES - run));
+    let parts = [shuffled(simd, both, even), shuffled(simd, both, |lane| even(lane) + run)];
+    [cast_slice(&parts)[0], cast_slice(&parts)[1]]
+}
