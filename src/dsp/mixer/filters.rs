@@ -1,6 +1,6 @@
 //! Designs the mixer's filters.
 
-use crate::dsp::mixer::decimator::Spline;
+use crate::dsp::mixer::spline::Spline;
 use crate::dsp::settings::Settings;
 use crate::error::{Result, bail};
 use crate::numeric::math::LowPass;
@@ -47,14 +47,13 @@ impl Filters {
         let pass_hz = wanted.min(0.88 * stop_hz);
         let is_cramped = pass_hz < wanted.min(skirted_hz / 2.0) * (1.0 - 1e-9);
 
-        // Below a factor of 4 the fine filter alone is cheaper.
-        let most = (rate / (Spline::RATE_OVER_EDGE * pass_hz)) as usize;
-        let most = if most < 4 { 1 } else { most.min(MAX_DECIMATION) };
-        // A factor that divides the PRI lets the fine filter's taps repeat.
+        let most = ((rate / (Spline::RATE_OVER_EDGE * pass_hz)) as usize).clamp(1, MAX_DECIMATION);
+        // A factor that divides the PRI lets the fine filter's taps repeat, which is worth more than a small one.
         let divides = |&factor: &usize| radar.pri_samples() % factor as f64 == 0.0;
-        let decimation = (most - most / 3..=most).rfind(divides).unwrap_or(most);
+        let least = if most < 4 { 1 } else { most - most / 3 };
+        let decimation = (least..=most).rfind(divides).unwrap_or(most);
         let coarse_rate = rate / decimation as f64;
-        let coarse = (decimation > 1).then_some(Spline { factor: decimation });
+        let coarse = (decimation > 1).then(|| Spline::new(decimation, pass_hz / coarse_rate));
         let mut fine = LowPass::new(pass_hz / coarse_rate, stop_hz / coarse_rate);
         // The outer taps of both are faint, so together they reach no further than the fine one.
         let tail_s = (fine.half_length + usize::from(decimation > 1)) as f64 / coarse_rate;

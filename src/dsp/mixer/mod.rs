@@ -11,6 +11,7 @@ pub(crate) mod levels;
 pub(crate) mod offset;
 mod resampler;
 pub(crate) mod skew;
+mod spline;
 mod tone;
 mod tuner;
 
@@ -58,13 +59,18 @@ impl Baseband {
     }
 }
 
+/// What brings the band to 0 Hz, at the coarse rate.
+enum Coarse {
+    Whole(Tuner),
+    Decimated(Decimator),
+}
+
 /// Turns input frames into gates. Each gate is computed from its absolute index alone, so the
 /// output does not depend on how the input is cut into blocks.
 pub(crate) struct Mixer {
     channels: usize,
     chunk: usize,
-    tuner: Tuner,
-    decimator: Option<Decimator>,
+    coarse: Coarse,
     equaliser: Option<Equaliser>,
     resampler: Resampler,
     arch: Arch,
@@ -88,12 +94,15 @@ impl Mixer {
         let chunk = chunk.min(most).max(2 * filters.fine.half_length);
         let (errors, factor) = (&plan.settings.channel_errors, filters.decimation as f64);
         let delays: Vec<f64> = errors.iter().map(|error| error.delay / factor).collect();
+        let shift = -plan.radar.tuning_offset_hz() / plan.radar.sample_rate_hz;
         let coarse_chunk = chunk / filters.decimation + 2;
         Self {
             channels,
             chunk,
-            tuner: Tuner::new(-plan.radar.tuning_offset_hz() / plan.radar.sample_rate_hz, chunk),
-            decimator: filters.coarse.map(|filter| Decimator::new(filter, channels)),
+            coarse: match filters.coarse {
+                Some(filter) => Coarse::Decimated(Decimator::new(filter, channels, shift, chunk)),
+                None => Coarse::Whole(Tuner::new(shift, chunk)),
+            },
             equaliser: (filters.equaliser_reach > 0).then(|| {
                 Equaliser::new(filters.equaliser, filters.equaliser_reach, &delays, coarse_chunk)
             }),
@@ -131,7 +140,10 @@ impl Mixer {
     /// Has the stages before the resampler start at frame `first`. Returns their next output's index.
     fn restart_coarse(&mut self, first: u64) -> i64 {
         self.resume = first;
-        let next = self.decimator.as_mut().map_or(first as i64, |stage| stage.restart(first));
+        let next = match &mut self.coarse {
+            Coarse::Whole(_) => first as i64,
+            Coarse::Decimated(decimator) => decimator.restart(first),
+        };
         self.equaliser.as_mut().map_or(next, |stage| stage.restart(next, first == 0))
     }
 
@@ -151,18 +163,17 @@ impl Mixer {
     #[inline(always)]
     fn load<S: Simd>(&mut self, simd: S, first: u64, samples: Samples) -> usize {
         let frames = samples.len() / self.channels;
-        let phasors = self.tuner.phasors(first, frames);
         let out = self.equaliser.as_mut().map_or(self.resampler.room(), Equaliser::room);
-        let made = match (&mut self.decimator, samples) {
-            (Some(decimator), Samples::I16(pairs, scale)) => {
-                decimator.process(simd, (pairs.as_flattened(), scale), phasors, out)
+        let made = match (&mut self.coarse, samples) {
+            (Coarse::Decimated(decimator), Samples::I16(pairs, scale)) => {
+                decimator.process(simd, (pairs.as_flattened(), scale), out)
             }
-            (Some(decimator), Samples::F32(values)) => {
-                decimator.process::<S, f32>(simd, (cast_slice(values), 1.0), phasors, out)
+            (Coarse::Decimated(decimator), Samples::F32(values)) => {
+                decimator.process::<S, f32>(simd, (cast_slice(values), 1.0), out)
             }
-            (None, _) => {
+            (Coarse::Whole(tuner), _) => {
                 convert(samples, out);
-                rotate(out, self.channels, phasors);
+                rotate(out, self.channels, tuner.phasors(first, frames));
                 frames
             }
         };
@@ -276,7 +287,7 @@ mod tests {
 
     #[test]
     fn a_tone_in_the_band_comes_out_retuned_and_on_time() {
-        for (rate_hz, detune_hz) in [(2.5e6, 0.0), (4e6, 300e3), (100e6, -7e6)] {
+        for (rate_hz, detune_hz) in [(2.5e6, 0.0), (4e6, 300e3), (11.7e6, 2e6), (100e6, -7e6)] {
             let plan = plan(rate_hz, detune_hz, 0.0);
             let gate_s = plan.radar.pri_s / plan.layout.gates as f64;
             let gates = mix_tone(&plan, 600e3, 777..20_000, 1000);
@@ -291,7 +302,7 @@ mod tests {
     #[test]
     fn a_channels_delay_is_undone_over_the_whole_band_to_within_70_db() {
         for (rate_hz, delay) in
-            [(2.5e6, 0.5), (2.5e6, -9.3), (9e6, 1.4), (40e6, 2.0), (100e6, -55.0)]
+            [(2.5e6, 0.5), (2.5e6, -9.3), (9e6, 1.4), (11.7e6, 1.1), (40e6, 2.0), (100e6, -55.0)]
         {
             let [plain, late] = [0.0, delay].map(|delay| plan(rate_hz, 0.1 * rate_hz, delay));
             for tone_hz in [-770e3, -400e3, 0.0, 150e3, 600e3] {
@@ -323,12 +334,20 @@ mod tests {
 
     #[test]
     fn tones_outside_the_band_do_not_alias_into_it() {
-        let plan = plan(100e6, 0.0, 0.0);
-        for step in 0..60 {
-            let tone_hz = 1.3e6 + 0.81e6 * f64::from(step);
-            let gates = mix_tone(&plan, tone_hz, 1..3000, 3000);
-            let worst = gates.iter().map(|(_, x)| x.norm_sqr()).fold(0.0, f32::max);
-            assert!(to_db(worst.into()) < -65.0, "{tone_hz} Hz");
+        // At 11.7 and 17.5 MS/s, the coarse rate is as low as it may be.
+        for (rate_hz, factor) in [(11.7e6, 2), (17.5e6, 3), (100e6, 17)] {
+            let plan = plan(rate_hz, 0.0, 0.0);
+            assert_eq!(plan.layout.filters.decimation, factor);
+            let dense = (0..100).map(|step| rate_hz / factor as f64 - 13e3 * f64::from(step));
+            let spread = (0..60).map(|step| 1.3e6 + rate_hz / 120.0 * f64::from(step));
+            for tone_hz in dense.chain(spread) {
+                let gates = mix_tone(&plan, tone_hz, 1..3000, 3000);
+                let worst = gates.iter().map(|(_, x)| x.norm_sqr()).fold(0.0, f32::max);
+                assert!(
+                    !gates.is_empty() && to_db(worst.into()) < -65.0,
+                    "{rate_hz} Hz, {tone_hz} Hz"
+                );
+            }
         }
     }
 

@@ -19,10 +19,14 @@ impl Tuner {
         Self { shift, table, phasors: vec![C32::ZERO; chunk] }
     }
 
+    pub fn is_needed(&self) -> bool {
+        self.shift != 0.0
+    }
+
     /// One for each of `count` frames from index `first` on; none if the band is already there.
     #[inline(always)]
     pub fn phasors(&mut self, first: u64, count: usize) -> &[C32] {
-        let (count, mut done) = (if self.shift == 0.0 { 0 } else { count }, 0);
+        let (count, mut done) = (if self.is_needed() { count } else { 0 }, 0);
         while done < count {
             let (index, out) = (first + done as u64, &mut self.phasors[done..count]);
             let within = index % RUN as u64;
