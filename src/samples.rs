@@ -8,6 +8,20 @@ use crate::numeric::math::C32;
 /// Frames are counted exactly in double precision up to here.
 pub(crate) const MAX_FRAME: u64 = 1 << 52;
 
+/// The most samples in a block, over all channels. With fewer, handing blocks on and running the mixers
+/// up on each would take a tenth of the time at a high rate.
+const BLOCK_SAMPLES: usize = 1 << 19;
+/// The longest that a block may take to fill: from a file, and from a radio, where it bounds the latency.
+const BLOCK_S: [f64; 2] = [0.004, 0.001];
+/// The blocks that a source has to fill, and the most mixers, each of which holds another.
+pub(crate) const BLOCKS: usize = 3;
+pub(crate) const MAX_MIXERS: usize = 8;
+
+/// The frames in a block of a stream.
+pub(crate) fn block_frames(rate_hz: f64, channels: usize, is_live: bool) -> usize {
+    ((BLOCK_S[usize::from(is_live)] * rate_hz) as usize).clamp(1, BLOCK_SAMPLES / channels)
+}
+
 /// Whole frames, each with one sample of every channel. Full scale is 1.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Samples<'a> {

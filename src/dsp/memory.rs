@@ -14,9 +14,10 @@ use crate::dsp::plan::STILL_CELLS;
 use crate::dsp::settings::Settings;
 use crate::error::Result;
 use crate::radar::Radar;
+use crate::samples::{BLOCKS, MAX_MIXERS, block_frames};
 
-/// What does not grow with the radar: the program, and the blocks of samples and the stages' small tables.
-const FIXED_BYTES: f64 = 18e6;
+/// What does not grow with the radar: the program, and the stages' small tables.
+const FIXED_BYTES: f64 = 15e6;
 /// What a lane's two fits reserve for their normal equations, in samples.
 const FIT_SAMPLES: f64 = 1e6;
 /// The echoes that a run is taken to fit.
@@ -89,8 +90,15 @@ impl Memory {
             + lanes * ((2.0 * slots + 4.0) * shape + 2.0 * MAX_RANK as f64 * width + FIT_SAMPLES);
         let used = always + canceller - 3.0 * shape + lanes * fits + if keeps { kept } else { 0.0 };
         let reserved = always + canceller + kept + spare;
-        Ok(Self { used: FIXED_BYTES + 8.0 * used, reserved: FIXED_BYTES + 8.0 * reserved })
+        let before = FIXED_BYTES + block_bytes(radar, settings);
+        Ok(Self { used: before + 8.0 * used, reserved: before + 8.0 * reserved })
     }
+}
+
+/// The blocks on their way from a file to the gates, if it holds floats.
+fn block_bytes(radar: &Radar, settings: &Settings) -> f64 {
+    let blocks = BLOCKS + settings.cores.min(MAX_MIXERS) + 1;
+    (8 * blocks * block_frames(radar.sample_rate_hz, radar.rx, false) * radar.rx) as f64
 }
 
 #[cfg(test)]
@@ -117,7 +125,7 @@ mod tests {
             let build = || _ = Chain::new(&Arc::new(Plan::new(&radar, &settings).unwrap()));
             let allocated = allocation_counter::measure(build).bytes_max as f64;
             let reserved = Memory::of(&radar, &settings, false).unwrap().reserved;
-            let ratio = reserved / (FIXED_BYTES + allocated);
+            let ratio = reserved / (FIXED_BYTES + block_bytes(&radar, &settings) + allocated);
             assert!((0.75..1.34).contains(&ratio), "{ratio:.2} of {allocated} bytes:\n{config}");
         }
     }

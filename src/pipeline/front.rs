@@ -89,9 +89,13 @@ impl Step for Dealer<'_> {
         self.blocks.to.recycle(input);
 
         let first = parcel.block.first;
-        parcel.lead.truncate(0);
-        if self.tail.end() == first {
-            parcel.lead.roll(&self.tail);
+        std::mem::swap(&mut parcel.lead, &mut self.tail);
+        if parcel.lead.end() != first {
+            parcel.lead.truncate(0);
+        }
+        self.tail.truncate(0);
+        if parcel.block.frames() < self.tail.capacity() {
+            self.tail.roll(&parcel.lead);
         }
         self.tail.roll(&parcel.block);
         if self.clipping.rail.is_none() {

@@ -31,15 +31,9 @@ use wiring::Wiring;
 use crate::backend::Backend;
 use crate::dsp::{Controls, OwnWeights, Plan};
 use crate::error::Result;
-use crate::machine::{cores, readers};
-use crate::samples::Block;
+use crate::machine::cores;
+use crate::samples::{BLOCKS, Block, block_frames};
 
-/// The most samples in a block, over all channels: a block should stay in the second-level cache.
-const BLOCK_SAMPLES: usize = 1 << 17;
-/// The longest that a block may take to fill: from a file, and from a radio, where it bounds the latency.
-const BLOCK_S: [f64; 2] = [0.004, 0.001];
-/// Blocks in the pool of samples.
-const BLOCKS: usize = 3;
 /// A live source gets enough blocks to ride out a stall this long.
 const LIVE_BUFFER_S: f64 = 0.5;
 const MAX_LIVE_BYTES: usize = 128 << 20;
@@ -81,13 +75,9 @@ pub(crate) struct Pipeline {
 
 impl Pipeline {
     pub fn new(plan: &Arc<Plan>, backend: Box<dyn Backend>) -> Self {
-        let filling =
-            (BLOCK_S[usize::from(backend.is_live())] * plan.radar.sample_rate_hz) as usize;
-        // A larger machine shares the reading of a block, so each thread must have enough of it.
-        let most = BLOCK_SAMPLES * readers();
         Self {
             plan: plan.clone(),
-            block_frames: filling.clamp(1, most / plan.radar.rx),
+            block_frames: block_frames(plan.radar.sample_rate_hz, plan.radar.rx, backend.is_live()),
             backend,
             taps: Vec::new(),
             weights: None,

@@ -17,10 +17,9 @@ use crate::backend::Backend;
 use crate::dsp::{
     Canceller, ClipWatch, Controls, Cpi, Gates, Mixer, OwnWeights, Plan, Stage, lane,
 };
-use crate::samples::Block;
+use crate::samples::{Block, MAX_MIXERS};
 use crate::tracker::Tracker;
 
-const MAX_MIXERS: usize = 8;
 /// Mixers take turns only if a block is this many times as long as what each must run up on.
 const WORTH_SPLITTING: usize = 4;
 
