@@ -188,12 +188,17 @@ mod tests {
 
     #[test]
     fn each_channel_gets_its_row_and_its_gain() {
-        for (arch, channels) in every_arch().into_iter().flat_map(|x| (1..10).map(move |n| (x, n)))
-        {
+        every_arch().into_iter().for_each(|arch| assert_deinterleaves(|job| arch.dispatch(job)));
+        // The shuffles differ with the width, and this processor may lack some.
+        assert_deinterleaves(|job| pulp::Scalar128b.vectorize(job));
+        assert_deinterleaves(|job| pulp::Scalar512b.vectorize(job));
+    }
+
+    fn assert_deinterleaves(run: impl Fn(Deinterleave)) {
+        for channels in 1..10 {
             let (frames, gains) = (noise(1, 21 * channels), noise(2, channels));
             let mut rows = vec![C32::ONE; 24 * channels];
-            let out = RowsMut(&mut rows, 24);
-            arch.dispatch(Deinterleave { rows: out, frames: &frames, gains: &gains });
+            run(Deinterleave { rows: RowsMut(&mut rows, 24), frames: &frames, gains: &gains });
             for (index, got) in rows.iter().enumerate() {
                 let sample = frames.get(index % 24 * channels + index / 24);
                 let expected = sample.map_or(C32::ONE, |sample| sample * gains[index / 24]);
