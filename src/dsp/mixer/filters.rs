@@ -79,14 +79,22 @@ impl Filters {
         })
     }
 
-    /// The correlation that the fine filter gives white noise, `lag` coarse samples apart.
-    pub fn noise_correlation(&self, lag: f64) -> f64 {
-        let half = self.fine.half_length as i64;
-        let product = |lag: f64| {
-            (-half..=half)
-                .map(|tap| self.fine.at(tap as f64) * self.fine.at(tap as f64 + lag))
-                .sum::<f64>()
+    /// The correlation that both filters together give white noise, at each of the `lags`, in coarse samples.
+    pub fn noise_correlations(&self, lags: impl Iterator<Item = f64>) -> Vec<f64> {
+        // What the coarse filter leaves is not white, so the fine taps are weighted with its correlation.
+        let coarse = self.coarse.map_or(vec![1.0], Spline::correlations);
+        let (reach, half) = (coarse.len() as i64 - 1, self.fine.half_length as i64);
+        let weighted = |tap: i64| -> f64 {
+            let term =
+                |by: i64| coarse[by.unsigned_abs() as usize] * self.fine.at((tap + by) as f64);
+            (-reach..=reach).map(term).sum()
         };
-        product(lag) / product(0.0)
+        let taps: Vec<_> =
+            (-half - reach..=half + reach).map(|tap| (tap as f64, weighted(tap))).collect();
+        let product = |lag: f64| {
+            taps.iter().map(|(tap, weight)| weight * self.fine.at(tap + lag)).sum::<f64>()
+        };
+        let power = product(0.0);
+        lags.map(|lag| product(lag) / power).collect()
     }
 }

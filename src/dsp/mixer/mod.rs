@@ -352,6 +352,28 @@ mod tests {
     }
 
     #[test]
+    fn noise_comes_out_with_the_correlation_that_the_filters_foretell() {
+        for rate_hz in [4e6, 11.7e6, 25e6] {
+            let (plan, frames) = (plan(rate_hz, 0.0, 0.0), (0.04 * rate_hz) as usize);
+            let (mut mixer, mut out) = (Mixer::new(&plan), Baseband::new(&plan, frames));
+            mixer.process(0, Samples::F32(&noise(1, 3 * frames)), &mut out);
+            let gates = &out.samples[..3 * out.len];
+            let measured = |lag: usize| -> f64 {
+                gates.iter().zip(&gates[3 * lag..]).map(|(a, b)| f64::from((a * b.conj()).re)).sum()
+            };
+            let lags = (0..4).map(|lag| f64::from(lag) * plan.layout.coarse_per_gate);
+            for (lag, foretold) in plan.layout.filters.noise_correlations(lags).iter().enumerate() {
+                // Five standard deviations.
+                let error = (measured(lag) / measured(0) - foretold).abs();
+                assert!(
+                    error < 5.0 / (2.0 * gates.len() as f64).sqrt(),
+                    "{rate_hz} Hz, {lag}: {error}"
+                );
+            }
+        }
+    }
+
+    #[test]
     fn any_number_of_channels_gives_each_the_same_gates_with_every_instruction_set() {
         [2.5e6, 32e6].into_iter().for_each(assert_channels_are_alike);
     }

@@ -138,9 +138,8 @@ impl Designer {
     pub fn new(channels: usize, layout: &Layout, loading: f64) -> Self {
         let (order, size) = (channels * (layout.lags + 1), layout.lags + 1);
         let mut solver = Solver::new(order);
-        let correlation =
-            |lag: usize| layout.filters.noise_correlation(lag as f64 * layout.coarse_per_gate);
-        let correlations: Vec<f64> = (0..size).map(correlation).collect();
+        let lags = (0..size).map(|lag| lag as f64 * layout.coarse_per_gate);
+        let correlations = layout.filters.noise_correlations(lags);
         let mut colour = |loading: f64| {
             let entry = |i: usize| {
                 correlations[(i / size).abs_diff(i % size)]
