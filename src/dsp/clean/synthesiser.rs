@@ -69,8 +69,6 @@ impl Synthesiser {
         if shape.order == Some(order) || shape.order == Some(Order { distorted: true, ..order }) {
             return;
         }
-        shape.slow.grow(self.sizes.slow_samples());
-        shape.templates.grow(self.sizes.template_samples(order.distorted));
         let (Order { cell, nodes, .. }, tones) = (order, self.sizes.tones);
         let reach = if nodes == 1 { 0.0 } else { cell.walk.abs() };
         let [first, last] = [-reach, reach].map(|walk| (cell.delay + walk).floor() as isize);
@@ -78,6 +76,9 @@ impl Synthesiser {
             (Some(order), first - plan.layout.first as isize, tones * nodes);
         shape.len =
             (plan.layout.span + whitener.lags + (last - first) as usize).next_multiple_of(8);
+        let rows = self.sizes.templates(order.distorted) * shape.terms * self.sizes.channels;
+        shape.templates.grow(rows * shape.len);
+        shape.slow.grow(self.sizes.kept(shape.terms) * (self.sizes.pulses + 2));
         self.along_pulses(plan, order, shape);
 
         order.replica.weights(cell.spatial - plan.radar.look_spatial(), &mut self.weights);
