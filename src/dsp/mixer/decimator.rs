@@ -304,7 +304,7 @@ fn rotate<S: Simd>(simd: S, line: &mut Line, phasor: &C32) {
 fn folded<S: Simd>(simd: S, mut line: Line, times: u32) -> Line {
     for time in 0..3 {
         if time < times {
-            let other = std::array::from_fn(|lane| line[lane ^ (LINE / 2 >> time)]);
+            let other = std::array::from_fn(|lane| line[lane ^ ((LINE / 2) >> time)]);
             add_scaled(simd, &mut line, 1.0, &other);
         }
     }
