@@ -5,10 +5,15 @@
 //! frequency (Román, Rangaswamy, Davis, Zhang, Himed and Michels, "Parametric adaptive matched
 //! filter for airborne radar applications", here along fast time).
 
+use std::ops::Range;
+
 use crate::dsp::layout::Layout;
 use crate::numeric::kernels::{Rows, RowsMut, accumulate, combine};
 use crate::numeric::math::C32;
 use crate::numeric::team::share_among;
+
+/// Outputs that are made together.
+const BAND: usize = 2;
 
 #[derive(Debug)]
 pub(crate) struct Whitener {
@@ -17,7 +22,9 @@ pub(crate) struct Whitener {
     pub lags: usize,
     /// Inputs × outputs × taps, the oldest sample's tap first.
     taps: Vec<C32>,
-    /// Outputs × inputs, for the newest sample.
+    /// For each band of outputs, the inputs whose newest samples it takes: the matrix is triangular,
+    /// or diagonal. Then, band after band, its outputs × those inputs.
+    reaches: Vec<Range<usize>>,
     matrix: Vec<C32>,
 }
 
@@ -25,8 +32,9 @@ impl Whitener {
     /// One that changes nothing, with room for `most_lags`.
     pub fn new(channels: usize, most_lags: usize) -> Self {
         let taps = vec![C32::ZERO; channels * channels * (most_lags + 1)];
-        let mut whitener =
-            Self { channels, lags: 0, taps, matrix: vec![C32::ZERO; channels * channels] };
+        let (reaches, matrix) =
+            (vec![0..0; channels.div_ceil(BAND)], vec![C32::ZERO; channels * channels]);
+        let mut whitener = Self { channels, lags: 0, taps, reaches, matrix };
         whitener.scale_only(1.0);
         whitener
     }
@@ -34,6 +42,7 @@ impl Whitener {
     pub fn copy_from(&mut self, other: &Self) {
         self.lags = other.lags;
         self.taps.copy_from_slice(&other.taps);
+        self.reaches.clone_from_slice(&other.reaches);
         self.matrix.copy_from_slice(&other.matrix);
     }
 
@@ -50,7 +59,16 @@ impl Whitener {
         {
             let (input, output) = (index / channels, index % channels);
             taps.iter_mut().rev().enumerate().for_each(|(lag, out)| *out = tap(output, input, lag));
-            self.matrix[output * channels + input] = taps[lags];
+        }
+        let newest = |output, input| self.taps[(input * channels + output) * (lags + 1) + lags];
+        let mut entries = self.matrix.iter_mut();
+        for (first, reach) in (0..).step_by(BAND).zip(&mut self.reaches) {
+            let band = first..channels.min(first + BAND);
+            let is_taken = |&input: &usize| band.clone().any(|x| newest(x, input) != C32::ZERO);
+            *reach = (0..first).find(is_taken).unwrap_or(first)
+                ..(band.end..channels).rfind(is_taken).map_or(band.end, |last| last + 1);
+            let rows = band.flat_map(|output| reach.clone().map(move |x| newest(output, x)));
+            rows.zip(&mut entries).for_each(|(tap, entry)| *entry = tap);
         }
     }
 
@@ -69,13 +87,15 @@ impl Whitener {
         let (channels, stride, width) = (self.channels, layout.stride(), layout.width);
         let window = &window[layout.history - self.lags..];
         if self.lags == 0 {
-            return combine(
-                RowsMut(out, width),
-                &self.matrix,
-                channels,
-                Rows(window, stride),
-                width,
-            );
+            let mut matrix = &self.matrix[..];
+            for (out, reach) in out[..channels * width].chunks_mut(BAND * width).zip(&self.reaches)
+            {
+                let (weights, later) = matrix.split_at(out.len() / width * reach.len());
+                let input = Rows(&window[reach.start * stride..], stride);
+                combine(RowsMut(out, width), weights, reach.len(), input, width);
+                matrix = later;
+            }
+            return;
         }
         let inputs = self.taps.chunks_exact(channels * (self.lags + 1)).take(channels);
         for (input, taps) in inputs.enumerate() {
@@ -97,5 +117,36 @@ impl Whitener {
             size,
         );
         &out[..size]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{TABLE_I, noise, setup_from};
+
+    #[test]
+    fn a_matrix_is_applied_whole_whatever_zeros_it_has() {
+        let patterns: [fn(usize, usize) -> bool; 5] =
+            [|_, _| true, |o, i| i >= o, |o, i| i == o, |o, i| i == 0 && o > 2, |_, _| false];
+        let (radar, settings, _) = setup_from(TABLE_I);
+        let layout = Layout::new(&radar, &settings).unwrap();
+        let (stride, width) = (layout.stride(), layout.width);
+        for (channels, is_set) in (1..8).flat_map(|count| patterns.map(|x| (count, x))) {
+            let (entries, window) = (noise(1, 64), noise(2, channels * stride));
+            let entry =
+                |o: usize, i: usize| if is_set(o, i) { entries[8 * o + i] } else { C32::ZERO };
+            let [mut first, mut copy] = [0; 2].map(|_| Whitener::new(channels, 0));
+            first.set(0, |output, input, _| entry(output, input));
+            copy.copy_from(&first);
+            let mut out = vec![C32::ONE; channels * width];
+            copy.apply_to_one(&layout, &window, &mut out);
+            for (index, got) in out.iter().enumerate() {
+                let samples = window[layout.history + index % width..].iter().step_by(stride);
+                let plain: C32 =
+                    samples.enumerate().map(|(i, x)| entry(index / width, i) * x).sum();
+                assert!((got - plain).norm() < 1e-5);
+            }
+        }
     }
 }
