@@ -100,7 +100,7 @@ fn coarse_pulse(layout: &Layout, (start, pulse): (i64, Vec<C64>)) -> (i64, Vec<C
         return (start, pulse);
     };
     let (half, factor) = (filter.half_length() as i64, layout.filters.decimation as i64);
-    let taps: Vec<f64> = (-half..=half).map(|tap| filter.at(tap as f64)).collect();
+    let taps = filter.taps();
     let output = |index: i64| {
         let sample = |index: i64| pulse.get(usize::try_from(index).ok()?);
         (index * factor - half - start..)

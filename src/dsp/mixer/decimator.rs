@@ -68,14 +68,11 @@ impl Decimator {
         let (lanes, steps) = (if together > 1 { LINE } else { PAIR }, factor.div_ceil(together));
         let size = steps * (OVERLAP + 1) * lanes;
         let groups = if shift == 0.0 { 1 } else { (TABLE_BYTES / size_of::<f32>() / size).max(1) };
-        let mut table = Buffer::zeroed(groups * size);
+        let (mut table, taps) = (Buffer::zeroed(groups * size), filter.taps());
         for (group, phase) in (0..groups).flat_map(|x| (0..factor).map(move |phase| (x, phase))) {
             // No float is a quarter of a turn exactly, so the tangent is finite.
             let phasor = turn(shift * (group * factor + phase) as f64);
-            let tap = |output: usize| {
-                let centre = (output as f64 + 1.0 - OVERLAP as f64 / 2.0) * factor as f64;
-                [filter.at(centre - phase as f64) * phasor.re; 2]
-            };
+            let tap = |output: usize| [taps[(output + 1) * factor - phase] * phasor.re; 2];
             let tangent = phasor.im / phasor.re;
             let rows = table[group * size + phase / together * (size / steps)..].chunks_mut(lanes);
             for (row, pair) in rows.zip((0..OVERLAP).map(tap).chain([[-tangent, tangent]])) {
@@ -142,14 +139,14 @@ impl Decimator {
         out: &mut [f32],
     ) -> usize {
         let Self { width, factor, groups, next: start, .. } = *self;
-        let shift = if N == PAIR { 0 } else { self.together.ilog2() };
-        let (frames, steps) = (parts.len() / width, factor.div_ceil(1 << shift));
+        let packing = if N == PAIR { 0 } else { self.together.ilog2() };
+        let (frames, steps) = (parts.len() / width, factor.div_ceil(1 << packing));
         // The frames at which a whole line can be read.
         let direct = frames.saturating_sub((width.next_multiple_of(LINE) - width).div_ceil(width));
         let rounds = (start.group * factor + start.phase + frames) / (groups * factor) + 1;
         let phasors = self.tuner.phasors(start.round, rounds);
         let table: &[Step<N>] = self.table.as_chunks::<N>().0.as_chunks().0;
-        let (stride, onward) = (width << shift, self.onward);
+        let (stride, onward) = (width << packing, self.onward);
         // Last line first: its spare lanes spill onto the next frame's first, written later.
         for (first, stored) in (0..width).step_by(LINE).zip(&mut self.sums).rev() {
             let (mut phase, mut frame) = (start.phase, 0);
@@ -158,7 +155,7 @@ impl Decimator {
                 out: &mut *out,
                 written: first,
                 width,
-                shift,
+                packing,
                 scale,
                 phasors,
                 onward,
@@ -183,13 +180,13 @@ impl Decimator {
                 if frame == frames {
                     break;
                 }
-                let table = &table[outputs.group() * steps + (phase >> shift)..];
-                let slot = phase & ((1 << shift) - 1);
+                let table = &table[outputs.group() * steps + (phase >> packing)..];
+                let slot = phase & ((1 << packing) - 1);
                 let mut taken = (factor - phase).min(direct.saturating_sub(frame));
                 if slot == 0 && taken > 0 {
-                    let table = &table[..((taken - 1) >> shift) + 1];
+                    let table = &table[..((taken - 1) >> packing) + 1];
                     add_steps::<S, T, N, RETUNES>(simd, &mut outputs.sums, table, (rest, stride));
-                    taken = (table.len() << shift).min(factor - phase);
+                    taken = (table.len() << packing).min(factor - phase);
                 } else {
                     // Alone among zeros, a frame adds just what it would have with the others.
                     let (mut line, len) = ([T::zeroed(); LINE], LINE.min(width - first));
@@ -218,7 +215,7 @@ struct Outputs<'a, const RETUNES: bool> {
     written: usize,
     width: usize,
     /// The logarithm of the frames in a line.
-    shift: u32,
+    packing: u32,
     scale: f32,
     /// From this round's on.
     phasors: &'a [C32],
@@ -241,7 +238,7 @@ impl<const RETUNES: bool> Outputs<'_, RETUNES> {
         if RETUNES {
             rotate(simd, &mut line, &self.phasors[0]);
         }
-        self.out[self.written..][..LINE].copy_from_slice(&folded(simd, line, self.shift));
+        self.out[self.written..][..LINE].copy_from_slice(&folded(simd, line, self.packing));
         (self.sums, self.written) = ([a, b, c, [0.0; LINE]], self.written + self.width);
         self.group += usize::from(RETUNES);
         if RETUNES && self.group == self.groups {

@@ -50,10 +50,15 @@ impl Spline {
         (rise(2.0) - 2.0 * (a.cos() + b.cos()) * rise(1.0)) / area
     }
 
+    /// The response at each input sample, from one end to the other.
+    pub fn taps(self) -> Vec<f64> {
+        let half = self.half_length() as i64;
+        (-half..=half).map(|tap| self.at(tap as f64)).collect()
+    }
+
     /// Of the outputs for white noise, at each whole lag at which they overlap, and not normalised.
     pub fn correlations(self) -> Vec<f64> {
-        let half = self.half_length() as i64;
-        let taps: Vec<f64> = (-half..=half).map(|tap| self.at(tap as f64)).collect();
+        let taps = self.taps();
         let product =
             |lag: usize| taps.iter().zip(&taps[lag * self.factor..]).map(|(a, b)| a * b).sum();
         (0..OVERLAP).map(product).collect()
@@ -61,10 +66,9 @@ impl Spline {
 
     /// The gain at so many cycles an output sample.
     pub fn gain(self, frequency: f64) -> f64 {
-        let half = self.half_length() as i64;
-        (-half..=half)
-            .map(|tap| self.at(tap as f64) * turn(frequency * tap as f64 / self.factor as f64).re)
-            .sum()
+        let phasor = |lag: i64| turn(frequency * lag as f64 / self.factor as f64);
+        let lags = -(self.half_length() as i64)..;
+        lags.zip(self.taps()).map(|(lag, tap)| tap * phasor(lag).re).sum()
     }
 }
 
