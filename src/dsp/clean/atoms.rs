@@ -165,6 +165,18 @@ impl Sizes {
     }
 }
 
+/// For each of N sets, the templates from its first to its last, given pairs of a set and a template.
+pub(crate) fn spans<const N: usize>(
+    members: impl Iterator<Item = (usize, usize)>,
+) -> [Range<usize>; N] {
+    let mut ends = [(usize::MAX, 0); N];
+    for (set, template) in members {
+        let (first, end) = &mut ends[set];
+        (*first, *end) = (template.min(*first), (template + 1).max(*end));
+    }
+    ends.map(|(first, end)| first.min(end)..end)
+}
+
 /// What to make.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Order {

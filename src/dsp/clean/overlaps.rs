@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::dsp::clean::atoms::{POINT_TEMPLATES, Shape, Sizes};
+use crate::dsp::clean::atoms::{POINT_TEMPLATES, Shape, Sizes, spans};
 use crate::numeric::kernels::{Rows, dots};
 use crate::numeric::math::C32;
 
@@ -44,13 +44,10 @@ impl Overlaps {
         if index == POINT_TEMPLATES {
             *known = Default::default();
         }
-        let mut wanted = [(usize::MAX, 0); 2];
-        for own in atoms.map(|atom| sizes.parts(atom).1) {
-            let (first, end) = &mut wanted[usize::from(own >= POINT_TEMPLATES)];
-            (*first, *end) = (own.min(*first), (own + 1).max(*end));
-        }
-        for (known, (first, end)) in known.iter_mut().zip(wanted) {
-            if known.start <= first && end <= known.end {
+        let own = atoms.map(|atom| sizes.parts(atom).1);
+        let wanted = spans::<2>(own.map(|own| (usize::from(own >= POINT_TEMPLATES), own)));
+        for (known, Range { start: first, end }) in known.iter_mut().zip(wanted) {
+            if first == end || (known.start <= first && end <= known.end) {
                 continue;
             }
             *known = first..end;

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
-use crate::dsp::clean::atoms::{ENVELOPES, MAX_ATOMS, Shape, Sizes};
+use crate::dsp::clean::atoms::{ENVELOPES, MAX_ATOMS, Shape, Sizes, spans};
 use crate::dsp::clean::envelopes::Mixtures;
 use crate::dsp::clean::overlaps::Overlaps;
 use crate::dsp::plan::Plan;
@@ -109,7 +109,7 @@ impl Products {
     /// The runs' columns that lie within `columns`.
     fn within(&self, columns: Range<usize>) -> Range<usize> {
         match (self.runs.first(), self.runs.last()) {
-            (Some(first), Some(last)) => first.start.max(columns.start)..last.end.min(columns.end),
+            (Some(first), Some(last)) => clip(&(first.start..last.end), &columns),
             _ => 0..0,
         }
     }
@@ -159,8 +159,7 @@ impl Products {
         columns: &Range<usize>,
     ) {
         let ((envelope, template), len) = (self.sizes.parts(atom), self.runs.len() * self.vectors);
-        let runs =
-            self.runs.iter().map(|run| run.start.max(columns.start)..run.end.min(columns.end));
+        let runs = self.runs.iter().map(|run| clip(run, columns));
         let overlaps = self.overlaps.between((a, atoms.clone()), (b, template), runs);
         let runs = self.crossed[envelope * len..][..len].chunks_exact(self.vectors).zip(overlaps);
         for atom in atoms {
@@ -235,7 +234,7 @@ impl Products {
         let mixture = self.mixtures.of(shape.terms).filter(|_| self.vectors > shape.terms);
         let sums = if mixture.is_some() { &mut self.kept } else { &mut self.summed };
         for (run, matrix) in self.runs.iter().zip(matrices.chunks_exact(size)) {
-            let run = run.start.max(columns.start)..run.end.min(columns.end);
+            let run = clip(run, columns);
             if run.is_empty() {
                 continue;
             }
@@ -271,20 +270,21 @@ impl Products {
         let size = rows * shape.len;
         let (rows, len) =
             if columns.len() == shape.len { (1, size) } else { (rows, columns.len()) };
-        // For each envelope, the templates from the first to the last that any of them has.
-        let mut spans = [(usize::MAX, 0); ENVELOPES];
-        for (envelope, template) in atoms.clone().map(|atom| self.sizes.parts(atom)) {
-            spans[envelope] =
-                (spans[envelope].0.min(template), spans[envelope].1.max(template + 1));
-        }
-        for (envelope, (first, end)) in spans.into_iter().enumerate().filter(|x| x.1.1 > 0) {
-            let templates = Rows(&shape.template(&self.sizes, first)[at..], shape.len);
+        let wanted = spans::<ENVELOPES>(atoms.clone().map(|atom| self.sizes.parts(atom)));
+        for (envelope, span) in wanted.into_iter().enumerate().filter(|(_, span)| !span.is_empty())
+        {
+            let templates = Rows(&shape.template(&self.sizes, span.start)[at..], shape.len);
             let summed = Rows(&self.summed[envelope * size + at..], shape.len);
-            dots(&mut self.by_template[envelope][first..end], (templates, size), summed, rows, len);
+            dots(&mut self.by_template[envelope][span], (templates, size), summed, rows, len);
         }
         for atom in atoms {
             let (envelope, template) = self.sizes.parts(atom);
             self.values[atom] = widen(self.by_template[envelope][template]);
         }
     }
+}
+
+/// The part of a run that lies within `columns`, which may be empty.
+fn clip(run: &Range<usize>, columns: &Range<usize>) -> Range<usize> {
+    run.start.max(columns.start)..run.end.min(columns.end)
 }
