@@ -13,9 +13,19 @@ pub(crate) const MAX_FRAME: u64 = 1 << 52;
 const BLOCK_SAMPLES: usize = 1 << 19;
 /// The longest that a block may take to fill: from a file, and from a radio, where it bounds the latency.
 const BLOCK_S: [f64; 2] = [0.004, 0.001];
-/// The blocks that a source has to fill, and the most mixers, each of which holds another.
+/// The blocks that a source has to fill.
 pub(crate) const BLOCKS: usize = 3;
-pub(crate) const MAX_MIXERS: usize = 8;
+const MAX_MIXERS: usize = 8;
+
+/// The most mixers that take turns at the blocks.
+pub(crate) fn mixers_for(cores: usize) -> usize {
+    cores.min(MAX_MIXERS)
+}
+
+/// The blocks between the source and the gates: one in each mixer, and one being dealt.
+pub(crate) fn blocks_held(mixers: usize) -> usize {
+    mixers + 1
+}
 
 /// The frames in a block of a stream.
 pub(crate) fn block_frames(rate_hz: f64, channels: usize, is_live: bool) -> usize {

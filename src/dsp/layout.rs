@@ -32,6 +32,9 @@ const SHARE_SAMPLES: usize = 1 << 16;
 /// A CPI of this many pulses is long: a few echoes or bursts cannot fill its Doppler bins.
 pub(crate) const MANY_PULSES: usize = 20;
 
+/// An echo that walks this share of a range cell over a CPI loses 0.1 dB without the keystone.
+const STILL_CELLS: f64 = 0.3;
+
 /// Empty columns on each side of a modelled pulse, so that it can be shifted in place.
 pub(crate) const MARGIN: usize = 3;
 
@@ -218,6 +221,11 @@ impl Layout {
     pub fn walk(&self, radar: &Radar, doppler: f64) -> f64 {
         let gates_per_turn = self.gates as f64 / radar.pri_s / radar.carrier_hz;
         -doppler * gates_per_turn * radar.pulses as f64 / 2.0
+    }
+
+    /// Whether the fastest unaliased echo walks too far, with so many gates to a resolution cell.
+    pub fn needs_keystone(&self, radar: &Radar, resolution: f64) -> bool {
+        radar.pulses > 1 && 2.0 * self.walk(radar, 0.5).abs() > STILL_CELLS * resolution
     }
 
     /// Columns between two delays, the short way round the PRI.

@@ -10,11 +10,10 @@ use crate::dsp::beamformer::map::summed_beams;
 use crate::dsp::clean::atoms::{ENVELOPES, POINT_TEMPLATES, Sizes};
 use crate::dsp::layout::Layout;
 use crate::dsp::matched_filter::pulse::PHASES;
-use crate::dsp::plan::STILL_CELLS;
 use crate::dsp::settings::Settings;
 use crate::error::Result;
 use crate::radar::Radar;
-use crate::samples::{BLOCKS, MAX_MIXERS, block_frames};
+use crate::samples::{BLOCKS, block_frames, blocks_held, mixers_for};
 
 /// What does not grow with the radar: the program, and the stages' small tables.
 const FIXED_BYTES: f64 = 15e6;
@@ -62,7 +61,7 @@ impl Memory {
         let plan = table + 2.0 * tx * width + beams * (2.0 * width + 12.0 * span + 2.0 * points);
         let gates = received + 2.0 * rx * (layout.stride() - layout.kept) as f64;
         let canceller = (tones as f64 + 10.0) * rx * width + pulses * width + model + 3.0 * shape;
-        let has_keystone = layout.walk(radar, 1.0).abs() > STILL_CELLS * resolution;
+        let has_keystone = layout.needs_keystone(radar, resolution);
         let together = together(radar, &layout) as f64;
         let former = if channels_first::suits(radar, beams as usize, has_keystone) {
             (dopplers + beams) * rx * width
@@ -97,7 +96,7 @@ impl Memory {
 
 /// The blocks on their way from a file to the gates, if it holds floats.
 fn block_bytes(radar: &Radar, settings: &Settings) -> f64 {
-    let blocks = BLOCKS + settings.cores.min(MAX_MIXERS) + 1;
+    let blocks = BLOCKS + blocks_held(mixers_for(settings.cores));
     (8 * blocks * block_frames(radar.sample_rate_hz, radar.rx, false) * radar.rx) as f64
 }
 

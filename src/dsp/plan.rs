@@ -18,9 +18,6 @@ use crate::error::Result;
 use crate::numeric::math::{C64, gain, turn, wrap};
 use crate::radar::{Position, Radar};
 
-/// An echo that walks this share of a range cell over a CPI loses 0.1 dB without the keystone.
-pub(super) const STILL_CELLS: f64 = 0.3;
-
 pub(crate) struct Plan {
     pub radar: Radar,
     pub settings: Settings,
@@ -143,7 +140,7 @@ impl Plan {
     }
 
     pub fn needs_keystone(&self) -> bool {
-        self.radar.pulses > 1 && 2.0 * self.walk(0.5).abs() > STILL_CELLS * self.resolution()
+        self.layout.needs_keystone(&self.radar, self.resolution())
     }
 
     /// The Doppler at which the radio's own centre frequency shows, and about which images are mirrored.

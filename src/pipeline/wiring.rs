@@ -17,7 +17,7 @@ use crate::backend::Backend;
 use crate::dsp::{
     Canceller, ClipWatch, Controls, Cpi, Gates, Mixer, OwnWeights, Plan, Stage, lane,
 };
-use crate::samples::{Block, MAX_MIXERS};
+use crate::samples::{Block, blocks_held, mixers_for};
 use crate::tracker::Tracker;
 
 /// Mixers take turns only if a block is this many times as long as what each must run up on.
@@ -149,15 +149,15 @@ impl<'a> Wiring<'a> {
     ) {
         let (plan, health, first) = (self.plan, self.health, Mixer::new(self.plan));
         let splits = self.lanes > 1 && self.frames >= WORTH_SPLITTING * first.memory();
-        let (count, lead) =
-            if splits { (self.lanes.min(MAX_MIXERS), first.memory()) } else { (1, 0) };
+        let (count, lead) = if splits { (mixers_for(self.lanes), first.memory()) } else { (1, 0) };
         let parcel = || Parcel::new(plan, self.frames, lead);
-        let (spent, parcels) = pool(count + 1, dealer, || Stamped::new(parcel()));
+        let held = blocks_held(count);
+        let (spent, parcels) = pool(held, dealer, || Stamped::new(parcel()));
         let mut line = Line(Vec::new());
         let mixers =
             [first].into_iter().chain((1..count).map(|_| Mixer::new(plan))).map(|mut mixer| {
                 let mix = sure(move |parcel: &mut Parcel| parcel.mix(&mut mixer));
-                line.lead_to(gates, vec![(crew.bell(false), vec![("mixer", mix)])], count + 1)
+                line.lead_to(gates, vec![(crew.bell(false), vec![("mixer", mix)])], held)
             });
         let (starts, ends) = mixers.unzip();
         let (tail, clipping) = (Block::new(plan.radar.rx, lead), ClipWatch::new(&plan.radar));
