@@ -32,6 +32,8 @@ const SHARE_SAMPLES: usize = 1 << 16;
 /// A CPI of this many pulses is long: a few echoes or bursts cannot fill its Doppler bins.
 pub(crate) const MANY_PULSES: usize = 20;
 
+const MOST_BATCHED: usize = 32;
+
 /// An echo that walks this share of a range cell over a CPI loses 0.1 dB without the keystone.
 const STILL_CELLS: f64 = 0.3;
 
@@ -221,6 +223,11 @@ impl Layout {
     pub fn walk(&self, radar: &Radar, doppler: f64) -> f64 {
         let gates_per_turn = self.gates as f64 / radar.pri_s / radar.carrier_hz;
         -doppler * gates_per_turn * radar.pulses as f64 / 2.0
+    }
+
+    /// The pulses that a thread takes at a time. Memory is read faster in long runs.
+    pub fn batch(&self, pulses: usize) -> usize {
+        pulses.div_ceil(self.threads).min(MOST_BATCHED)
     }
 
     /// Whether the fastest unaliased echo walks too far, with so many gates to a resolution cell.

@@ -33,8 +33,7 @@ impl Transform {
         if !is_plain {
             weights.apply(plan, (windows, &untouched), spectra, &mut self.coefficients);
         }
-        let pulses = windows.chunks_exact(size).zip(spectra.chunks_exact_mut(size));
-        share(&mut self.scratches, pulses, |scratch, (window, spectrum)| {
+        let pulse = |(window, spectrum): (&[C32], &mut [C32]), scratch: &mut Buffer| {
             if is_plain {
                 return plan.bank.forward.process_immutable_with_scratch(window, spectrum, scratch);
             }
@@ -43,6 +42,12 @@ impl Transform {
                 out[untouched.clone()].copy_from_slice(&row[untouched.clone()]);
             }
             plan.bank.transform(spectrum, scratch);
+        };
+        let batch = size * plan.layout.batch(plan.radar.pulses);
+        let batches = windows.chunks(batch).zip(spectra.chunks_mut(batch));
+        share(&mut self.scratches, batches, |scratch, (windows, spectra)| {
+            let pulses = windows.chunks_exact(size).zip(spectra.chunks_exact_mut(size));
+            pulses.for_each(|rows| pulse(rows, scratch));
         });
     }
 }

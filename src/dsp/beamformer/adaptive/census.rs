@@ -19,8 +19,6 @@ const SIGMAS: f64 = 4.0;
 
 /// The pairs of pulses that are compared to tell whether a stretch repeats.
 const MOST_PAIRS: usize = 16;
-/// The most pulses that a thread takes at a time.
-const MOST_BATCHED: usize = 16;
 
 /// Whitened windows, with the columns of each pulse that hold samples.
 #[derive(Clone, Copy)]
@@ -81,7 +79,7 @@ impl Census {
 
     /// Measures the powers.
     pub fn take(&mut self, Windows { samples, valid }: Windows) {
-        let (layout, batch) = (&self.layout, self.batch());
+        let (layout, batch) = (&self.layout, self.layout.batch(self.pulses));
         let windows = samples.chunks(batch * self.channels * layout.width);
         let batches = windows.zip(self.energies.chunks_mut(batch * layout.stretches.len()));
         share_among(layout.threads, batches, |(windows, out)| {
@@ -98,7 +96,8 @@ impl Census {
         valid: &[usize],
         out: &mut [C32],
     ) {
-        let (layout, channels, batch) = (&self.layout, self.channels, self.batch());
+        let (layout, channels, batch) =
+            (&self.layout, self.channels, self.layout.batch(self.pulses));
         let [received, size, stretches] =
             [channels * layout.stride(), channels * layout.width, layout.stretches.len()];
         let windows = samples.chunks(batch * received).zip(out.chunks_mut(batch * size));
@@ -111,10 +110,6 @@ impl Census {
             }
         });
         self.summarise(valid);
-    }
-
-    fn batch(&self) -> usize {
-        self.pulses.div_ceil(self.layout.threads).min(MOST_BATCHED)
     }
 
     /// Fills the powers and their quantiles from the `energies`.
