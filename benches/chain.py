@@ -15,6 +15,7 @@ import subprocess
 import tempfile
 import time
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from scenes import FAST, JAMMED, PULSES, SCENES, SHORT, SIZES, TUNED, Case
@@ -33,12 +34,15 @@ class Timing:
     # For each stage, the share of a core that it takes at real time.
     loads: dict[str, float]
 
+    def load(self) -> float:
+        return sum(self.loads.values())
+
     def forecast(self, cores: int) -> float:
         """The speed that the busiest stage allows, if each CPI stays on one thread in each stage."""
         shared = {"mixer": MIXERS} | dict.fromkeys(LANE, LANES)
         limits = [load / shared.get(stage, 1) for stage, load in self.loads.items()]
         lanes = sum(self.loads[stage] for stage in LANE) / LANES
-        return 1 / max(sum(self.loads.values()) / cores, lanes, *limits)
+        return 1 / max(self.load() / cores, lanes, *limits)
 
 
 @dataclass
@@ -47,6 +51,12 @@ class Bench:
     earlier: str | None
     folder: Path
     signal_s: float = 0.0
+    flags: tuple[str, ...] = ()
+
+    def first(self, share: float) -> "Bench":
+        """The same, stopped after a share of the capture."""
+        seconds = share * self.signal_s
+        return replace(self, signal_s=seconds, flags=("--duration", str(seconds)))
 
     def make(self, case: Case) -> float:
         """Writes a 16-bit capture, and returns the simulator's multiple of real time."""
@@ -72,16 +82,8 @@ class Bench:
 
     def replay_once(self, binary: str, case: Case) -> Timing | None:
         """None if it fails, or misses the target in over a fifth of the CPIs."""
-        command = [
-            binary,
-            "replay",
-            "-q",
-            "take",
-            "--config",
-            "radar.toml",
-            "--detections",
-            "found",
-        ]
+        command = [binary, "replay", "-q", "take", *self.flags]
+        command += ["--config", "radar.toml", "--detections", "found"]
         command += ["--calibration", "calibration.toml"] if case.calibrated else []
         start = time.perf_counter()
         with subprocess.Popen(
@@ -107,27 +109,34 @@ class Bench:
             raise SystemExit(f"the target was not found with\n{case.config()}")
         return max(filter(None, timings), key=lambda run: run.speed)
 
-    def over_earlier(self, case: Case, speed: float) -> str:
-        if not self.earlier:
-            return "not run"
-        best = 0.0
-        for _ in range(RUNS):
-            if not (run := self.replay_once(self.earlier, case)):
-                return "it fails"
-            best = max(best, run.speed)
-            if best < speed / 20:
-                break
-        return f"{speed / best:.1f}"
+    def earlier_speed(self, case: Case) -> float | None:
+        run = self.replay_once(self.earlier, case) if self.earlier else None
+        return run.speed if run else None
 
-    def over_gnu_radio(self, case: Case, speed: float, form: str) -> str:
+    def gnu_radio_speed(self, case: Case, form: str) -> float | None:
         working_hz = min(case.rate_hz, 2.5 * case.waveform["bandwidth_hz"])
         sizes = [case.elements, case.rate_hz, working_hz, case.waveform["pulse_s"]]
         command = [*GNU_RADIO, str(self.folder / "take.sigmf-data"), form, *map(str, sizes)]
         try:
-            best = max(float(subprocess.check_output(command)) for _ in range(2))
+            return float(subprocess.check_output(command))
         except (OSError, subprocess.CalledProcessError):
-            return "not run"
-        return f"{speed / best:.1f}"
+            return None
+
+    def race(self, case: Case) -> tuple[Timing, list[str]]:
+        """The best run, and its speed over each rival's best. They take turns, so that a busy
+        spell slows them alike, and a rival that fails is not tried again."""
+        rivals = [partial(self.earlier_speed, case)]
+        rivals += [partial(self.gnu_radio_speed, case, form) for form in ("single", "bank")]
+        runs, bests = [], dict.fromkeys(rivals, 0.0)
+        for _ in range(RUNS):
+            runs.append(self.replay(case, runs=1))
+            bests = {rival: max(best, speed) for rival, best in bests.items() if (speed := rival())}
+        run = max(runs, key=lambda run: run.speed)
+        absent = ["it fails" if self.earlier else "not run", "not run", "not run"]
+        return run, [
+            f"{run.speed / bests[rival]:.1f}" if rival in bests else why
+            for rival, why in zip(rivals, absent, strict=True)
+        ]
 
 
 def row(*cells: object) -> None:
@@ -145,9 +154,8 @@ def chain(bench: Bench) -> None:
     runs = {}
     for name, case in SCENES.items():
         simulated = bench.make(case)
-        run = runs[name] = bench.replay(case)
-        ratios = [bench.over_earlier(case, run.speed)]
-        ratios += [bench.over_gnu_radio(case, run.speed, form) for form in ("single", "bank")]
+        run, ratios = bench.race(case)
+        runs[name] = run
         row(name, f"{run.speed:.1f}", f"{run.peak_mb:.0f}", *ratios, f"{simulated:.2g}")
     print()
     header("Scene", "Source", "Mixer", "Gates", "Canceller", "Lanes", "8 cores", "32 cores")
@@ -168,32 +176,30 @@ def sizes(bench: Bench) -> None:
         row(name, f"{run.speed:.2g}", f"{base / run.speed:.2g}", f"{run.peak_mb:.0f}")
 
 
-def in_turn(bench: Bench, cases: dict[str, Case]) -> dict[str, list[Timing]]:
-    """The runs of each on one capture. They take turns, so that a busy spell slows them alike."""
-    runs: dict[str, list[Timing]] = {name: [] for name in cases}
-    for _ in range(2 * RUNS + 1):
-        for name, case in cases.items():
-            (bench.folder / "radar.toml").write_text(case.config())
-            runs[name].append(bench.replay(case, runs=1))
-    return runs
+def spread(costs: list[float], bases: list[float]) -> str:
+    ratios = [cost / base for cost, base in zip(costs, bases, strict=True)]
+    return f"{statistics.median(ratios):.2f} ({min(ratios):.2f}–{max(ratios):.2f})"
 
 
 def pulses(bench: Bench) -> None:
+    """The lengths take turns on one capture, so that a busy spell slows them alike."""
     over = ("Time over K log K", "Processor time over K log K")
     header("Pulses, K", "× real time", *over, "Peak MB")
     bench.make(next(iter(PULSES.values())))
+    rounds: dict[str, list[Timing]] = {name: [] for name in PULSES}
+    for _ in range(2 * RUNS + 1):
+        for name, case in PULSES.items():
+            (bench.folder / "radar.toml").write_text(case.config())
+            # A virtual machine is slow to hand out memory that has lain unused, so that is done first.
+            bench.first(0.25).replay(case, runs=1)
+            rounds[name].append(bench.replay(case, runs=1))
     first = None
-    for name, runs in in_turn(bench, PULSES).items():
+    for name, runs in rounds.items():
         log = math.log(PULSES[name].waveform["pulses"])
-        times = [1 / run.speed / log for run in runs]
-        loads = [sum(run.loads.values()) / log for run in runs]
-        first = first or (times, loads)
-        spreads = []
-        for costs, bases in zip((times, loads), first, strict=True):
-            ratios = [cost / base for cost, base in zip(costs, bases, strict=True)]
-            spreads.append(f"{statistics.median(ratios):.2f} ({min(ratios):.2f}–{max(ratios):.2f})")
+        costs = [1 / run.speed / log for run in runs], [run.load() / log for run in runs]
+        first = first or costs
         best = max(runs, key=lambda run: run.speed)
-        row(name, f"{best.speed:.2g}", *spreads, f"{best.peak_mb:.0f}")
+        row(name, f"{best.speed:.2g}", *map(spread, costs, first), f"{best.peak_mb:.0f}")
 
 
 def live_case(bench: Bench) -> None:
