@@ -181,25 +181,31 @@ def spread(costs: list[float], bases: list[float]) -> str:
     return f"{statistics.median(ratios):.2f} ({min(ratios):.2f}–{max(ratios):.2f})"
 
 
-def pulses(bench: Bench) -> None:
-    """The lengths take turns on one capture, so that a busy spell slows them alike."""
-    over = ("Time over K log K", "Processor time over K log K")
-    header("Pulses, K", "× real time", *over, "Peak MB")
-    bench.make(next(iter(PULSES.values())))
-    rounds: dict[str, list[Timing]] = {name: [] for name in PULSES}
+def in_turn(bench: Bench, case: Case, counts: tuple[int, ...]) -> dict[int, list[Timing]]:
+    """The runs of each CPI's length on one capture. They take turns, as the rivals do."""
+    bench.make(case)
+    rounds: dict[int, list[Timing]] = {count: [] for count in counts}
     for _ in range(2 * RUNS + 1):
-        for name, case in PULSES.items():
-            (bench.folder / "radar.toml").write_text(case.config())
+        for count, runs in rounds.items():
+            changed = case.changed(pulses=count)
+            (bench.folder / "radar.toml").write_text(changed.config())
             # A virtual machine is slow to hand out memory that has lain unused, so that is done first.
-            bench.first(0.25).replay(case, runs=1)
-            rounds[name].append(bench.replay(case, runs=1))
-    first = None
-    for name, runs in rounds.items():
-        log = math.log(PULSES[name].waveform["pulses"])
-        costs = [1 / run.speed / log for run in runs], [run.load() / log for run in runs]
-        first = first or costs
-        best = max(runs, key=lambda run: run.speed)
-        row(name, f"{best.speed:.2g}", *map(spread, costs, first), f"{best.peak_mb:.0f}")
+            bench.first(0.25).replay(changed, runs=1)
+            runs.append(bench.replay(changed, runs=1))
+    return rounds
+
+
+def pulses(bench: Bench) -> None:
+    over = ("Time over K log K", "Processor time over K log K")
+    header("Radar", "Pulses, K", "× real time", *over, "Peak MB")
+    for name, (case, counts) in PULSES.items():
+        first = None
+        for count, runs in in_turn(bench, case, counts).items():
+            log = math.log(count)
+            costs = [1 / run.speed / log for run in runs], [run.load() / log for run in runs]
+            first = first or costs
+            best = max(runs, key=lambda run: run.speed)
+            row(name, count, f"{best.speed:.2g}", *map(spread, costs, first), f"{best.peak_mb:.0f}")
 
 
 def live_case(bench: Bench) -> None:

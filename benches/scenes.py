@@ -91,6 +91,7 @@ def crowd(count: int) -> str:
 JAMMED = Case(scene_of("built-in"), 12e3)
 FAST = replace(JAMMED, rate_hz=100e6, seconds=0.024, repeats=20)
 TUNED = replace(FAST, more="tuned_hz = 10.007e9", calibrated=True)
+JAMMER = "[[scene.jammers]]\nangle_deg = -40\njnr_db = 40\n"
 LEAKAGE = "[scene.hardware]\nleakage_db = 45\n"
 CARS = LEAKAGE + target(150, -15, -7, 0) + target(60, 8, 5, 0)
 WIND = "[scene.site]\nsnr_db = 45\nnear_m = 60\nfar_m = 4000\nwind_mps = 0.3\n"
@@ -98,9 +99,7 @@ CAR_PARK = Case(CARS, 150, WIDEBAND, 2, 20e6, 1.0)
 AIRLINER = target(12e3, 4, 14, 0)
 
 SCENES = {
-    "Table I, a repeater and two noise jammers": replace(
-        JAMMED, scene=JAMMED.scene + "[[scene.jammers]]\nangle_deg = -40\njnr_db = 40\n"
-    ),
+    "Table I, a repeater and two noise jammers": replace(JAMMED, scene=JAMMED.scene + JAMMER),
     "The same radar over ground": Case(
         scene_of("airborne"),
         12e3,
@@ -137,6 +136,7 @@ SIZES = {
     "25 MS/s": replace(SHORT, rate_hz=25e6, seconds=0.5),
 }
 
-# Each has the same samples, so the time for one CPI is in proportion to pulses over speed.
 CAR = Case(LEAKAGE + target(900, 0, 22, -5), 900, BENCH, 2, 5e6, 32.8, closing_mps=22)
-PULSES = {str(count): CAR.changed(pulses=count) for count in (64, 256, 1024, 4096)}
+PLANE = Case(target(12e3, 0, 14, -10) + JAMMER, 12e3, seconds=16.4, closing_mps=14)
+# Radars, and their CPIs' lengths. Those share a capture, so one CPI's time goes as pulses over speed.
+PULSES = {"Table I": (PLANE, (8, 64, 256, 1024, 4096)), "2 × 2": (CAR, (64, 256, 1024, 4096))}
