@@ -21,6 +21,9 @@ from pathlib import Path
 from scenes import FAST, JAMMED, PULSES, SCENES, SHORT, SIZES, TUNED, Case
 
 RUNS = 5
+STAT = Path("/proc/stat")
+# The share of the time that other guests may take without a warning.
+MOST_STOLEN = 0.02
 # Distributions install GNU Radio for their own Python.
 GNU_RADIO = ["/usr/bin/python3", str(Path(__file__).resolve().parent / "gnuradio_chain.py")]
 # The most mixers and lanes, and the stages of a lane.
@@ -231,6 +234,12 @@ def length(bench: Bench) -> None:
     )
 
 
+def ticks() -> tuple[int, int]:
+    """The time for which the cores had work, and how much of it the host withheld."""
+    user, nice, system, _, _, irq, soft, stolen = map(int, STAT.read_text().split()[1:9])
+    return user + nice + system + irq + soft + stolen, stolen
+
+
 def main() -> None:
     parts = {part.__name__: part for part in (chain, live_case, sizes, pulses, length)}
     parser = argparse.ArgumentParser(description=__doc__)
@@ -239,8 +248,12 @@ def main() -> None:
     parser.add_argument("--only", choices=parts, action="append")
     arguments = parser.parse_args()
     for name in arguments.only or parts:
+        before = ticks()
         with tempfile.TemporaryDirectory() as folder:
             parts[name](Bench(arguments.cfda, arguments.earlier, Path(folder)))
+        wanted, stolen = (now - then for now, then in zip(ticks(), before, strict=True))
+        if stolen > MOST_STOLEN * wanted:
+            print(f"\nNot an idle machine: its host withheld {stolen / wanted:.0%} of the time.")
         print()
 
 
