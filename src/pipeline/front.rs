@@ -7,6 +7,7 @@ use std::time::Instant;
 
 use super::crew::Step;
 use super::health::{Health, Probe};
+use super::pool::{Pool, Return, User};
 use super::ring::{Halt, Receiver, Sender};
 use super::stages::{Lanes, Link, Stamped};
 use crate::dsp::{Baseband, ClipWatch, Cpi, Gates, Mixer, Plan, is_usable};
@@ -22,7 +23,8 @@ pub(super) struct Parcel {
     channels: usize,
     /// The frames just before `block`; none if the same mixer has had them.
     lead: Block,
-    block: Block,
+    /// Until it has been mixed.
+    block: Option<Box<Block>>,
     /// Its gates: the runs that end at an unusable sample, and the last one.
     broken: Vec<Baseband>,
     pub run: Baseband,
@@ -36,7 +38,7 @@ impl Parcel {
         Self {
             channels,
             lead: Block::new(channels, lead),
-            block: Block::new(channels, frames),
+            block: None,
             broken: Vec::new(),
             run: Baseband::new(plan, frames.max(lead)),
             unusable: None,
@@ -44,8 +46,8 @@ impl Parcel {
     }
 
     /// Frames with an unusable sample become gaps.
-    pub fn mix(&mut self, mixer: &mut Mixer) {
-        for block in [&self.lead, &self.block] {
+    fn mix(&mut self, mixer: &mut Mixer) {
+        for block in [&self.lead].into_iter().chain(self.block.as_deref()) {
             let (samples, channels, mut done) = (block.samples(), self.channels, 0);
             self.broken.clear();
             (self.run.len, self.unusable) = (0, None);
@@ -70,8 +72,8 @@ impl Parcel {
 }
 
 pub(super) struct Dealer<'a> {
-    pub blocks: Link<Block>,
-    pub parcels: Receiver<Stamped<Parcel>>,
+    pub blocks: Receiver<Stamped<Block>>,
+    pub parcels: Pool<Parcel>,
     pub mixers: Lanes<Sender<Stamped<Parcel>>>,
     /// The latest frames, as many as a parcel's lead holds.
     pub tail: Block,
@@ -81,25 +83,21 @@ pub(super) struct Dealer<'a> {
 
 impl Step for Dealer<'_> {
     fn step(&mut self, probe: &mut Probe) -> Result<(), Halt> {
-        self.blocks.from.peek()?;
-        let mut stamped = self.parcels.receive()?;
-        let (parcel, mut input) = (&mut *stamped.block, probe.receive(&mut self.blocks.from)?);
-        std::mem::swap(&mut parcel.block, &mut input.block);
-        (stamped.arrived, stamped.follows_seam) = (input.arrived, input.follows_seam);
-        self.blocks.to.recycle(input);
-
-        let first = parcel.block.first;
+        self.blocks.peek()?;
+        let mut parcel = self.parcels.take()?;
+        let Stamped { block, arrived, follows_seam, .. } = probe.receive(&mut self.blocks)?;
+        let first = block.first;
         std::mem::swap(&mut parcel.lead, &mut self.tail);
         if parcel.lead.end() != first {
             parcel.lead.truncate(0);
         }
         self.tail.truncate(0);
-        if parcel.block.frames() < self.tail.capacity() {
+        if block.frames() < self.tail.capacity() {
             self.tail.roll(&parcel.lead);
         }
-        self.tail.roll(&parcel.block);
+        self.tail.roll(&block);
         if self.clipping.rail.is_none() {
-            self.clipping.watch(first, parcel.block.samples(), parcel.channels);
+            self.clipping.watch(first, block.samples(), parcel.channels);
             if let Some(rail) = self.clipping.rail {
                 self.health.clipping.store(1, Relaxed);
                 tracing::warn!(
@@ -107,7 +105,27 @@ impl Step for Dealer<'_> {
                 );
             }
         }
-        self.mixers.next(|mixer| mixer.send(stamped))
+        parcel.block = Some(block);
+        self.mixers.next(|mixer| mixer.send(Stamped::new(parcel, arrived, follows_seam)))
+    }
+}
+
+/// Mixes parcels, and gives their blocks straight back to the source.
+pub(super) struct Mixing {
+    pub mixer: Mixer,
+    pub parcels: Link<Parcel>,
+    pub spent: Return<Block>,
+}
+
+impl Step for Mixing {
+    fn step(&mut self, probe: &mut Probe) -> Result<(), Halt> {
+        let mut stamped = probe.receive(&mut self.parcels.from)?;
+        let (parcel, user) = (&mut stamped.block, User::this());
+        parcel.mix(&mut self.mixer);
+        if let Some(block) = parcel.block.take() {
+            self.spent.give(block, user);
+        }
+        self.parcels.to.send(Stamped { user, ..stamped })
     }
 }
 
@@ -116,8 +134,9 @@ impl Step for Dealer<'_> {
 pub(super) struct Cutter<'a> {
     pub gates: Gates,
     pub mixers: Lanes<Receiver<Stamped<Parcel>>>,
-    pub spent: Sender<Stamped<Parcel>>,
-    pub cpis: Link<Cpi>,
+    pub spent: Return<Parcel>,
+    pub empties: Pool<Cpi>,
+    pub to: Sender<Stamped<Cpi>>,
     pub cpi_samples: f64,
     pub wanted: Range<u64>,
     pub health: &'a Health,
@@ -166,7 +185,7 @@ impl Cutter<'_> {
         self.count_dropped(inside(self.gates.next_cpi()) - inside(expected));
         match is_whole || broken.is_some() {
             true => self.progress.open = Some((parcel, taken + usize::from(!is_whole))),
-            false => self.spent.recycle(parcel),
+            false => self.spent.give(parcel.block, parcel.user),
         }
     }
 }
@@ -175,13 +194,13 @@ impl Step for Cutter<'_> {
     fn step(&mut self, probe: &mut Probe) -> Result<(), Halt> {
         while self.gates.next_cpi() < self.wanted.end {
             if self.gates.is_ready(self.progress.has_ended) {
-                let Stamped { mut block, .. } = self.cpis.from.receive()?;
+                let mut block = self.empties.take()?;
                 probe.start(0);
                 self.gates.cut(&mut block);
                 let follows_seam = std::mem::take(&mut self.progress.follows_seam);
                 block.follows_seam = follows_seam;
                 let arrived = self.progress.arrived;
-                return self.cpis.to.send(Stamped { block, arrived, follows_seam });
+                return self.to.send(Stamped::new(block, arrived, follows_seam));
             }
             if self.progress.has_ended {
                 // The stream may have ended inside a gap, which no later run has shown.

@@ -12,6 +12,7 @@ mod crew;
 mod front;
 mod health;
 mod latency;
+mod pool;
 mod ring;
 mod stages;
 pub(crate) mod taps;

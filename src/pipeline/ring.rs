@@ -46,28 +46,12 @@ pub(super) fn ring<T>(capacity: usize, reader: &Arc<Bell>) -> (Sender<T>, Receiv
     (sender, Receiver { ring: consumer, closed })
 }
 
-/// A ring that starts with `count` blocks on it.
-pub(super) fn pool<T>(
-    count: usize,
-    reader: &Arc<Bell>,
-    block: impl Fn() -> T,
-) -> (Sender<T>, Receiver<T>) {
-    let (mut sender, receiver) = ring(count, reader);
-    sender.ring.push_iter(std::iter::repeat_with(block).take(count));
-    (sender, receiver)
-}
-
 impl<T> Sender<T> {
     /// Ends the stage if the reader has gone.
     pub fn send(&mut self, block: T) -> Result<(), Halt> {
         assert!(self.ring.try_push(block).is_ok(), "a ring has room for its whole pool");
         self.reader.ring(false);
         if self.ring.read_is_held() { Ok(()) } else { Err(Halt::Ended) }
-    }
-
-    /// Gives a block back to its pool, whether or not that is still drawn on.
-    pub fn recycle(&mut self, block: T) {
-        _ = self.send(block);
     }
 }
 
@@ -116,7 +100,8 @@ mod tests {
     #[test]
     fn a_small_pool_carries_a_long_stream_in_order_and_drains() {
         let (theirs, ours) = (Arc::default(), Arc::default());
-        let (mut recycle, mut empties) = pool(3, &theirs, || 0);
+        let (mut recycle, mut empties) = ring(3, &theirs);
+        (0..3).for_each(|_| recycle.send(0).unwrap());
         let (mut sender, mut receiver) = ring(3, &ours);
         std::thread::spawn(move || {
             for number in 0..20_000 {
@@ -124,7 +109,7 @@ mod tests {
                 sender.send(number).unwrap();
             }
         });
-        let next = || wait_for(&mut receiver, &ours).inspect(|&block| recycle.recycle(block));
+        let next = || wait_for(&mut receiver, &ours).inspect(|&block| _ = recycle.send(block));
         assert!(std::iter::from_fn(next).eq(0..20_000));
     }
 

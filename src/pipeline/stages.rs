@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::crew::Step;
 use super::health::{Health, Probe};
+use super::pool::{Pool, Return, User};
 use super::ring::{Halt, Receiver, Sender};
 use crate::backend::Backend;
 use crate::dsp::{Canceller, Controls, Cpi};
@@ -20,15 +21,17 @@ pub(super) struct Stamped<T> {
     pub arrived: Instant,
     /// Whether a replay looped or was scrubbed just before it.
     pub follows_seam: bool,
+    /// The thread that last worked on it in place.
+    pub user: User,
 }
 
 impl<T> Stamped<T> {
-    pub fn new(block: T) -> Self {
-        Self { block: Box::new(block), arrived: Instant::now(), follows_seam: false }
+    pub fn new(block: Box<T>, arrived: Instant, follows_seam: bool) -> Self {
+        Self { block, arrived, follows_seam, user: User::default() }
     }
 }
 
-/// The two rings of a stage that takes full blocks and gives them on, or back.
+/// The two rings of a stage that takes full blocks and gives them on.
 pub(super) struct Link<T> {
     pub from: Receiver<Stamped<T>>,
     pub to: Sender<Stamped<T>>,
@@ -72,9 +75,10 @@ impl Failure {
 
 pub(super) struct Source<'a> {
     pub backend: &'a mut dyn Backend,
-    pub blocks: Link<Block>,
+    pub empties: Pool<Block>,
+    pub to: Sender<Stamped<Block>>,
     /// An empty block; and one to take what a live backend gives while there is none.
-    pub held: Option<Stamped<Block>>,
+    pub held: Option<Box<Block>>,
     pub spare: Block,
     /// One past the last frame that has come, and past the last that is wanted.
     pub next: Option<u64>,
@@ -95,13 +99,13 @@ impl Step for Source<'_> {
             return Err(Halt::Ended);
         }
         if self.held.is_none() {
-            self.held = match self.blocks.from.receive() {
+            self.held = match self.empties.take() {
                 Err(Halt::Idle) if self.backend.is_live() => None,
                 block => Some(block?),
             };
         }
         probe.start(0);
-        let block = self.held.as_mut().map_or(&mut self.spare, |stamped| &mut stamped.block);
+        let block = self.held.as_deref_mut().unwrap_or(&mut self.spare);
         if !self.failure.check(self.backend.read(block))? {
             return Err(Halt::Ended);
         }
@@ -119,14 +123,14 @@ impl Step for Source<'_> {
         self.health.reached.store(block.end().saturating_add_signed(-self.lag), Relaxed);
         block.truncate(self.end.saturating_sub(block.first).min(usize::MAX as u64) as usize);
         let frames = block.frames() as u64;
-        let Some(Stamped { block, .. }) = self.held.take() else {
+        let Some(block) = self.held.take() else {
             self.health.overload_samples.fetch_add(frames, Relaxed);
             return Ok(());
         };
         self.health.frames.fetch_add(frames, Relaxed);
         let (now, held_s) = (Instant::now(), self.backend.held_back() as f64 / self.sample_rate_hz);
         let arrived = now.checked_sub(Duration::from_secs_f64(held_s)).unwrap_or(now);
-        self.blocks.to.send(Stamped { block, arrived, follows_seam })
+        self.to.send(Stamped::new(block, arrived, follows_seam))
     }
 
     fn finish(&mut self) -> Result<()> {
@@ -151,7 +155,7 @@ impl<T: Send> Step for InPlace<'_, T> {
             probe.start(index);
             self.failure.check(work(&mut stamped.block))?;
         }
-        self.link.to.send(stamped)
+        self.link.to.send(Stamped { user: User::this(), ..stamped })
     }
 
     fn finish(&mut self) -> Result<()> {
@@ -163,7 +167,8 @@ impl<T: Send> Step for InPlace<'_, T> {
 pub(super) struct Cancelling<'a> {
     pub canceller: Canceller,
     pub controls: &'a Mutex<Controls>,
-    pub cpis: Link<Cpi>,
+    pub from: Receiver<Stamped<Cpi>>,
+    pub spent: Return<Cpi>,
     pub lanes: Lanes<Sender<Stamped<Cpi>>>,
     pub finished: Receiver<Stamped<Cpi>>,
     /// CPIs that it has dealt and not yet learnt from.
@@ -176,10 +181,10 @@ impl Step for Cancelling<'_> {
             let mut cpi = self.finished.receive()?;
             probe.start(0);
             self.canceller.learn(&mut cpi.block);
-            self.cpis.to.recycle(cpi);
+            self.spent.give(cpi.block, cpi.user);
             self.out -= 1;
         }
-        let mut cpi = probe.receive(&mut self.cpis.from)?;
+        let mut cpi = probe.receive(&mut self.from)?;
         self.canceller.control(*lock(self.controls));
         self.canceller.process(&mut cpi.block);
         if self.canceller.failure.is_some() {
@@ -224,7 +229,8 @@ impl Step for Output<'_, '_> {
         self.health.cpis.fetch_add(1, Relaxed);
         self.failure.check((self.sink)(&cpi.block))?;
         self.health.latency.record(cpi.arrived.elapsed());
-        self.done.recycle(cpi);
+        // The canceller may have ended, and the CPIs behind this one must still come out.
+        _ = self.done.send(cpi);
         Ok(())
     }
 

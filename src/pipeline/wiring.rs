@@ -7,9 +7,10 @@ use std::thread::Builder;
 
 use super::bell::Bell;
 use super::crew::Crew;
-use super::front::{Cutter, Dealer, Parcel, Progress};
+use super::front::{Cutter, Dealer, Mixing, Parcel, Progress};
 use super::health::Health;
-use super::ring::{Receiver, Sender, pool, ring};
+use super::pool::{Pool, Return};
+use super::ring::{Receiver, Sender, ring};
 use super::stages::{
     Cancelling, Failure, InPlace, Lanes, Link, Output, OwnDetector, Sink, Source, Stamped, Work,
 };
@@ -31,7 +32,7 @@ pub(super) struct Wiring<'a> {
     pub health: &'a Health,
     pub stop: &'a AtomicBool,
     pub wanted: Range<u64>,
-    /// The frames in a block of samples, and the blocks in their pool.
+    /// The frames in a block of samples, and the blocks that the source has besides those being mixed.
     pub frames: usize,
     pub blocks: usize,
     pub lanes: usize,
@@ -95,35 +96,49 @@ impl<'a> Wiring<'a> {
         let make_lanes = || (0..lanes).map(|_| lane(plan)).collect();
         std::thread::scope(|scope| {
             let made = Builder::new().spawn_scoped(scope, make_lanes);
-            let blocks = self.source(&mut crew, backend, taps, &dealer);
-            let (back, empty) = pool(count, &gates, || Stamped::new(Cpi::new(plan)));
-            self.front(&mut crew, (blocks, &dealer), (Link { from: empty, to: cut }, &gates));
+            let (mixers, lead) = self.mixers();
+            let (blocks, spent) = self.source(&mut crew, backend, taps, (&dealer, mixers.len()));
+            let mixers = (mixers.into_iter().zip(spent).collect(), lead);
+            let mut empties = Pool::new(count, &gates, || Cpi::new(plan));
+            let back = empties.way_back();
+            self.front(&mut crew, (blocks, &dealer), mixers, (empties, cut, &gates));
             let stage =
                 self.weights.take().into_iter().fold(Canceller::new(plan), Canceller::with_weights);
             let lanes = made.ok().and_then(|made| made.join().ok()).unwrap_or_else(make_lanes);
-            let cpis = (Link { from: filled, to: back }, &canceller);
-            self.back(&mut crew, cpis, (stage, lanes), controls, sink);
+            self.back(&mut crew, (filled, back, &canceller), (stage, lanes), controls, sink);
         });
         crew
     }
 
-    /// Returns the dealer's rings. A tap may wait for a disk, so each has its own thread.
+    /// The mixers, and the frames that each runs up on.
+    fn mixers(&self) -> (Vec<Mixer>, usize) {
+        let first = Mixer::new(self.plan);
+        let splits = self.lanes > 1 && self.frames >= WORTH_SPLITTING * first.memory();
+        let (count, lead) = if splits { (mixers_for(self.lanes), first.memory()) } else { (1, 0) };
+        ([first].into_iter().chain((1..count).map(|_| Mixer::new(self.plan))).collect(), lead)
+    }
+
+    /// Returns the dealer's ring, and a way back for each of the `mixers`. A tap may wait for a disk,
+    /// so each has its own thread.
     fn source(
         &self,
         crew: &mut Crew<'a>,
         backend: &'a mut dyn Backend,
         taps: Vec<(&'static str, i64, Work<'a, Block>)>,
-        dealer: &Arc<Bell>,
-    ) -> Link<Block> {
+        (dealer, mixers): (&Arc<Bell>, usize),
+    ) -> (Receiver<Stamped<Block>>, Vec<Return<Block>>) {
         let (bell, lag) = (crew.bell(backend.may_wait()), taps.iter().map(|tap| tap.1).sum());
         let block = || Block::new(self.plan.radar.rx, self.frames);
-        let (recycle, from) = pool(self.blocks, &bell, || Stamped::new(block()));
+        let count = self.blocks + blocks_held(mixers);
+        let mut empties = Pool::new(count, &bell, block);
+        let spent = (0..mixers).map(|_| empties.way_back()).collect();
         let steps = taps.into_iter().map(|(name, _, work)| (crew.bell(true), vec![(name, work)]));
         let mut line = Line(Vec::new());
-        let (to, tapped) = line.lead_to(dealer, steps.collect(), self.blocks);
+        let (to, tapped) = line.lead_to(dealer, steps.collect(), count);
         let source = Source {
             backend,
-            blocks: Link { from, to },
+            empties,
+            to,
             held: None,
             spare: block(),
             next: None,
@@ -137,38 +152,37 @@ impl<'a> Wiring<'a> {
         };
         crew.post(&["source"], &bell, source);
         line.post(crew);
-        Link { from: tapped, to: recycle }
+        (tapped, spent)
     }
 
     /// The dealer, the mixers and the gates.
     fn front(
         &self,
         crew: &mut Crew<'a>,
-        (blocks, dealer): (Link<Block>, &Arc<Bell>),
-        (cpis, gates): (Link<Cpi>, &Arc<Bell>),
+        (blocks, dealer): (Receiver<Stamped<Block>>, &Arc<Bell>),
+        (mixers, lead): (Vec<(Mixer, Return<Block>)>, usize),
+        (empties, to, gates): (Pool<Cpi>, Sender<Stamped<Cpi>>, &Arc<Bell>),
     ) {
-        let (plan, health, first) = (self.plan, self.health, Mixer::new(self.plan));
-        let splits = self.lanes > 1 && self.frames >= WORTH_SPLITTING * first.memory();
-        let (count, lead) = if splits { (mixers_for(self.lanes), first.memory()) } else { (1, 0) };
-        let parcel = || Parcel::new(plan, self.frames, lead);
-        let held = blocks_held(count);
-        let (spent, parcels) = pool(held, dealer, || Stamped::new(parcel()));
-        let mut line = Line(Vec::new());
-        let mixers =
-            [first].into_iter().chain((1..count).map(|_| Mixer::new(plan))).map(|mut mixer| {
-                let mix = sure(move |parcel: &mut Parcel| parcel.mix(&mut mixer));
-                line.lead_to(gates, vec![(crew.bell(false), vec![("mixer", mix)])], held)
-            });
+        let (plan, health, held) = (self.plan, self.health, blocks_held(mixers.len()));
+        let mut parcels = Pool::new(held, dealer, || Parcel::new(plan, self.frames, lead));
+        let (spent, mut steps) = (parcels.way_back(), Vec::new());
+        let mixers = mixers.into_iter().map(|(mixer, spent)| {
+            let bell = crew.bell(false);
+            let ((start, from), (to, end)) = (ring(held, &bell), ring(held, gates));
+            steps.push((bell, Mixing { mixer, parcels: Link { from, to }, spent }));
+            (start, end)
+        });
         let (starts, ends) = mixers.unzip();
         let (tail, clipping) = (Block::new(plan.radar.rx, lead), ClipWatch::new(&plan.radar));
         let mixers = Lanes::new(starts);
         crew.post(&["mixer"], dealer, Dealer { blocks, parcels, mixers, tail, clipping, health });
-        line.post(crew);
+        steps.into_iter().for_each(|(bell, step)| crew.post(&["mixer"], &bell, step));
         let cutter = Cutter {
             gates: Gates::new(plan, self.wanted.start),
             mixers: Lanes::new(ends),
             spent,
-            cpis,
+            empties,
+            to,
             cpi_samples: plan.radar.cpi_samples(),
             wanted: self.wanted.clone(),
             health,
@@ -181,7 +195,7 @@ impl<'a> Wiring<'a> {
     fn back(
         &mut self,
         crew: &mut Crew<'a>,
-        (cpis, bell): (Link<Cpi>, &Arc<Bell>),
+        (from, spent, bell): (Receiver<Stamped<Cpi>>, Return<Cpi>, &Arc<Bell>),
         (canceller, lanes): (Canceller, Vec<[Stage; 4]>),
         controls: &'a Mutex<Controls>,
         sink: &'a mut Sink,
@@ -202,7 +216,7 @@ impl<'a> Wiring<'a> {
         crew.post(
             &["canceller"],
             bell,
-            Cancelling { canceller, controls, cpis, lanes, finished, out: 0 },
+            Cancelling { canceller, controls, from, spent, lanes, finished, out: 0 },
         );
         line.post(crew);
         let (lanes, failure) = (Lanes::new(ends), Failure::default());
