@@ -22,7 +22,18 @@ pub(super) trait Step: Send {
     fn finish(&mut self) -> Result<()> {
         Ok(())
     }
+
+    /// Drops its rings, which closes them, and returns what it has that is large. That is kept until
+    /// the run is over: each piece of memory that goes back to the system interrupts the other cores.
+    fn remains<'a>(self: Box<Self>) -> Remains<'a>
+    where
+        Self: 'a,
+    {
+        Box::new(())
+    }
 }
+
+pub(super) type Remains<'a> = Box<dyn Send + 'a>;
 
 struct Post<'a> {
     /// The first of its stages, and where they start among the run's.
@@ -31,6 +42,7 @@ struct Post<'a> {
     /// None once it has ended. Dropping it closes its rings.
     step: Mutex<Option<Box<dyn Step + 'a>>>,
     outcome: Mutex<Result<()>>,
+    remains: Mutex<Option<Remains<'a>>>,
 }
 
 /// Threads that wait on one bell, and the posts that they serve, from upstream on.
@@ -73,6 +85,7 @@ impl<'a> Crew<'a> {
             first: self.health.enrol(stages),
             step: Mutex::new(Some(Box::new(step))),
             outcome: Mutex::new(Ok(())),
+            remains: Mutex::new(None),
         });
     }
 
@@ -142,7 +155,8 @@ impl Post<'_> {
         match catch_unwind(AssertUnwindSafe(turn)).unwrap_or_else(|_| Err(crashed())) {
             Ok(worked) => worked,
             Err(outcome) => {
-                (*lock(&self.outcome), *held) = (outcome, None);
+                *lock(&self.outcome) = outcome;
+                *lock(&self.remains) = held.take().map(Step::remains);
                 shift.close(1);
                 true
             }

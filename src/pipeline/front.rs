@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
-use super::crew::Step;
+use super::crew::{Remains, Step};
 use super::health::{Health, Probe};
 use super::pool::{Pool, Return, User};
 use super::ring::{Halt, Receiver, Sender};
@@ -107,6 +107,13 @@ impl Step for Dealer<'_> {
         }
         parcel.block = Some(block);
         self.mixers.next(|mixer| mixer.send(Stamped::new(parcel, arrived, follows_seam)))
+    }
+
+    fn remains<'a>(self: Box<Self>) -> Remains<'a>
+    where
+        Self: 'a,
+    {
+        Box::new(self.parcels)
     }
 }
 
@@ -233,5 +240,12 @@ impl Step for Cutter<'_> {
             ));
         }
         Ok(())
+    }
+
+    fn remains<'a>(self: Box<Self>) -> Remains<'a>
+    where
+        Self: 'a,
+    {
+        Box::new((self.gates, self.empties))
     }
 }

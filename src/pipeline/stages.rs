@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use super::crew::Step;
+use super::crew::{Remains, Step};
 use super::health::{Health, Probe};
 use super::pool::{Pool, Return, User};
 use super::ring::{Halt, Receiver, Sender};
@@ -136,6 +136,13 @@ impl Step for Source<'_> {
     fn finish(&mut self) -> Result<()> {
         self.failure.take().and(self.backend.finish())
     }
+
+    fn remains<'a>(self: Box<Self>) -> Remains<'a>
+    where
+        Self: 'a,
+    {
+        Box::new((self.empties, self.spare))
+    }
 }
 
 /// What a stage does to a block.
@@ -160,6 +167,13 @@ impl<T: Send> Step for InPlace<'_, T> {
 
     fn finish(&mut self) -> Result<()> {
         self.failure.take()
+    }
+
+    fn remains<'a>(self: Box<Self>) -> Remains<'a>
+    where
+        Self: 'a,
+    {
+        Box::new(self.stages)
     }
 }
 
@@ -196,6 +210,13 @@ impl Step for Cancelling<'_> {
 
     fn finish(&mut self) -> Result<()> {
         self.canceller.failure.take().map_or(Ok(()), Err)
+    }
+
+    fn remains<'a>(self: Box<Self>) -> Remains<'a>
+    where
+        Self: 'a,
+    {
+        Box::new(self.canceller)
     }
 }
 
