@@ -280,7 +280,11 @@ fn add<S: Simd, T: Pod + Into<f32>, const N: usize, const RETUNES: bool>(
         }
     }
     for (sum, taps) in sums.iter_mut().zip(step) {
-        add_product(simd, sum, &repeated(taps), &line);
+        match N {
+            // Both are the same, and a multiplication can repeat one float as it loads it.
+            PAIR => add_scaled(simd, sum, taps[0], &line),
+            _ => add_product(simd, sum, &repeated(taps), &line),
+        }
     }
 }
 
