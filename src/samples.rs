@@ -11,8 +11,9 @@ pub(crate) const MAX_FRAME: u64 = 1 << 52;
 /// The most samples in a block, over all channels. With fewer, handing blocks on and running the mixers
 /// up on each would take a tenth of the time at a high rate.
 const BLOCK_SAMPLES: usize = 1 << 19;
-/// The longest that a block may take to fill: from a file, and from a radio, where it bounds the latency.
-const BLOCK_S: [f64; 2] = [0.004, 0.001];
+/// The longest that a block may take to fill. From a file, that keeps it and its gates in the cache;
+/// from a radio, it bounds the latency.
+const BLOCK_S: [f64; 2] = [0.002, 0.001];
 /// The blocks that a source has to fill.
 pub(crate) const BLOCKS: usize = 3;
 const MAX_MIXERS: usize = 8;
