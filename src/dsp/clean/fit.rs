@@ -197,7 +197,8 @@ impl Fit {
                 self.correlations[unknown(a, atom)] = *value;
             }
             for (b, second) in members.iter().map(leading).enumerate().skip(a) {
-                let rows = |j: usize| if a == b { j..first.1 } else { 0..first.1 };
+                // Of an echo's own products, this half needs its later envelopes least often.
+                let rows = |j: usize| 0..if a == b { j + 1 } else { first.1 };
                 products.gram(first.0, second, rows, |i, j, value| {
                     let (row, column) = (unknown(a, i), unknown(b, j));
                     (self.gram[column * all + row], self.gram[row * all + column]) =

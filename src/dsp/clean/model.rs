@@ -165,8 +165,8 @@ mod tests {
             let norm = |x: &(Vec<C32>, Vec<C32>)| product(&x.0, &x.1).norm().sqrt();
             let (Model { shapes, products, .. }, mut count) = (&mut model, 0);
             products.aim(&plan, &cpi.weights, (&shapes[0], atoms));
-            // All of them, a triangle, and the diagonal.
-            for (above, below) in [(atoms, atoms), (0, atoms), (0, 1)] {
+            // All of them, each triangle, and the diagonal.
+            for (above, below) in [(atoms, atoms), (0, atoms), (atoms, 1), (0, 1)] {
                 let rows = |j: usize| j.saturating_sub(above)..atoms.min(j + below);
                 products.gram(&shapes[0], (&shapes[1], atoms), rows, |i, j, value| {
                     let error = (value - product(&a[i].0, &b[j].1)).norm();
@@ -180,7 +180,7 @@ mod tests {
             );
             assert!(a.iter().zip(values).all(|(a, value)| (value - product(&a.0, &b[0].1)).norm()
                 <= 1e-3 * norm(a) * norm(&b[0])));
-            assert_eq!(count, atoms * atoms + atoms * (atoms + 1) / 2 + atoms);
+            assert_eq!(count, atoms * atoms + atoms * (atoms + 1) + atoms);
         }
     }
 }

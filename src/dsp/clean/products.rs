@@ -117,7 +117,7 @@ impl Products {
     /// `atomᴴ·R⁻¹·windows` for each atom.
     pub fn correlate(&mut self, (shape, atoms): Leading, windows: Sheet) -> &[C64] {
         let columns = self.within(0..usize::MAX);
-        self.sum(shape, None, self.sizes.pulses, windows, &columns);
+        self.sum((shape, 0..atoms), None, self.sizes.pulses, windows, &columns);
         self.finish(shape, 0..atoms, &columns);
         &self.values[..atoms]
     }
@@ -144,7 +144,7 @@ impl Products {
             } else {
                 let templates = Rows(b.template(&self.sizes, template), b.len);
                 let sheet = Sheet { rows: templates, first: b.origin };
-                self.sum(a, Some(envelope), b.terms, sheet, &columns);
+                self.sum((a, rows(j)), Some(envelope), b.terms, sheet, &columns);
                 self.finish(a, rows(j), &columns);
             }
             rows(j).for_each(|i| put(i, j, self.values[i]));
@@ -218,9 +218,10 @@ impl Products {
     }
 
     /// The first step: sums the `depth` pulses or terms of a sheet, with `steered` or one of `crossed`.
+    /// It goes no further than the last envelope of these `atoms`.
     fn sum(
         &mut self,
-        shape: &Shape,
+        (shape, atoms): (&Shape, Range<usize>),
         envelope: Option<usize>,
         depth: usize,
         sheet: Sheet,
@@ -231,7 +232,9 @@ impl Products {
         let size = self.vectors * depth * block * block;
         let matrices =
             envelope.map_or(&self.steered[..], |at| &self.crossed[at * self.runs.len() * size..]);
-        let mixture = self.mixtures.of(shape.terms).filter(|_| self.vectors > shape.terms);
+        let envelopes = atoms.map(|atom| self.sizes.parts(atom).0 + 1).max().unwrap_or(0);
+        let mixture = self.mixtures.of(shape.terms).filter(|_| envelopes > 1);
+        let vectors = if mixture.is_some() { self.vectors } else { envelopes * shape.terms };
         let sums = if mixture.is_some() { &mut self.kept } else { &mut self.summed };
         for (run, matrix) in self.runs.iter().zip(matrices.chunks_exact(size)) {
             let run = clip(run, columns);
@@ -250,13 +253,13 @@ impl Products {
                 let out =
                     RowsMut(&mut sums[channel * shape.len + to..], channels / block * shape.len);
                 let input = Rows(&samples[channel * stride + from..], channels / block * stride);
-                combine(out, matrix, depth * block, input, len);
+                combine(out, &matrix[..vectors * depth * block * block], depth * block, input, len);
             }
         }
         if let Some(mixture) = mixture {
             let len = channels * shape.len;
             let (out, kept) = (RowsMut(&mut self.summed, len), Rows(&self.kept, len));
-            combine(out, &mixture.expand, self.vectors, kept, len);
+            combine(out, &mixture.expand[..envelopes * shape.terms * vectors], vectors, kept, len);
         }
     }
 
