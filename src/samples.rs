@@ -14,6 +14,8 @@ const BLOCK_SAMPLES: usize = 1 << 19;
 /// The longest that a block may take to fill. From a file, that keeps it and its gates in the cache;
 /// from a radio, it bounds the latency.
 const BLOCK_S: [f64; 2] = [0.002, 0.001];
+/// The fewest samples in a block that nobody waits for, or handing blocks on would be most of the work at a low rate.
+const FEWEST_SAMPLES: usize = 1 << 13;
 /// The blocks that a source has to fill.
 pub(crate) const BLOCKS: usize = 3;
 const MAX_MIXERS: usize = 8;
@@ -28,9 +30,20 @@ pub(crate) fn blocks_held(mixers: usize) -> usize {
     mixers + 1
 }
 
+/// How soon a stream's samples can be had.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Supply {
+    AtOnce,
+    /// From a pipe, or at the pace of a clock.
+    Awaited,
+    Live,
+}
+
 /// The frames in a block of a stream.
-pub(crate) fn block_frames(rate_hz: f64, channels: usize, is_live: bool) -> usize {
-    ((BLOCK_S[usize::from(is_live)] * rate_hz) as usize).clamp(1, BLOCK_SAMPLES / channels)
+pub(crate) fn block_frames(rate_hz: f64, channels: usize, supply: Supply) -> usize {
+    let fewest = if supply == Supply::AtOnce { FEWEST_SAMPLES / channels } else { 1 };
+    let frames = BLOCK_S[usize::from(supply == Supply::Live)] * rate_hz;
+    (frames as usize).clamp(fewest, BLOCK_SAMPLES / channels)
 }
 
 /// Whole frames, each with one sample of every channel. Full scale is 1.
@@ -201,6 +214,15 @@ mod tests {
             block.floats();
         }
         block
+    }
+
+    #[test]
+    fn only_a_slow_stream_that_nobody_waits_for_has_blocks_of_over_2_ms() {
+        let supplies = [Supply::AtOnce, Supply::Awaited, Supply::Live];
+        let frames = |rate_hz| supplies.map(|supply| block_frames(rate_hz, 2, supply));
+        assert_eq!(frames(5e6), [10_000, 10_000, 5000]);
+        assert_eq!(frames(16e3), [4096, 32, 16]);
+        assert_eq!(frames(100.0), [4096, 1, 1]);
     }
 
     #[test]

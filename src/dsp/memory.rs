@@ -13,7 +13,7 @@ use crate::dsp::matched_filter::pulse::PHASES;
 use crate::dsp::settings::Settings;
 use crate::error::Result;
 use crate::radar::Radar;
-use crate::samples::{BLOCKS, block_frames, blocks_held, mixers_for};
+use crate::samples::{BLOCKS, Supply, block_frames, blocks_held, mixers_for};
 
 /// What does not grow with the radar: the program, and the stages' small tables.
 const FIXED_BYTES: f64 = 15e6;
@@ -97,7 +97,7 @@ impl Memory {
 /// The blocks on their way from a file to the gates, if it holds floats.
 fn block_bytes(radar: &Radar, settings: &Settings) -> f64 {
     let blocks = BLOCKS + blocks_held(mixers_for(settings.cores));
-    (8 * blocks * block_frames(radar.sample_rate_hz, radar.rx, false) * radar.rx) as f64
+    (8 * blocks * block_frames(radar.sample_rate_hz, radar.rx, Supply::AtOnce) * radar.rx) as f64
 }
 
 #[cfg(test)]

@@ -33,7 +33,7 @@ use crate::backend::Backend;
 use crate::dsp::{Controls, OwnWeights, Plan};
 use crate::error::Result;
 use crate::machine::cores;
-use crate::samples::{BLOCKS, Block, block_frames};
+use crate::samples::{BLOCKS, Block, Supply, block_frames};
 
 /// A live source gets enough blocks to ride out a stall this long.
 const LIVE_BUFFER_S: f64 = 0.5;
@@ -76,9 +76,14 @@ pub(crate) struct Pipeline {
 
 impl Pipeline {
     pub fn new(plan: &Arc<Plan>, backend: Box<dyn Backend>) -> Self {
+        let supply = match (backend.is_live(), backend.may_wait()) {
+            (true, _) => Supply::Live,
+            (false, true) => Supply::Awaited,
+            (false, false) => Supply::AtOnce,
+        };
         Self {
             plan: plan.clone(),
-            block_frames: block_frames(plan.radar.sample_rate_hz, plan.radar.rx, backend.is_live()),
+            block_frames: block_frames(plan.radar.sample_rate_hz, plan.radar.rx, supply),
             backend,
             taps: Vec::new(),
             weights: None,
