@@ -33,7 +33,7 @@ pub use detector::report::Detection;
 pub(crate) use detector::report::{ArrayState, Cause, Conditions, Report};
 pub(crate) use detector::sightings::adopt;
 pub(crate) use lane::{Stage, lane};
-pub(crate) use layout::{Layout, MAX_CPI_SAMPLES};
+pub(crate) use layout::{Layout, MAX_CPI_SAMPLES, fast_length};
 pub(crate) use matched_filter::replica::Replica;
 pub(crate) use memory::Memory;
 pub(crate) use mixer::aligner::Aligner;

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 
 use rustfft::FftPlanner;
 
+use crate::dsp::fast_length;
 use crate::numeric::elementwise::conj_multiply;
 use crate::numeric::math::{C32, C64, narrow, ramp, to_db, turn, widen};
 use crate::radar::basis::{inner, orthonormal};
@@ -63,27 +64,27 @@ pub(crate) fn frames_wanted(radar: &Radar) -> usize {
 /// At each lag, the power of the correlation with each of `filters`, summed over them and over the
 /// first `channels`. Samples past the end count as zeros.
 pub(crate) fn compress(excerpt: Excerpt, channels: usize, filters: &[Vec<C64>]) -> Vec<f64> {
-    let length =
-        (excerpt.frames() + filters.iter().map(Vec::len).max().unwrap_or(0)).next_power_of_two();
+    let length = fast_length(excerpt.frames() + filters.iter().map(Vec::len).max().unwrap_or(0));
     thread_local!(static PLANNER: RefCell<FftPlanner<f32>> = RefCell::new(FftPlanner::new()));
-    let (forward, inverse) = PLANNER.with_borrow_mut(|planner| {
-        (planner.plan_fft_forward(length), planner.plan_fft_inverse(length))
-    });
-    let spectrum = |samples: &mut dyn Iterator<Item = C32>| {
-        let mut padded: Vec<C32> =
-            samples.chain(std::iter::repeat(C32::ZERO)).take(length).collect();
-        forward.process(&mut padded);
-        padded
+    let fft = PLANNER.with_borrow_mut(|planner| planner.plan_fft_forward(length));
+    let mut scratch = vec![C32::ZERO; fft.get_inplace_scratch_len()];
+    let mut transform = |line: &mut Vec<C32>| {
+        line.resize(length, C32::ZERO);
+        fft.process_with_scratch(line, &mut scratch);
     };
-    let filters: Vec<_> = filters
-        .iter()
-        .map(|filter| spectrum(&mut filter.iter().map(|&x| narrow(x / length as f64))))
-        .collect();
+    let mut received: Vec<Vec<C32>> =
+        (0..channels).map(|channel| excerpt.channel(channel).collect()).collect();
+    received.iter_mut().for_each(&mut transform);
     let (mut power, mut line) = (vec![0.0; excerpt.frames()], vec![C32::ZERO; length]);
-    for received in (0..channels).map(|channel| spectrum(&mut excerpt.channel(channel))) {
-        for filter in &filters {
-            conj_multiply(&mut line, filter, &received);
-            inverse.process(&mut line);
+    let mut spectrum = Vec::with_capacity(length);
+    for filter in filters {
+        spectrum.clear();
+        spectrum.extend(filter.iter().map(|&x| narrow(x / length as f64)));
+        transform(&mut spectrum);
+        for received in &received {
+            // This gives the correlation's conjugate, which has the same power and needs no inverse transform.
+            conj_multiply(&mut line, received, &spectrum);
+            transform(&mut line);
             power.iter_mut().zip(&line).for_each(|(power, &x)| *power += widen(x).norm_sqr());
         }
     }
@@ -210,4 +211,34 @@ pub(crate) fn opposite_sweep_db(radar: &Radar, excerpt: Excerpt) -> Option<f64> 
     let is_better = best.excess.sqrt() > 1.05 * own.sqrt() + 3.0 * best.spread.sqrt();
     (is_better && best.excess > PLANE * ours.excess.max(theirs.excess))
         .then(|| to_db(best.excess / own))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::noise;
+
+    #[test]
+    fn compressing_gives_the_power_of_the_plain_correlations() {
+        // The longer filter takes the first two to either side of a fast length.
+        for frames in [33, 34, 1, 200] {
+            let samples = noise(1, 3 * frames);
+            let filters: [Vec<C64>; 2] =
+                [7, 15].map(|len| noise(len as u64, len).into_iter().map(widen).collect());
+            let power = compress(Excerpt { samples: &samples, channels: 3, first: 0 }, 2, &filters);
+            assert_eq!(power.len(), frames);
+            for (lag, got) in power.into_iter().enumerate() {
+                let plain = |(channel, filter): (usize, &Vec<C64>)| {
+                    let later = samples[3 * lag + channel..].iter().step_by(3);
+                    filter.iter().zip(later).map(|(tap, x)| tap.conj() * widen(*x)).sum::<C64>()
+                };
+                let pairs = (0..2).flat_map(|channel| filters.iter().map(move |x| (channel, x)));
+                let expected: f64 = pairs.map(|pair| plain(pair).norm_sqr()).sum();
+                assert!(
+                    (got - expected).abs() < 1e-4 * (1.0 + expected),
+                    "{frames} frames, lag {lag}"
+                );
+            }
+        }
+    }
 }
