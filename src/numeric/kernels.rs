@@ -362,6 +362,25 @@ mod tests {
         }
     }
 
+    /// How many rows share a call can follow the number of cores, which must change no result.
+    #[test]
+    fn a_combined_row_rounds_alike_alone_and_among_others() {
+        let (inner, len) = (8, 61);
+        let (weights, input) = (noise(1, 7 * inner), noise(2, inner * len));
+        for arch in every_arch() {
+            let in_groups_of = |rows: usize| {
+                let (mut sums, input) = (vec![C32::ZERO; 7 * len], Rows(&input, len));
+                for (out, weights) in sums.chunks_mut(rows * len).zip(weights.chunks(rows * inner))
+                {
+                    let out = RowsMut(out, len);
+                    arch.dispatch(Combine::<false> { out, weights, inner, input, len });
+                }
+                sums
+            };
+            assert_eq!(in_groups_of(7), in_groups_of(1));
+        }
+    }
+
     #[test]
     fn dot_and_energies_match_the_plain_sums() {
         let (a, b) = (noise(4, 200), noise(5, 200));
