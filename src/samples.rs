@@ -155,14 +155,20 @@ impl Block {
 
     /// Takes as many frames as it can hold from the start of `other`.
     pub fn take_from(&mut self, other: &mut Self) {
-        let frames = other.frames.min(self.capacity());
-        match other.samples().slice(0..frames * self.channels) {
+        self.copy_from(other, other.first..other.end());
+        other.skip(self.frames);
+    }
+
+    /// Becomes a copy of as many as it can hold of some of `other`'s frames, given by their indices.
+    pub fn copy_from(&mut self, other: &Self, wanted: Range<u64>) {
+        let (first, at) = (wanted.start, (wanted.start - other.first) as usize);
+        let frames = ((wanted.end - first) as usize).min(self.capacity());
+        match other.samples().slice(at * self.channels..(at + frames) * self.channels) {
             Samples::I16(pairs, scale) => {
-                self.write_i16(other.first, frames, scale).copy_from_slice(pairs)
+                self.write_i16(first, frames, scale).copy_from_slice(pairs)
             }
-            Samples::F32(values) => self.write_f32(other.first, frames).copy_from_slice(values),
+            Samples::F32(values) => self.write_f32(first, frames).copy_from_slice(values),
         }
-        other.skip(frames);
     }
 
     /// Becomes the last frames of itself followed by `later`, as many as it can hold with no gap.

@@ -13,6 +13,7 @@ mod simulator;
 #[cfg(feature = "soapy")]
 pub(crate) mod soapy;
 mod survey;
+mod zeros;
 
 pub(crate) use faults::{Faults, OriginEvent};
 pub(crate) use follower::Follower;
@@ -20,6 +21,7 @@ pub(crate) use playback::{Paced, Playback};
 pub(crate) use replay::Replay;
 pub(crate) use simulator::Simulator;
 pub(crate) use survey::Surveyed;
+pub(crate) use zeros::{Sifted, ZeroWatch};
 
 use crate::error::Result;
 use crate::samples::Block;

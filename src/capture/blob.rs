@@ -39,6 +39,8 @@ pub(super) struct Blob {
     layers: Vec<(Codec, Range<u64>)>,
     /// Within the innermost.
     pub bytes: Range<u64>,
+    /// If they are words in the order I I Q Q, the size of one. They are then read as I Q I Q.
+    pub iiqq: Option<usize>,
 }
 
 impl Blob {
@@ -50,7 +52,7 @@ impl Blob {
         }
         let size = file.filter(|file| file.is_file()).map(|file| file.len());
         let bytes = 0..size.unwrap_or(UNKNOWN);
-        Ok(Self { path: path.to_owned(), is_piped: size.is_none(), layers: Vec::new(), bytes })
+        Ok(Self { path: path.to_owned(), is_piped: size.is_none(), bytes, ..Self::default() })
     }
 
     pub fn len(&self) -> u64 {

@@ -1,8 +1,9 @@
 //! Tells what kind of file some bytes are the start of.
 
-use super::arrays::npy;
+use super::arrays::{matlab4, npy};
 use super::formats::{gnuradio, sdriq};
 use crate::error::{Result, bail};
+use crate::text;
 
 /// Bytes that are looked at.
 pub(super) const START_BYTES: usize = 4096;
@@ -11,6 +12,7 @@ pub(super) const START_BYTES: usize = 4096;
 pub(super) enum Kind {
     Wav,
     Matlab,
+    Matlab4,
     Npy,
     GnuRadio,
     Sdriq,
@@ -25,7 +27,7 @@ impl Kind {
     pub fn name(self) -> &'static str {
         match self {
             Self::Wav => "WAV file",
-            Self::Matlab => "MATLAB file",
+            Self::Matlab | Self::Matlab4 => "MATLAB file",
             Self::Npy => "NumPy array",
             Self::GnuRadio => "GNU Radio meta file",
             Self::Sdriq => "SDRangel sdriq file",
@@ -85,6 +87,7 @@ pub(super) fn recognise(start: &[u8]) -> Result<Option<Kind>> {
         (has(0, b"\x1f\x8b\x08") && start.get(3).is_some_and(|flags| *flags < 32), Kind::Gzip),
         (has(0, b"PK\x03\x04") || has(0, b"PK\x05\x06"), Kind::Zip),
         (has(257, b"ustar"), Kind::Tar),
+        (matlab4::starts(start), Kind::Matlab4),
     ];
     if let Some((_, kind)) = kinds.into_iter().find(|kind| kind.0) {
         return Ok(Some(kind));
@@ -112,20 +115,13 @@ pub(super) fn is_printed(byte: u8) -> bool {
     byte.is_ascii_graphic() || b" \t\r\n".contains(&byte)
 }
 
-/// The ASCII in bytes that are text throughout, in UTF-8, a code page or marked UTF-16.
+/// The ASCII in bytes that are text throughout.
 fn as_text(bytes: &[u8]) -> Option<String> {
-    let narrow: Vec<u8> = match bytes {
-        [0xff, 0xfe, rest @ ..] | [0xfe, 0xff, rest @ ..] => {
-            let pairs = rest.as_chunks::<2>().0.iter();
-            pairs.map(|&[a, b]| if a == 0 || b == 0 { a | b } else { 0x80 }).collect()
-        }
-        _ => bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes).to_vec(),
-    };
-    let text: String =
-        narrow.iter().filter(|byte| byte.is_ascii()).map(|&x| char::from(x)).collect();
+    let (whole, _) = text::decode(bytes);
+    let text: String = whole.chars().filter(char::is_ascii).collect();
     // Samples can stay among the printable bytes, but text also has lines or words.
     let is_text = text.len() >= 16
-        && 10 * text.len() >= 9 * narrow.len()
+        && 10 * text.len() >= 9 * whole.chars().count()
         && text.bytes().all(is_printed)
         && text.contains(['\n', '\r', ' ', ',', '"', ';'])
         && text.contains(|letter: char| letter.is_ascii_alphanumeric());

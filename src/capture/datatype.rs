@@ -12,7 +12,10 @@ use crate::numeric::math::C32;
 pub(crate) enum Number {
     Float,
     Signed,
+    /// With its zero midway between the rails, at 127.5 for 8 bits.
     Unsigned,
+    /// Unsigned with its zero on a count, at 128 for 8 bits.
+    OffsetBinary,
 }
 
 /// How one sample of one channel is stored, such as `ci16_le`.
@@ -49,10 +52,14 @@ impl Datatype {
         Self { big_endian: big_endian && self.part_bytes > 1, ..self }
     }
 
-    /// Unsigned counts have their zero midway, at 127.5 for 8 bits.
+    /// The stored number that stands for no signal.
     #[inline(always)]
     pub fn zero(self) -> f64 {
-        if self.number == Number::Unsigned { self.full_scale() - 0.5 } else { 0.0 }
+        match self.number {
+            Number::Unsigned => self.full_scale() - 0.5,
+            Number::OffsetBinary => self.full_scale(),
+            Number::Float | Number::Signed => 0.0,
+        }
     }
 
     /// I or Q from its bytes.
@@ -72,7 +79,7 @@ impl Datatype {
             Number::Float if bytes.len() == 4 => f32::from_bits(bits as u32).into(),
             Number::Float => f64::from_bits(bits),
             Number::Signed => ((bits << unused) as i64 >> unused) as f64,
-            Number::Unsigned => bits as f64,
+            Number::Unsigned | Number::OffsetBinary => bits as f64,
         }
     }
 
@@ -152,7 +159,7 @@ impl fmt::Display for Datatype {
         let number = match self.number {
             Number::Float => 'f',
             Number::Signed => 'i',
-            Number::Unsigned => 'u',
+            Number::Unsigned | Number::OffsetBinary => 'u',
         };
         let order = match (self.part_bytes, self.big_endian) {
             (1, _) => "",

@@ -23,6 +23,8 @@ pub(crate) enum Arrangement {
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Axis {
     Channels,
+    /// Groups of pulses, one after another in time.
+    Frames,
     Pulses,
     Samples,
     Iq,
@@ -35,6 +37,8 @@ pub(crate) struct Hints {
     pub format: Option<Datatype>,
     /// In all the files together.
     pub channels: Option<usize>,
+    /// Which of those are the array's, in order and counting from 0. Empty for all of them.
+    pub use_channels: Vec<usize>,
     pub arrangement: Arrangement,
     /// Bytes before the samples of each headerless file.
     pub header_bytes: u64,
@@ -44,6 +48,10 @@ pub(crate) struct Hints {
     /// The count that stands for full scale, where that is not the integer type's own limit.
     pub full_scale: Option<f64>,
     pub swap_iq: bool,
+    /// A headerless file holds each two samples as I I Q Q.
+    pub iiqq: bool,
+    /// Runs of zeros are signal, and not lost samples.
+    pub keep_zeros: bool,
     /// Read the samples even if they do not look like their format.
     pub trust_format: bool,
 }
@@ -51,6 +59,13 @@ pub(crate) struct Hints {
 impl Hints {
     pub fn check(&self) -> Result<()> {
         within_if_set("capture.channels", self.channels, 1..=MAX_CHANNELS)?;
+        for (place, &channel) in self.use_channels.iter().enumerate() {
+            let last = self.channels.unwrap_or(MAX_CHANNELS) - 1;
+            within(&format!("capture.use_channels[{place}]"), channel, 0..=last)?;
+            if self.use_channels[..place].contains(&channel) {
+                bail!("capture.use_channels names channel {channel} twice");
+            }
+        }
         within("capture.header_bytes", self.header_bytes, 0..=MAX_FRAME)?;
         let count = |axis: &Axis| self.axes.iter().filter(|&other| other == axis).count();
         if self.axes.iter().any(|axis| count(axis) > 1)
@@ -59,6 +74,11 @@ impl Hints {
             bail!("capture.axes must name samples, and no axis twice");
         }
         within_if_set("capture.full_scale", self.full_scale, 1e-12..=1e12)
+    }
+
+    /// The channels that a capture must hold for `use_channels`; 0 if that picks none.
+    pub(super) fn fewest_channels(&self) -> usize {
+        self.use_channels.iter().max().map_or(0, |last| last + 1)
     }
 
     /// Whether the user has taken it upon themselves to say where the samples are.
@@ -74,6 +94,9 @@ pub(crate) struct Expected {
     pub channels: Option<usize>,
     pub files: usize,
     pub pri_s: Option<f64>,
+    /// In a CPI.
+    pub pulses: Option<usize>,
+    pub carrier_hz: Option<f64>,
     /// The first element's frequency, if that is not the middle of the band.
     pub edge_hz: Option<f64>,
     pub window_samples: Option<u64>,

@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::sync::Mutex;
 
 use super::blob::Blob;
+use super::word_order;
 use crate::error::{Context, Result, bail, lock};
 use crate::numeric::team::share_among;
 
@@ -19,6 +20,8 @@ pub(super) struct Input {
     bytes: Bytes,
     /// Where [`Read`] goes on.
     cursor: u64,
+    /// The four words I Q I Q in which the last read ended, and their place. A pipe cannot give them again.
+    split_group: (u64, Vec<u8>),
 }
 
 impl Input {
@@ -27,7 +30,7 @@ impl Input {
             true => Bytes::Flow(blob.flow()?, 0),
             false => Bytes::File(File::open(&blob.path)?),
         };
-        Ok(Self { blob: blob.clone(), bytes, cursor: 0 })
+        Ok(Self { blob: blob.clone(), bytes, cursor: 0, split_group: (u64::MAX, Vec::new()) })
     }
 
     /// Up to `len` bytes from `byte` on.
@@ -50,6 +53,28 @@ impl Input {
     /// only skip forward, and a decoder starts again to go back. A file is read in as many parts as
     /// there are `threads`.
     pub fn read_at(&mut self, byte: u64, out: &mut [u8], threads: usize) -> io::Result<usize> {
+        let Some(word) = self.blob.iiqq else { return self.read_stored(byte, out, threads) };
+        let group = 4 * word;
+        fill(out, |rest, done| {
+            let at = byte + done as u64;
+            let (within, whole) = ((at % group as u64) as usize, rest.len() / group * group);
+            if within == 0 && whole > 0 {
+                let filled = self.read_stored(at, &mut rest[..whole], threads)?;
+                return Ok(word_order::mend(&mut rest[..filled], word));
+            }
+            let first = at - within as u64;
+            if self.split_group.0 != first {
+                let mut words = vec![0; group];
+                let filled = self.read_stored(first, &mut words, 1)?;
+                let mended = word_order::mend(&mut words[..filled], word);
+                words.truncate(mended);
+                self.split_group = (first, words);
+            }
+            self.split_group.1.get(within..).unwrap_or_default().read(rest)
+        })
+    }
+
+    fn read_stored(&mut self, byte: u64, out: &mut [u8], threads: usize) -> io::Result<usize> {
         let len = self.blob.len().saturating_sub(byte).min(out.len() as u64) as usize;
         let (byte, out) = (self.blob.bytes.start.saturating_add(byte), &mut out[..len]);
         match &mut self.bytes {
@@ -87,13 +112,17 @@ impl Input {
         }
     }
 
-    /// Puts the `bytes` that a pipe has just given back into it.
-    pub fn unread(&mut self, bytes: &[u8]) {
-        if let Bytes::Flow(pipe, place) = &mut self.bytes {
-            let rest = std::mem::replace(pipe, Box::new(io::empty()));
-            *pipe = Box::new(io::Cursor::new(bytes.to_vec()).chain(rest));
-            *place -= bytes.len() as u64;
+    /// Up to `len` bytes from `byte` on, as they are stored. A pipe gives them again afterwards.
+    pub fn peek(&mut self, byte: u64, len: usize) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; len];
+        let filled = self.read_stored(byte, &mut bytes, 1).context("cannot be read")?;
+        bytes.truncate(filled);
+        if let Bytes::Flow(flow, place) = &mut self.bytes {
+            let rest = std::mem::replace(flow, Box::new(io::empty()));
+            *flow = Box::new(io::Cursor::new(bytes.clone()).chain(rest));
+            *place -= filled as u64;
         }
+        Ok(bytes)
     }
 }
 

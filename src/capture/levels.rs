@@ -47,7 +47,9 @@ impl Capture {
                 stream.channels,
             )
         });
-        LevelMeter { tallies: tallies.collect(), frames: 0 }
+        let stored: Vec<Tally> = tallies.collect();
+        let tallies = self.used_channels().into_iter().map(|channel| stored[channel]).collect();
+        LevelMeter { tallies, frames: 0 }
     }
 }
 

@@ -22,6 +22,7 @@ mod stack;
 mod stamps;
 #[cfg(test)]
 mod tests;
+mod word_order;
 mod writer;
 
 use std::ops::Range;
@@ -126,6 +127,8 @@ pub(crate) struct Capture {
     pub tuned_hz: Option<f64>,
     /// The first frame that was taken at another frequency, and that frequency.
     pub retuned: Option<(u64, f64)>,
+    /// Whether its samples are laid out along axes.
+    is_array: bool,
     /// Samples in each row of an array that holds one row for each pulse.
     pub row_frames: Option<u64>,
     /// The times that its segments are said to start at.
@@ -146,17 +149,22 @@ impl Capture {
     /// Opens one recording by any of its names, or several files whose channels follow one another.
     pub fn open(paths: &[PathBuf], hints: &Hints, expected: &Expected) -> Result<Self> {
         within("the number of capture files", paths.len(), 1..=MAX_CHANNELS)?;
-        let channels = hints.channels.or(expected.channels);
+        // A capture from which channels are picked may hold more than the array has.
+        let channels =
+            hints.channels.or(expected.channels.filter(|_| hints.use_channels.is_empty()));
         let expected = Expected { channels, files: paths.len(), ..*expected };
         let part = |path: &PathBuf| open::open(path, hints, &expected);
         let mut capture = Self::join(paths.iter().map(part).collect::<Result<_>>()?)?;
         capture.hints =
             Hints { full_scale: hints.full_scale.or(capture.hints.full_scale), ..hints.clone() };
-        if let Some(channels) = hints.channels.filter(|&channels| channels != capture.channels()) {
+        let (name, stored) = (paths[0].display(), capture.stored_channels());
+        if let Some(channels) = hints.channels.filter(|&channels| channels != stored) {
+            bail!("{name}: holds {stored} channels, not the {channels} given");
+        }
+        if let Some(channel) = hints.use_channels.iter().find(|&&channel| channel >= stored) {
             bail!(
-                "{}: holds {} channels, not the {channels} given",
-                paths[0].display(),
-                capture.channels()
+                "{name}: holds channels 0 to {}, but capture.use_channels names channel {channel}",
+                stored - 1
             );
         }
         Ok(capture)
@@ -200,7 +208,7 @@ impl Capture {
             whole.streams.extend(part.streams);
             whole.files.extend(part.files);
             whole.warnings.extend(part.warnings);
-            within("the number of channels", whole.channels(), 1..=MAX_CHANNELS)?;
+            within("the number of channels", whole.stored_channels(), 1..=MAX_CHANNELS)?;
         }
         Ok(whole)
     }
@@ -214,7 +222,20 @@ impl Capture {
         self.global.get("cfda:first_sample").and_then(Value::as_u64).unwrap_or(0).min(MAX_FRAME / 4)
     }
 
+    /// Those that a reader gives.
     pub fn channels(&self) -> usize {
+        self.used_channels().len()
+    }
+
+    /// For each channel that a reader gives, its place among those that are stored.
+    fn used_channels(&self) -> Vec<usize> {
+        match self.hints.use_channels.is_empty() {
+            true => (0..self.stored_channels()).collect(),
+            false => self.hints.use_channels.clone(),
+        }
+    }
+
+    fn stored_channels(&self) -> usize {
         self.streams.iter().map(|stream| stream.channels).sum()
     }
 

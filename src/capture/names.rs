@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use super::Datatype;
+
 pub(super) const META: &str = "sigmf-meta";
 pub(super) const DATA: &str = "sigmf-data";
 pub(super) const COLLECTION: &str = "sigmf-collection";
@@ -9,6 +11,14 @@ pub(super) const COLLECTION: &str = "sigmf-collection";
 /// In lower case; empty if there is none.
 pub(crate) fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
+}
+
+/// The format that a name promises: `.cfile`, or a format's own name such as `.cf32` or `.sc16`.
+pub(super) fn promised_datatype(path: &Path) -> Option<Datatype> {
+    match &*extension(path) {
+        "cfile" => Some(Datatype::CF32),
+        other => other.parse().ok(),
+    }
 }
 
 /// `stem.extension`, keeping any dots in the stem.

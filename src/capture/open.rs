@@ -2,20 +2,42 @@
 
 use std::path::{Path, PathBuf};
 
-use super::arrays::{matlab, npy};
+use super::arrays::{matlab, matlab4, npy, raw};
 use super::blob::{Blob, Codec};
 use super::content::{Kind, START_BYTES, recognise};
 use super::folder::Folder;
 use super::formats::{Found, blue, gnuradio, headerless, sdriq, sigmf, wav};
 use super::input::Input;
 use super::names::{COLLECTION, META, existing, extension, named, stem};
-use super::{Capture, Datatype, Expected, Hints};
+use super::{Arrangement, Capture, Expected, Hints};
 use crate::error::{Context, Result, bail};
 
 /// Archives and compressed files within each other.
 const MAX_DEPTH: usize = 4;
 
 pub(super) fn open(path: &Path, hints: &Hints, expected: &Expected) -> Result<Capture> {
+    let mut capture = by_name(path, hints, expected)?;
+    let (is_headerless, is_array) = (capture.kind == headerless::KIND, capture.is_array);
+    for (flag, is_given, applies) in [
+        ("--axes", !hints.axes.is_empty(), is_array),
+        ("--iiqq", hints.iiqq, is_headerless),
+        ("--header-bytes", hints.header_bytes > 0, is_headerless),
+        ("--arrangement", hints.arrangement != Arrangement::default(), is_headerless && !is_array),
+    ] {
+        if is_given && !applies {
+            let name = capture.name.display();
+            capture.warnings.push(format!("{name} has its layout given, so {flag} is set aside"));
+        }
+    }
+    Ok(capture)
+}
+
+fn without_header(found: &Found) -> Result<Capture> {
+    let lay_out = if found.hints.axes.is_empty() { headerless::as_stream } else { raw::as_array };
+    headerless::open(found, lay_out)
+}
+
+fn by_name(path: &Path, hints: &Hints, expected: &Expected) -> Result<Capture> {
     if let Some(capture) = sigmf::described(path, hints)? {
         return Ok(capture);
     }
@@ -26,13 +48,13 @@ pub(super) fn open(path: &Path, hints: &Hints, expected: &Expected) -> Result<Ca
     };
     let found = Found { name: path.clone(), blob: Blob::of(path)?, hints, expected };
     let mut capture = match detached_header(&found) {
-        _ if found.blob.is_piped => headerless::open(&found)?,
+        _ if found.blob.is_piped => without_header(&found)?,
         Some(header) => by_content(&Found { blob: Blob::of(&header)?, name: header, ..found }, 0)?,
         None => by_content(&found, 0).or_else(|error| {
             if !hints.insist() {
                 return Err(error);
             }
-            let mut capture = headerless::open(&found)?;
+            let mut capture = without_header(&found)?;
             capture.warnings.push(format!("{error}. It is read as headerless, as the flags ask"));
             Ok(capture)
         })?,
@@ -74,7 +96,7 @@ fn by_content(found: &Found, depth: usize) -> Result<Capture> {
         _ => None,
     };
     let known = start_of(&found.blob).and_then(|start| recognise(&start)).in_file(name)?;
-    let Some(kind) = known.or(promised) else { return headerless::open(found) };
+    let Some(kind) = known.or(promised) else { return without_header(found) };
     let mut capture = match kind {
         Kind::Gzip => return gzip(found, depth),
         Kind::Zip | Kind::Tar => return archive(found, kind, depth),
@@ -86,6 +108,7 @@ fn by_content(found: &Found, depth: usize) -> Result<Capture> {
         }
         Kind::Wav => wav::open(found),
         Kind::Matlab => matlab::open(found),
+        Kind::Matlab4 => matlab4::open(found),
         Kind::Npy => npy::open(found),
         Kind::GnuRadio => gnuradio::open(found),
         Kind::Sdriq => sdriq::open(found),
@@ -101,9 +124,10 @@ fn complete(capture: &mut Capture, found: &Found, kind: &'static str) {
     (capture.name, capture.kind) = (found.name.clone(), kind);
     capture.files.push(found.blob.path.clone());
     let (name, hints) = (found.name.display(), found.hints);
-    let own: Option<Datatype> = capture.streams.first().map(|stream| stream.datatype);
+    let own = capture.streams.first().map(|stream| stream.datatype.to_string());
     // A replica is refused for any warning, and this one is no fault of the file.
-    if let Some((given, own)) = hints.format.zip(own).filter(|(given, own)| given != own)
+    if let Some((given, own)) =
+        hints.format.zip(own).filter(|(given, own)| given.to_string() != *own)
         && !found.expected.is_replica
     {
         capture

@@ -8,7 +8,7 @@ use super::arrays::Gatherer;
 use super::content::{START_BYTES, recognise};
 use super::input::Input;
 use super::preamble::{self, Facts};
-use super::{Capture, Datatype, Extent, Hints, Stream, plausible};
+use super::{Capture, Datatype, Extent, Hints, Stream, plausible, word_order};
 use crate::error::{Context, Result, bail, within};
 use crate::numeric::math::C32;
 use crate::samples::Block;
@@ -44,13 +44,12 @@ impl Source {
         let (frame_bytes, mut bytes) = (self.stream.frame_bytes(), Vec::new());
         for skipped in [0, extent.frames / 2] {
             let len = SAMPLE_BYTES.min((extent.frames - skipped).saturating_mul(frame_bytes));
-            bytes = self.input.up_to(extent.byte + skipped * frame_bytes, len as usize)?;
+            bytes = self.input.peek(extent.byte + skipped * frame_bytes, len as usize)?;
             if blob.is_piped || bytes.iter().any(|&byte| byte != 0) {
                 break;
             }
         }
         if blob.is_piped {
-            self.input.unread(&bytes);
             let start = &bytes[..bytes.len().min(START_BYTES)];
             if let (0, Some(kind)) = (hints.header_bytes, recognise(start)?) {
                 bail!(
@@ -59,6 +58,7 @@ impl Source {
                 );
             }
             warnings.extend(preamble::warning(&blob.path, *datatype, start, Facts::default()));
+            warnings.extend(word_order::warning(&blob.path, *datatype, &bytes, hints.iiqq));
         }
         match plausible::doubt(*datatype, self.stream.channels, &bytes) {
             Some(doubt) => bail!(
@@ -115,7 +115,11 @@ impl Source {
 
 pub(crate) struct Reader {
     sources: Vec<Source>,
+    /// The channels that are stored; and those that are given, unless that is all of them in order.
     channels: usize,
+    picked: Option<Vec<usize>>,
+    /// Frames of all the stored channels, to pick from.
+    stored: Vec<C32>,
     swap_iq: bool,
     next: u64,
     ended: bool,
@@ -133,6 +137,7 @@ impl Reader {
             bail!("{}: {missing}", capture.name.display());
         }
         let (hints, mut warnings) = (&capture.hints, Vec::new());
+        let channels = capture.stored_channels();
         let open = |stream: &Stream| {
             let mut source = Source::open(stream, hints.full_scale).in_file(&stream.blob.path)?;
             if !hints.trust_format && !stream.is_sure {
@@ -142,7 +147,9 @@ impl Reader {
         };
         Ok(Self {
             sources: capture.streams.iter().map(open).collect::<Result<_>>()?,
-            channels: capture.channels(),
+            channels,
+            picked: Some(capture.used_channels()).filter(|x| !x.iter().copied().eq(0..channels)),
+            stored: Vec::new(),
             swap_iq: capture.hints.swap_iq,
             next: 0,
             ended: false,
@@ -178,8 +185,10 @@ impl Reader {
             return Ok(false);
         };
         let wanted = held.min(most).min(block.capacity() as u64) as usize;
-        let native =
-            cfg!(target_endian = "little") && !self.swap_iq && self.sources[0].gatherer.is_none();
+        let native = cfg!(target_endian = "little")
+            && !self.swap_iq
+            && self.picked.is_none()
+            && self.sources[0].gatherer.is_none();
         let frames = match &mut self.sources[..] {
             [only] if native && only.stream.datatype == Datatype::CI16 => {
                 let out = block.write_i16(first, wanted, only.scale as f32);
@@ -191,13 +200,30 @@ impl Reader {
                     (cast_slice_mut(block.write_f32(first, wanted)), self.threads),
                     &mut self.warnings,
                 )?,
-            _ => self.decode(first, block.write_f32(first, wanted))?,
+            _ => self.pick(first, block.write_f32(first, wanted))?,
         };
         block.truncate(frames);
         (self.next, self.ended) = (first + frames as u64, frames < wanted);
         Ok(frames > 0)
     }
 
+    /// Fills `out` with frames of the channels that are used, and returns how many there were.
+    fn pick(&mut self, first: u64, out: &mut [C32]) -> Result<usize> {
+        let Some(count) = self.picked.as_ref().map(Vec::len) else {
+            return self.decode(first, out);
+        };
+        let mut stored = std::mem::take(&mut self.stored);
+        stored.resize(out.len() / count * self.channels, C32::ZERO);
+        let frames = self.decode(first, &mut stored)?;
+        for (out, frame) in out.chunks_exact_mut(count).zip(stored.chunks_exact(self.channels)) {
+            let picked = self.picked.iter().flatten();
+            out.iter_mut().zip(picked).for_each(|(out, &channel)| *out = frame[channel]);
+        }
+        self.stored = stored;
+        Ok(frames)
+    }
+
+    /// The same with all the stored channels.
     fn decode(&mut self, first: u64, out: &mut [C32]) -> Result<usize> {
         let (mut frames, mut channel) = (out.len() / self.channels, 0);
         for source in &mut self.sources {

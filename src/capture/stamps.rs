@@ -48,9 +48,13 @@ impl Capture {
             0 => String::new(),
             count => format!(", and {count} more after it"),
         };
+        let (stamp, mark) = match self.global.is_empty() {
+            true => ("its time stamp", ""),
+            false => ("core:datetime", "mark the gap with core:global_index, or "),
+        };
         Some(format!(
-            "{}: core:datetime shows a gap of about {lost:.0} samples before sample {frame}{others}. If they \
-             were lost, later ranges are wrong: mark the gap with core:global_index, or use --direct-path",
+            "{}: {stamp} shows a gap of about {lost:.0} samples before sample {frame}{others}. If they \
+             were lost, later ranges are wrong: {mark}use --direct-path",
             self.name.display()
         ))
     }

@@ -26,16 +26,19 @@ pub(super) struct CaptureFiles {
     /// Channels in all the files together [default: the config's array.rx]
     #[arg(long, value_name = "N")]
     pub channels: Option<usize>,
+    /// Which of those are the array, in order and counting from 0, such as 1,2,4,3
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    pub use_channels: Vec<usize>,
     /// How the channels of a headerless file follow each other
     #[arg(long)]
     pub arrangement: Option<Arrangement>,
     /// Bytes to skip at the start of a headerless file
     #[arg(long, value_name = "N")]
     pub header_bytes: Option<u64>,
-    /// The array that holds the samples, in a .mat or .npz file with several
+    /// The array that holds the samples, in a .mat or .npz file with several, such as rx or trial.iq
     #[arg(long, value_name = "NAME")]
     pub variable: Option<String>,
-    /// An array's axes in the order of its shape, such as samples,channels,pulses
+    /// An array's axes in the order of its shape, or a headerless file's from the slowest, such as pulses,channels,samples
     #[arg(long, value_delimiter = ',')]
     pub axes: Vec<Axis>,
     /// The count that stands for full scale, such as 2048 for a bladeRF
@@ -44,6 +47,12 @@ pub(super) struct CaptureFiles {
     /// Exchange I and Q
     #[arg(long)]
     pub swap_iq: bool,
+    /// A headerless file holds each two samples as I I Q Q, as a TI DCA1000 writes them
+    #[arg(long)]
+    pub iiqq: bool,
+    /// Take runs of zeros for signal, and not for lost samples
+    #[arg(long)]
+    pub keep_zeros: bool,
     /// Read the samples even if they do not look like their format
     #[arg(long)]
     pub trust_format: bool,
@@ -57,12 +66,15 @@ impl CaptureFiles {
             rate_hz: self.rate,
             tuned_hz: self.frequency,
             channels: self.channels,
+            use_channels: self.use_channels.clone(),
             arrangement: self.arrangement,
             header_bytes: self.header_bytes,
             variable: self.variable.clone(),
             axes: self.axes.clone(),
             full_scale: self.full_scale,
             swap_iq: self.swap_iq,
+            iiqq: self.iiqq,
+            keep_zeros: self.keep_zeros,
             trust_format: self.trust_format,
         }
     }

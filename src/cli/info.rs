@@ -1,6 +1,7 @@
 //! `cfda info`: what a capture holds.
 
 use std::fmt::{self, Display, Formatter};
+use std::path::PathBuf;
 
 use serde::Serialize;
 use serde_json::{Map, Value};
@@ -11,6 +12,7 @@ use super::ending::Ending;
 use super::terminal::{self, Progress};
 use crate::capture::{CHANGE_KEY, Capture, Level, ORIGIN_KEY, Reader};
 use crate::error::{Context, Result, bail};
+use crate::runner::Configured;
 use crate::samples::Block;
 
 const BLOCK_SAMPLES: usize = 1 << 16;
@@ -24,6 +26,9 @@ pub(super) struct Arguments {
     /// Check the data against the SHA-512 in its metadata
     #[arg(long)]
     checksum: bool,
+    /// The radar's config, for a capture whose layout follows from it
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
     #[command(flatten)]
     capture: CaptureFiles,
 }
@@ -56,7 +61,8 @@ struct Info {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
-    let capture = arguments.capture.options().open(None)?;
+    let config = arguments.config.as_ref().map(|path| Configured::load(path, &[])).transpose()?;
+    let capture = arguments.capture.options().open(config.as_ref())?;
     let mut datatypes: Vec<String> =
         capture.streams.iter().map(|stream| stream.datatype.to_string()).collect();
     datatypes.dedup();

@@ -1,5 +1,6 @@
 //! A receiver that samples are pushed through.
 
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -7,6 +8,7 @@ use num_complex::Complex32;
 
 use super::config::Config;
 use super::cpi::{Cpi, Workshop};
+use crate::backend::ZeroWatch;
 use crate::calibration::{Calibration, Setup};
 use crate::config::{EmulationMode, Tables};
 use crate::dsp::{self, Chain, Controls, Detection, Memory, Plan, is_usable};
@@ -22,6 +24,9 @@ pub struct Processor {
     plan: Arc<Plan>,
     chain: Chain,
     after: After,
+    /// None if zeros are kept. The stretches of the last push that were not lost.
+    zeros: Option<ZeroWatch>,
+    kept: Vec<Range<u64>>,
     /// The frames that have been pushed or skipped, and those of them that come before pulse 0.
     next: u64,
     latency: i64,
@@ -97,7 +102,16 @@ impl Processor {
             notices: Notices::new(&plan, 0),
             workshop: Workshop::new(&plan),
         };
-        Ok(Self { chain: Chain::new(&plan), plan, after, next: 0, latency })
+        let zeros = (!tables.capture.keep_zeros).then(|| ZeroWatch::new(&radar, None));
+        Ok(Self {
+            chain: Chain::new(&plan),
+            plan,
+            after,
+            zeros,
+            kept: Vec::new(),
+            next: 0,
+            latency,
+        })
     }
 
     /// Takes the next samples, with the receive channels interleaved, and returns the detections
@@ -132,12 +146,21 @@ impl Processor {
         mut each: impl FnMut(&mut Cpi),
     ) -> Result<()> {
         self.check(samples).of_kind(ErrorKind::Samples)?;
-        let (channels, first) = (self.plan.radar.rx, self.next as i64 - self.latency);
+        let (channels, first, samples) = (self.plan.radar.rx, self.next, Samples::F32(samples));
         self.next += (samples.len() / channels) as u64;
-        let early = ((-first).max(0) as usize).saturating_mul(channels).min(samples.len());
+        match &mut self.zeros {
+            Some(zeros) => zeros.sift(first, samples, &mut self.kept),
+            None => _ = self.kept.splice(.., std::iter::once(first..self.next)),
+        }
         self.keep(keeps);
         let mut take = |cpi: &mut dsp::Cpi| self.after.take(cpi, &mut each);
-        self.chain.push(first.max(0) as u64, Samples::F32(&samples[early..]), &mut take);
+        for stretch in &self.kept {
+            // Frames that come before pulse 0 are left out.
+            let start = stretch.start.max(self.latency.max(0) as u64).min(stretch.end);
+            let [from, to] = [start, stretch.end].map(|frame| (frame - first) as usize * channels);
+            let index = start.saturating_add_signed(-self.latency);
+            self.chain.push(index, samples.slice(from..to), &mut take);
+        }
         Ok(())
     }
 

@@ -14,12 +14,15 @@ pub(crate) struct CaptureOptions {
     pub rate_hz: Option<f64>,
     pub tuned_hz: Option<f64>,
     pub channels: Option<usize>,
+    pub use_channels: Vec<usize>,
     pub arrangement: Option<Arrangement>,
     pub header_bytes: Option<u64>,
     pub variable: Option<String>,
     pub axes: Vec<Axis>,
     pub full_scale: Option<f64>,
     pub swap_iq: bool,
+    pub iiqq: bool,
+    pub keep_zeros: bool,
     pub trust_format: bool,
 }
 
@@ -32,18 +35,26 @@ impl CaptureOptions {
         let hints = Hints {
             format: self.format.or(configured.format),
             channels: self.channels.or(configured.channels),
+            use_channels: match self.use_channels.is_empty() {
+                true => configured.use_channels,
+                false => self.use_channels.clone(),
+            },
             arrangement: self.arrangement.unwrap_or(configured.arrangement),
             header_bytes: self.header_bytes.unwrap_or(configured.header_bytes),
             variable: self.variable.clone().or(configured.variable),
             axes: if self.axes.is_empty() { configured.axes } else { self.axes.clone() },
             full_scale: self.full_scale.or(configured.full_scale),
             swap_iq: self.swap_iq || configured.swap_iq,
+            iiqq: self.iiqq || configured.iiqq,
+            keep_zeros: self.keep_zeros || configured.keep_zeros,
             trust_format: self.trust_format || configured.trust_format,
         };
         hints.check()?;
         let expected = Expected {
             channels: tables.map(|tables| tables.array.rx),
             pri_s: tables.map(|tables| tables.radar.pri_s),
+            pulses: tables.map(|tables| tables.radar.pulses),
+            carrier_hz: tables.map(|tables| tables.radar.carrier_hz),
             edge_hz: tables
                 .filter(|all| {
                     all.array.tx > 1 && all.radar.offset_hz != 0.0 && self.tuned_hz.is_none()

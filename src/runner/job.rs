@@ -7,7 +7,7 @@ use super::configured::Configured;
 use super::options::SourceOptions;
 use super::switches::Switches;
 use crate::backend::settings::BackendKind;
-use crate::backend::{Backend, Follower, Surveyed};
+use crate::backend::{Backend, Follower, Sifted, Surveyed, ZeroWatch};
 use crate::calibration::Calibration;
 use crate::error::{Result, bail};
 use crate::numeric::math::LowPass;
@@ -29,6 +29,16 @@ pub(crate) struct Job {
 }
 
 impl Job {
+    /// Makes gaps of the runs of zeros that stand for lost samples, unless the config keeps them.
+    pub(super) fn sifted(self) -> Self {
+        let tables = &self.config.tables;
+        if tables.capture.keep_zeros {
+            return self;
+        }
+        let watch = ZeroWatch::new(&self.radar, tables.timing.window());
+        Self { backend: Box::new(Sifted::new(self.backend, watch)), ..self }
+    }
+
     /// Looks at the first few PRIs for the pulses' timing, if that is asked for, and for a sweep of
     /// the wrong sign.
     pub(super) fn survey(mut self, options: &SourceOptions, switches: &Switches) -> Result<Self> {

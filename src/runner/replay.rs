@@ -25,8 +25,13 @@ pub(super) fn source(
     question(config, capture);
     let (name, tables) = (capture.name.display(), &mut config.tables);
     if capture.channels() != tables.array.rx {
+        let advice = match capture.hints.use_channels.is_empty() {
+            true if capture.channels() > tables.array.rx => "; pick some with --use-channels",
+            true => "",
+            false => " that are picked",
+        };
         bail!(
-            "{}: array.rx = {}, but {name} has {} channels",
+            "{}: array.rx = {}, but {name} has {} channels{advice}",
             config.origin,
             tables.array.rx,
             capture.channels()
@@ -123,6 +128,7 @@ pub(super) fn job(
         bail!("{name}: does not say what radar made it; give --config");
     };
     options.pulse.apply(&mut config.tables)?;
+    config.tables.capture.keep_zeros = capture.hints.keep_zeros;
     let (radar, replay) = source(&capture, &mut config, switches)?;
     if let Some(end) = replay.end.filter(|&end| ((end + 1) as f64) < radar.cpi_samples()) {
         bail!(
@@ -146,7 +152,7 @@ pub(super) fn job(
         config,
         radar,
     };
-    job.survey(options, switches)
+    job.sifted().survey(options, switches)
 }
 
 /// The calibration that the recording carries, unless a flag names another. The config's is only

@@ -7,6 +7,7 @@ use super::switches::Switches;
 use crate::backend::Backend;
 use crate::backend::settings::BackendKind;
 use crate::calibration::{Calibration, Setup};
+use crate::capture::Hints;
 use crate::config::{EmulationMode, Tables};
 use crate::error::{Context, Error, ErrorKind, Result, bail};
 
@@ -48,13 +49,15 @@ pub(crate) fn for_stream(
         config,
         radar,
     };
-    job.survey(&SourceOptions::default(), switches)
+    job.sifted().survey(&SourceOptions::default(), switches)
 }
 
 pub(crate) fn warn_of_file_keys(tables: &Tables) {
-    if tables.capture.swap_iq {
+    let Hints { swap_iq, iiqq, ref use_channels, .. } = tables.capture;
+    let keys = [("swap_iq", swap_iq), ("iiqq", iiqq), ("use_channels", !use_channels.is_empty())];
+    for (key, _) in keys.into_iter().filter(|&(_, is_set)| is_set) {
         tracing::warn!(
-            "capture.swap_iq is for the reading of files, and is not applied to these samples"
+            "capture.{key} is for the reading of files, and is not applied to these samples"
         );
     }
 }

@@ -1,6 +1,6 @@
 //! Which axis of an array is which, from its shape and the radar's config.
 
-use crate::capture::Axis::{self, Channels, Iq, Pulses, Samples};
+use crate::capture::Axis::{self, Channels, Frames, Iq, Pulses, Samples};
 use crate::error::{Result, bail};
 use crate::radar::MAX_ELEMENTS;
 
@@ -12,6 +12,8 @@ pub(super) struct Question<'a> {
     pub is_real: bool,
     pub is_fortran: bool,
     pub channels: Option<usize>,
+    /// If some are to be picked, there are at least this many; else it is 0.
+    pub fewest_channels: usize,
     pub pri_samples: Option<f64>,
     pub window_samples: Option<u64>,
 }
@@ -47,7 +49,9 @@ impl Question<'_> {
             (self.shape, Answer { roles: vec![None; self.shape.len()], doubt: None });
         let mut open: Vec<usize> = (0..shape.len()).filter(|&axis| shape[axis] != 1).collect();
         let pairs = shape.iter().filter(|&&len| len == 2).count();
-        let is_two_channels = self.channels == Some(2) && pairs == 1;
+        let wants_two =
+            self.channels.map_or(self.fewest_channels == 2 && open.len() == 2, |x| x == 2);
+        let is_two_channels = wants_two && pairs == 1;
         if self.is_real && shape.len() > 1 && shape.last() == Some(&2) && !is_two_channels {
             open.pop().into_iter().for_each(|axis| answer.roles[axis] = Some(Iq));
         }
@@ -64,7 +68,15 @@ impl Question<'_> {
                 let (pulses, samples) = if is_last { (a, b) } else { (b, a) };
                 (answer.roles[pulses], answer.roles[samples]) = (Some(Pulses), Some(Samples));
             }
-            _ => bail!("which has more axes than channels, pulses, samples and I and Q"),
+            [a, pulses, b] => {
+                let is_last =
+                    self.has_samples_last([shape[a], shape[b]], false, &mut answer.doubt)?;
+                let (frames, samples) = if is_last { (a, b) } else { (b, a) };
+                for (axis, role) in [(frames, Frames), (pulses, Pulses), (samples, Samples)] {
+                    answer.roles[axis] = Some(role);
+                }
+            }
+            _ => bail!("which has more axes than frames, pulses, channels, samples and I and Q"),
         }
         Ok(answer)
     }
@@ -76,10 +88,26 @@ impl Question<'_> {
         };
         let is_few = |axis: &usize| len(*axis) <= MAX_ELEMENTS as u64;
         let count = match self.channels {
+            Some(1) if open.len() == 3 && !self.shape.contains(&1) && open.iter().any(is_few) => {
+                *doubt = Some("which is taken for frames of pulses from one channel".to_owned());
+                return Ok(None);
+            }
             Some(1) => return Ok(None),
             Some(count) => count as u64,
+            None if self.fewest_channels > 0 => {
+                let is_enough = |&count: &u64| count >= self.fewest_channels as u64;
+                let counts = open.iter().copied().filter(is_few).map(len).filter(is_enough);
+                match (counts.clone().min(), counts.max()) {
+                    (Some(least), Some(most)) if least == most => least,
+                    _ => bail!(
+                        "so which axis holds the channels to pick from is unclear; give --channels"
+                    ),
+                }
+            }
             None => {
-                let at_an_end = [first, last].into_iter().filter(is_few).map(len).min();
+                // Beside frames and pulses, the channels are usually the fewest wherever they lie.
+                let likely = if open.len() > 3 { open } else { &[first, last] };
+                let at_an_end = likely.iter().copied().filter(is_few).map(len).min();
                 match at_an_end.or_else(|| open.iter().copied().find(is_few).map(len)) {
                     Some(count) => count,
                     None if open.len() == 2 => return Ok(None),
@@ -93,11 +121,11 @@ impl Question<'_> {
             _ if self.is_fortran || open.len() == 2 => {
                 bail!("so more than one axis may hold the {count} channels; {NAME_THEM}")
             }
-            _ => {
-                let (axis, end) =
-                    if len(last) == count { (last, "last") } else { (first, "first") };
+            [earliest, .., latest] => {
+                // With frames, the usual order is frames × pulses × channels × samples.
+                let axis = if latest == last || open.len() > 3 { latest } else { earliest };
                 *doubt = Some(format!(
-                    "of which the {end} is taken for the channels, though another is as long"
+                    "of which axis {axis}, counting from 0, is taken for the channels, though another is as long"
                 ));
                 Ok(Some(axis))
             }
@@ -154,8 +182,16 @@ mod tests {
     /// The first letter of each role and a `?` for a doubt; or `!` for a refusal.
     fn settled(shape: &[u64], (is_real, is_fortran): (bool, bool), channels: usize) -> String {
         let (channels, pri_samples) = (Some(channels), Some(250.4));
-        let question =
-            Question { shape, is_real, is_fortran, channels, pri_samples, window_samples: None };
+        let (fewest_channels, window_samples) = (0, None);
+        let question = Question {
+            shape,
+            is_real,
+            is_fortran,
+            channels,
+            fewest_channels,
+            pri_samples,
+            window_samples,
+        };
         let Ok(Answer { roles, doubt }) = question.settled() else { return "!".to_owned() };
         let letter = |role: &Option<Axis>| {
             role.map_or("-".to_owned(), |role| format!("{role:?}")[..1].to_owned())
@@ -187,6 +223,12 @@ mod tests {
             (&[2, 9000, 2], real, 2, "CSI"),
             (&[2, 9000], real, 1, "PS?"),
             (&[3, 9000], c, 4, "!"),
+            (&[60, 16, 4, 250], c, 4, "FPCS"),
+            (&[60, 8, 8, 250], c, 8, "FPCS?"),
+            (&[20, 4, 16, 120, 2], real, 4, "FCPSI"),
+            (&[250, 16, 4, 60], fortran, 4, "SPCF"),
+            (&[60, 16, 1, 250], c, 1, "FP-S"),
+            (&[4, 16, 250], c, 1, "FPS?"),
         ] {
             assert_eq!(settled(shape, kind, channels), expected, "{shape:?}");
         }

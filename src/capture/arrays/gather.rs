@@ -4,7 +4,7 @@ use std::io::{self, ErrorKind};
 use std::ops::Range;
 
 use super::{Array, Plane};
-use crate::capture::Axis::{self, Channels, Iq, Pulses, Samples};
+use crate::capture::Axis::{self, Channels, Frames, Iq, Pulses, Samples};
 use crate::capture::Datatype;
 use crate::capture::input::Input;
 use crate::error::{Result, bail};
@@ -14,7 +14,7 @@ use crate::numeric::math::C32;
 const TILE_SAMPLES: [u64; 2] = [1 << 17, 1 << 23];
 /// Up to this many runs, each has an input of its own, and compressed ones never start again.
 const FEW_RUNS: u64 = 128;
-/// The most samples in one pulse, over all channels.
+/// The most samples in one step of time's outermost axis, over all channels.
 const MAX_ROW_SAMPLES: u64 = 1 << 24;
 
 /// An axis's length, and the floats of a tile from one of its entries to the next.
@@ -39,36 +39,43 @@ impl Gather {
         if array.planes[0].stored.complex {
             axes.push((Iq, 2));
         }
-        if let Some(at) =
-            axes.windows(2).position(|pair| (pair[0].0, pair[1].0) == (Pulses, Samples))
-        {
-            axes[at + 1].1 *= axes[at].1;
-            axes.remove(at);
+        // Two axes of time are one if they follow each other both in time and in memory.
+        for (outer, inner) in [(Frames, Pulses), (Pulses, Samples), (Frames, Samples)] {
+            let has_pulses = axes.iter().any(|axis| axis.0 == Pulses);
+            if let Some(at) =
+                axes.windows(2).position(|pair| (pair[0].0, pair[1].0) == (outer, inner))
+                && !(has_pulses && (outer, inner) == (Frames, Samples))
+            {
+                axes[at + 1].1 *= axes[at].1;
+                axes.remove(at);
+            }
         }
         let place = |axes: &[(Axis, u64)], wanted| axes.iter().position(|axis| axis.0 == wanted);
-        let time = place(&axes, Pulses).or(place(&axes, Samples)).unwrap_or_else(|| {
+        let time = [Frames, Pulses, Samples].into_iter().find_map(|axis| place(&axes, axis));
+        let time = time.unwrap_or_else(|| {
             axes.insert(0, (Samples, 1));
             0
         });
-        let [channels, samples] =
-            [Channels, Samples].map(|x| place(&axes, x).map_or(1, |at| axes[at].1));
+        let [channels, pulses, samples] =
+            [Channels, Pulses, Samples].map(|x| place(&axes, x).map_or(1, |at| axes[at].1));
         let stride = |&(axis, len): &(Axis, u64)| match axis {
             Iq => (len, 1),
             Channels => (len, 2),
             Samples => (len, 2 * channels),
             Pulses => (len, 2 * channels * samples),
+            Frames => (len, 2 * channels * samples * pulses),
         };
         let strides: Vec<Stride> = axes.iter().map(stride).collect();
         let (row, runs) =
             (strides[time].1 / 2, strides[..time].iter().map(|x| x.0).product::<u64>());
         if row > MAX_ROW_SAMPLES {
             bail!(
-                "has {row} samples in a pulse, but with its axes in this order the limit is {MAX_ROW_SAMPLES}"
+                "has {row} samples in a pulse or a frame, but with its axes in this order the limit is {MAX_ROW_SAMPLES}"
             );
         }
         let as_parts = |plane: &Plane| Plane {
             stored: Datatype { complex: false, ..plane.stored },
-            blob: plane.blob.clone(),
+            ..plane.clone()
         };
         Ok(Self {
             planes: array.planes.iter().map(as_parts).collect(),
@@ -148,8 +155,9 @@ impl Gatherer {
         let (first, out) = (frame / frames, bytemuck::cast_slice_mut::<C32, f32>(&mut self.tile));
         let count = (len - first).min(*tile);
         for (part, (plane, inputs)) in planes.iter().zip(&mut self.inputs).enumerate() {
-            let (stored, row) = (plane.stored, self.within.len() * plane.stored.part_bytes);
-            self.bytes.resize(count as usize * row, 0);
+            let (stored, spacing) = (plane.stored, plane.stored.part_bytes + plane.skipped);
+            let row = self.within.len() * spacing;
+            self.bytes.resize(count as usize * row - plane.skipped, 0);
             for (index, &run) in self.runs.iter().enumerate() {
                 let (byte, input) =
                     ((index as u64 * len + first) * row as u64, index % inputs.len());
@@ -157,11 +165,10 @@ impl Gatherer {
                     return Err(ErrorKind::UnexpectedEof.into());
                 }
                 let rows = out[part + run as usize..].chunks_mut(*step as usize);
-                for (out, row) in rows.zip(self.bytes.chunks_exact(row)) {
-                    for (&place, bytes) in
-                        self.within.iter().zip(row.chunks_exact(stored.part_bytes))
-                    {
-                        out[place as usize] = ((stored.value(bytes) - zero) * scale) as f32;
+                for (out, row) in rows.zip(self.bytes.chunks(row)) {
+                    for (&place, bytes) in self.within.iter().zip(row.chunks(spacing)) {
+                        let value = stored.value(&bytes[..stored.part_bytes]);
+                        out[place as usize] = ((value - zero) * scale) as f32;
                     }
                 }
             }

@@ -3,14 +3,17 @@
 mod axes;
 mod gather;
 pub(super) mod matlab;
+pub(super) mod matlab4;
 pub(super) mod npy;
+pub(super) mod raw;
+mod records;
 mod variables;
 
 use axes::Question;
 pub(super) use gather::{Gather, Gatherer};
 use variables::Variable;
 
-use super::Axis::{self, Channels, Iq, Pulses, Samples};
+use super::Axis::{self, Channels, Frames, Iq, Pulses, Samples};
 use super::blob::Blob;
 use super::datatype::Number;
 use super::formats::Found;
@@ -24,8 +27,23 @@ struct Plane {
     blob: Blob,
     /// MATLAB stores whole numbers in the smallest type that holds them.
     stored: Datatype,
+    /// The bytes between one value and the next, which belong to other fields of a record.
+    skipped: usize,
 }
 
+impl Plane {
+    /// One whose values lie together.
+    fn new(blob: Blob, stored: Datatype) -> Self {
+        Self { blob, stored, skipped: 0 }
+    }
+
+    /// How many values it holds.
+    fn len(&self) -> u64 {
+        (self.blob.len() + self.skipped as u64) / (self.stored.bytes() + self.skipped) as u64
+    }
+}
+
+#[derive(Clone)]
 struct Array {
     shape: Vec<u64>,
     /// Whether its first axis is the fastest in memory.
@@ -65,6 +83,7 @@ impl Array {
             is_real: !self.datatype.complex,
             is_fortran: self.is_fortran,
             channels: expected.share()?,
+            fewest_channels: found.fewest_channels(),
             pri_samples: expected.pri_samples(rate_hz),
             window_samples: expected.window_samples,
         };
@@ -75,7 +94,7 @@ impl Array {
         let answer =
             answer.map_err(|why| Error::new(format_args!("has the shape {shape:?}, {why}")))?;
         let named = answer.roles.iter().zip(shape).filter_map(|(role, &len)| Some(((*role)?, len)));
-        let mut axes: Vec<(Axis, u64)> = named.filter(|axis| axis.1 > 1).collect();
+        let mut axes: Vec<(Axis, u64)> = named.collect();
         if self.is_fortran {
             axes.reverse();
         }
@@ -87,31 +106,42 @@ impl Array {
     }
 
     /// With these `axes`, the slowest in memory first.
-    fn laid_out(&self, found: &Found, axes: Vec<(Axis, u64)>) -> Result<Capture> {
+    fn laid_out(&self, found: &Found, mut axes: Vec<(Axis, u64)>) -> Result<Capture> {
+        axes.retain(|axis| axis.1 > 1);
         let len = |wanted: Axis| axes.iter().find(|axis| axis.0 == wanted).map(|axis| axis.1);
-        let [channels, pulses, samples] =
-            [Channels, Pulses, Samples].map(|axis| len(axis).unwrap_or(1));
+        let [channels, frames, pulses, samples] =
+            [Channels, Frames, Pulses, Samples].map(|axis| len(axis).unwrap_or(1));
         if channels > MAX_CHANNELS as u64 {
             bail!("has the shape {:?}, which is more than {MAX_CHANNELS} channels", self.shape);
         }
         let datatype =
             Datatype { complex: self.datatype.complex || len(Iq).is_some(), ..self.datatype };
-        let follows = |order: [Axis; 4]| {
+        let follows = |order: [Axis; 5]| {
             axes.is_sorted_by_key(|axis| order.iter().position(|&x| x == axis.0))
         };
         let arrangement = match &self.planes[..] {
-            [only] if only.stored != self.datatype => None,
-            [_] if follows([Pulses, Samples, Channels, Iq]) => Some(Arrangement::Interleaved),
-            [_] if follows([Channels, Pulses, Samples, Iq]) => Some(Arrangement::Sequential),
+            [only] if only.stored != self.datatype || only.skipped > 0 => None,
+            [_] if follows([Frames, Pulses, Samples, Channels, Iq]) => {
+                Some(Arrangement::Interleaved)
+            }
+            [_] if follows([Channels, Frames, Pulses, Samples, Iq]) => {
+                Some(Arrangement::Sequential)
+            }
             _ => None,
         };
 
-        let mut capture =
-            Capture { row_frames: len(Pulses).map(|_| samples), ..Capture::default() };
-        let wanted = pulses * samples;
-        let held = |plane: &Plane| {
-            plane.blob.len() / (self.values() / wanted * plane.stored.bytes() as u64)
-        };
+        let row_frames = (frames * pulses > 1).then_some(samples);
+        let mut capture = Capture { row_frames, is_array: true, ..Capture::default() };
+        if let Some(cpi) =
+            found.expected.pulses.filter(|&cpi| frames > 1 && pulses % cpi as u64 != 0)
+        {
+            capture.warnings.push(format!(
+                "{} has {pulses} pulses in a frame, so a CPI of radar.pulses = {cpi} joins frames; that is right only if no time passes between them",
+                found.name.display()
+            ));
+        }
+        let wanted = frames * pulses * samples;
+        let held = |plane: &Plane| plane.len() / (self.values() / wanted);
         let held = self.planes.iter().map(held).fold(wanted, u64::min);
         if held < wanted {
             let cut = format!(

@@ -2,22 +2,21 @@
 
 use std::path::PathBuf;
 
-use npyz::{DType, NpyHeader, Order};
+use npyz::{NpyHeader, Order};
 
-use super::{Array, Plane, Variable, variables};
+use super::{Array, Variable, records, variables};
+use crate::capture::Capture;
 use crate::capture::blob::Blob;
-use crate::capture::datatype::Number;
 use crate::capture::folder::Folder;
 use crate::capture::formats::Found;
 use crate::capture::input::Input;
-use crate::capture::{Capture, Datatype};
 use crate::error::{Context, Result, bail};
 
 pub(in crate::capture) const MAGIC: &[u8; 6] = b"\x93NUMPY";
 const MAX_HEADER_BYTES: u32 = 1 << 12;
 
 pub(in crate::capture) fn open(found: &Found) -> Result<Capture> {
-    describe(&found.blob)?.capture(found, None)
+    describe(&found.blob, found.hints.variable.as_deref())?.capture(found, None)
 }
 
 pub(in crate::capture) fn open_archive(
@@ -27,23 +26,20 @@ pub(in crate::capture) fn open_archive(
 ) -> Result<Capture> {
     let variable = |name: &&PathBuf| Variable {
         name: name.with_extension("").to_string_lossy().into_owned(),
-        array: folder.peek(name).and_then(|blob| describe(&blob.unwrap_or_default())),
+        array: folder.peek(name).and_then(|blob| describe(&blob.unwrap_or_default(), None)),
     };
     let all: Vec<Variable> = members.iter().map(variable).collect();
     variables::open(found, &all, |index| {
-        describe(&folder.locate(members[index])?.unwrap_or_default())
+        describe(&folder.locate(members[index])?.unwrap_or_default(), None)
     })
 }
 
-fn describe(blob: &Blob) -> Result<Array> {
+/// `field` may name the samples in an array of records.
+fn describe(blob: &Blob, field: Option<&str>) -> Result<Array> {
     let (header, len) = read_header(&mut Input::open(blob).context("cannot be opened")?)?;
-    let datatype = datatype(&header.dtype())?;
-    Ok(Array {
-        shape: header.shape().to_vec(),
-        is_fortran: header.order() == Order::Fortran,
-        datatype,
-        planes: vec![Plane { blob: blob.part(len, u64::MAX), stored: datatype }],
-    })
+    let (datatype, planes) = records::planes(&header.dtype(), &blob.part(len, u64::MAX), field)?;
+    let (shape, is_fortran) = (header.shape().to_vec(), header.order() == Order::Fortran);
+    Ok(Array { shape, is_fortran, datatype, planes })
 }
 
 /// The header and its length.
@@ -57,26 +53,29 @@ fn read_header(input: &mut Input) -> Result<(NpyHeader, u64)> {
     if length > MAX_HEADER_BYTES {
         bail!("has a header of {length} bytes; the limit is {MAX_HEADER_BYTES}");
     }
-    // The parser multiplies the shape out and recurses on brackets, so bound both first.
     let whole = input.exactly(0, before + length as usize)?;
-    let digits = whole[before..].iter().filter(|byte| byte.is_ascii_digit()).count();
-    if digits > 19 || whole[before..].iter().filter(|byte| b"([{".contains(byte)).count() > 4 {
+    if !is_safe_to_parse(&whole[before..]) {
         bail!("is not a plain array of a usable size");
     }
     Ok((NpyHeader::from_reader(&whole[..]).context("is not a NumPy array")?, whole.len() as u64))
 }
 
-fn datatype(dtype: &DType) -> Result<Datatype> {
-    let DType::Plain(plain) = dtype else { bail!("holds records; it must hold plain numbers") };
-    let (text, size) = (plain.to_string(), plain.size_field() as usize);
-    let datatype = match (&text[1..2], size) {
-        ("c", 8 | 16) => Datatype { complex: true, ..Datatype::real(Number::Float, size / 2) },
-        ("f", 4 | 8) => Datatype::real(Number::Float, size),
-        ("i", 1 | 2 | 4 | 8) => Datatype::real(Number::Signed, size),
-        ("u", 1 | 2 | 4 | 8) => Datatype::real(Number::Unsigned, size),
-        _ => {
-            bail!("holds {text}; it must hold complex64, complex128, float32, float64 or integers")
+/// The parser's time doubles with each level of brackets, and it multiplies the shape out unchecked.
+/// The shape's are the only digits outside quotes, but for those of a record's fields.
+fn is_safe_to_parse(header: &[u8]) -> bool {
+    let (mut depth, mut digits, mut quote) = (0_usize, 0, None);
+    for &byte in header {
+        match (byte, quote) {
+            (b'\\', _) => return false,
+            (_, Some(mark)) => quote = quote.filter(|_| byte != mark),
+            (b'\'' | b'"', _) => quote = Some(byte),
+            (b'(' | b'[' | b'{', _) => depth += 1,
+            (b')' | b']' | b'}', _) => depth = depth.saturating_sub(1),
+            _ => digits += usize::from(byte.is_ascii_digit()),
         }
-    };
-    Ok(datatype.ordered(text.starts_with('>')))
+        if depth > 4 || digits > 19 {
+            return false;
+        }
+    }
+    true
 }

@@ -5,6 +5,7 @@ use crate::capture::Capture;
 use crate::capture::formats::{Found, hertz, rate_of};
 use crate::error::{Context, Result, bail};
 
+pub(super) const MAX_VARIABLES: usize = 10_000;
 /// An array of no more values than this is taken for a setting, if there is a larger one.
 const FEW_VALUES: u64 = 64;
 /// Names in lower case and without underscores. `XDelta` and `InputCenter` are an analyser's.
@@ -37,10 +38,16 @@ pub(super) fn open(
     whole: impl Fn(usize) -> Result<Array>,
 ) -> Result<Capture> {
     let index = choose(all, found.hints.variable.as_deref())?;
+    // Settings count if they lie beside the samples, or in a struct that holds them: the nearest first.
+    let chosen = all[index].name.as_str();
+    let scopes = chosen.rmatch_indices('.').map(|(at, _)| &chosen[..=at]).chain([""]);
     let value = |names: &[&str]| {
-        let named =
-            |name: &&str| all.iter().find(|x| x.name.to_lowercase().replace('_', "") == *name);
-        names.iter().filter_map(named).find_map(|x| x.array.as_ref().ok()?.scalar())
+        let named = |(scope, name): (&str, &str)| {
+            let is_named = |own: &str| own.to_lowercase().replace('_', "") == name;
+            all.iter().find(|x| x.name.strip_prefix(scope).is_some_and(is_named))
+        };
+        let places = scopes.clone().flat_map(|scope| names.iter().map(move |&name| (scope, name)));
+        places.filter_map(named).find_map(|x| x.array.as_ref().ok()?.scalar())
     };
     let rate_hz = value(&RATES).and_then(hertz).or_else(|| rate_of(value(&INTERVALS)?));
     let capture = whole(index).and_then(|array| array.capture(found, rate_hz));
@@ -61,6 +68,14 @@ pub(super) fn open(
     Ok(capture)
 }
 
+/// Whether there is an array of the `wanted` name, or with no name given, any that is no setting.
+pub(super) fn has_samples(all: &[Variable], wanted: Option<&str>) -> bool {
+    all.iter().any(|Variable { name, array }| {
+        let suits = |array: &Array| wanted.map_or(array.values() > FEW_VALUES, |x| x == name);
+        array.as_ref().is_ok_and(suits)
+    })
+}
+
 fn choose(all: &[Variable], wanted: Option<&str>) -> Result<usize> {
     let values = |index: usize| all[index].array.as_ref().map_or(0, Array::values);
     let over =
@@ -75,8 +90,8 @@ fn choose(all: &[Variable], wanted: Option<&str>) -> Result<usize> {
     };
     if let Some(wanted) = wanted {
         return match all.iter().position(|variable| variable.name == wanted) {
-            Some(index) => Ok(index),
-            None => bail!("has no variable `{wanted}`; it holds {}", list(&mut (0..all.len()))),
+            Some(index) if all[index].array.is_ok() => Ok(index),
+            _ => bail!("has no array `{wanted}`; it holds {}", list(&mut (0..all.len()))),
         };
     }
     match &Some(over(FEW_VALUES)).filter(|large| !large.is_empty()).unwrap_or_else(|| over(1))[..] {

@@ -13,8 +13,9 @@ const MAX_KEYWORD_BYTES: u64 = 1 << 20;
 fn number(letter: u8) -> Option<(Number, usize)> {
     Some(match letter {
         b'B' => (Number::Signed, 1),
-        b'O' => (Number::Unsigned, 1),
+        b'O' => (Number::OffsetBinary, 1),
         b'I' => (Number::Signed, 2),
+        b'U' => (Number::Unsigned, 2),
         b'L' => (Number::Signed, 4),
         b'F' => (Number::Float, 4),
         b'D' => (Number::Float, 8),
@@ -32,7 +33,7 @@ pub(in crate::capture) fn open(found: &Found) -> Result<Capture> {
     else {
         bail!(
             "is a MIDAS Blue file of type {kind} and format {format}, but only types 1000 and 2000 are \
-             read, with S or C and then B, O, I, L, F or D"
+             read, with S or C and then B, O, I, U, L, F or D"
         );
     };
     // Units of 1 are seconds, and 0 is none.
@@ -61,7 +62,8 @@ pub(in crate::capture) fn open(found: &Found) -> Result<Capture> {
         )
     }));
     capture.row_frames = Some(fields.count(276, 4)).filter(|&len| kind / 1000 == 2 && len > 0);
-    capture.sample_rate_hz = rate_of(fields.double(264));
+    // The interval is 1 until it is set.
+    capture.sample_rate_hz = rate_of(fields.double(264)).filter(|&rate| rate != 1.0);
 
     let len = fields.count(28, 4).min(MAX_KEYWORD_BYTES) as usize;
     let extended = input.up_to(fields.count(24, 4) * BLOCK_BYTES as u64, len)?;

@@ -1,12 +1,13 @@
 //! GNU Radio's File Meta Sink: a header for each segment, before its samples or in a `.hdr` file.
 
+use super::gnuradio_times::{Segment, Timeline};
 use super::pmt::{self, Dictionary};
 use super::{Found, hertz};
 use crate::capture::blob::Blob;
 use crate::capture::datatype::Number;
 use crate::capture::input::Input;
 use crate::capture::names::{existing, extension};
-use crate::capture::{Capture, Datatype, Extent, MAX_CHANNELS, MAX_FRAME, Stream};
+use crate::capture::{Capture, Datatype, Extent, MAX_CHANNELS, Stream};
 use crate::error::{Context, Result, bail, within};
 
 /// The fixed part of a header, and the most with its extra tags.
@@ -67,7 +68,8 @@ impl Header {
                 len,
                 bytes: nth("bytes", 0)? as u64,
                 item: (datatype, nth("size", 0)? as u64),
-                rate_hz: nth("rx_rate", 0).and_then(hertz),
+                // The sink's rate is 1 until it is told another.
+                rate_hz: nth("rx_rate", 0).and_then(hertz).filter(|&rate| rate != 1.0),
                 tuned_hz: nth("rx_freq", 0).and_then(hertz),
                 time_s: [nth("rx_time", 0)?, nth("rx_time", 1)?],
             })
@@ -96,10 +98,10 @@ pub(in crate::capture) fn open(found: &Found) -> Result<Capture> {
     let frame_bytes = (datatype.bytes() * channels) as u64;
 
     let mut capture = Capture { files: vec![data.path.clone()], ..Capture::default() };
-    let (mut extents, mut earlier) = (Vec::<Extent>::new(), None::<Header>);
+    let (item, mut segments, mut starts) = (first.item, Vec::<Segment>::new(), Vec::new());
     let (mut at, mut byte, mut next) = (0, 0, Some(first));
     while let Some(header) = next {
-        within("its number of segments", extents.len(), 0..=MAX_SEGMENTS)?;
+        within("its number of segments", segments.len(), 0..=MAX_SEGMENTS)?;
         byte += if is_detached { 0 } else { header.len };
         let left = data.len().saturating_sub(byte);
         at = if is_detached { at + header.len } else { byte.saturating_add(header.bytes) };
@@ -112,21 +114,25 @@ pub(in crate::capture) fn open(found: &Found) -> Result<Capture> {
             next = None;
         }
         if bytes >= frame_bytes {
-            let first = match earlier.as_ref().zip(extents.last()) {
-                Some((earlier, last)) => place(&header, earlier, last, (found, &mut capture))?,
-                None => 0,
-            };
-            capture.sample_rate_hz = header.rate_hz;
-            capture.tuned_hz = capture.tuned_hz.or(header.tuned_hz);
-            let retuned = header.tuned_hz.filter(|&hz| Some(hz) != capture.tuned_hz);
-            capture.retuned = capture.retuned.or(retuned.map(|hz| (first, hz)));
-            extents.push(Extent { byte, first, frames: bytes / frame_bytes });
-            earlier = Some(header);
+            if header.item != item {
+                bail!("its type changes at byte {byte}; split it there");
+            }
+            let Header { rate_hz, tuned_hz, time_s, .. } = header;
+            segments.push(Segment { frames: bytes / frame_bytes, rate_hz, tuned_hz, time_s });
+            starts.push(byte);
         }
         byte += bytes;
     }
-    // The sink's rate is 1 until it is told another.
-    capture.sample_rate_hz = capture.sample_rate_hz.filter(|&rate| rate != 1.0);
+
+    let Timeline { rate_hz, firsts, doubts } = Timeline::of(&segments, found.expected)?;
+    capture.sample_rate_hz = rate_hz;
+    capture.warnings.extend(doubts.iter().map(|doubt| format!("{name}: {doubt}")));
+    let mut tunings = firsts.iter().zip(&segments).filter_map(|(&at, x)| Some((at, x.tuned_hz?)));
+    capture.tuned_hz = tunings.next().map(|(_, hz)| hz);
+    capture.retuned = tunings.find(|&(_, hz)| Some(hz) != capture.tuned_hz);
+    let extents: Vec<Extent> = (0..segments.len())
+        .map(|at| Extent { byte: starts[at], first: firsts[at], frames: segments[at].frames })
+        .collect();
     capture.streams.push(Stream::new(&data, datatype, channels, &extents));
     Ok(capture)
 }
@@ -143,29 +149,4 @@ fn layout(found: &Found, (datatype, item_bytes): (Datatype, u64)) -> Result<(Dat
         (true, count) if count % 2 == 0 => Ok((datatype, count / 2)),
         _ => bail!("items of {item_bytes} bytes cannot be {datatype}"),
     }
-}
-
-/// The frame at which a segment starts. The times are the radio's own, so a step in them is a gap.
-fn place(
-    header: &Header,
-    earlier: &Header,
-    last: &Extent,
-    (found, capture): (&Found, &mut Capture),
-) -> Result<u64> {
-    if (header.item, header.rate_hz) != (earlier.item, earlier.rate_hz) {
-        bail!("its rate or its type changes at sample {}; split it there", last.end());
-    }
-    let elapsed_s = header.time_s[0] - earlier.time_s[0] + (header.time_s[1] - earlier.time_s[1]);
-    let lost = (elapsed_s * header.rate_hz.unwrap_or(1.0) - last.frames as f64).round();
-    if lost >= 0.0 && lost + (last.end() as f64) < MAX_FRAME as f64 {
-        return Ok(last.end() + lost as u64);
-    }
-    if !capture.warnings.iter().any(|warning| warning.contains("rx_time")) {
-        capture.warnings.push(format!(
-            "{}: rx_time does not follow on at sample {}, so any gap there is of unknown length",
-            found.name.display(),
-            last.end()
-        ));
-    }
-    Ok(last.end())
 }

@@ -5,8 +5,10 @@
 
 pub(super) mod blue;
 pub(super) mod gnuradio;
+mod gnuradio_times;
 pub(super) mod headerless;
 mod pmt;
+mod riff;
 pub(super) mod sdriq;
 pub(super) mod sigmf;
 mod sigmf_metadata;
@@ -34,6 +36,11 @@ impl Found<'_> {
         Input::open(&self.blob).context("cannot be opened")
     }
 
+    /// The channels that this file must hold for `capture.use_channels`, as far as that is known.
+    pub fn fewest_channels(&self) -> usize {
+        self.hints.fewest_channels().div_ceil(self.expected.files.max(1))
+    }
+
     /// A capture of all of `data`, which holds interleaved channels.
     fn interleaved(&self, data: &Blob, datatype: Datatype, channels: usize) -> Result<Capture> {
         within("its number of channels", channels, 1..=MAX_CHANNELS)?;
@@ -49,6 +56,7 @@ impl Found<'_> {
     fn paired(&self, real: Datatype, count: usize) -> Result<(Datatype, usize)> {
         let is_real = count % 2 == 1
             || self.expected.share()? == Some(count)
+            || self.fewest_channels() > count / 2
             || self.hints.format.is_some_and(|format| !format.complex);
         Ok(if is_real { (real, count) } else { (Datatype { complex: true, ..real }, count / 2) })
     }

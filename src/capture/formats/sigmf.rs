@@ -113,6 +113,10 @@ fn recording(
         annotations: document.own_annotations(),
         ..Capture::default()
     };
+    // SDRangel stores counts of 24 bits in 32.
+    if count(global, "sdrangel:rx_bits")? == Some(24) && datatype.to_string() == "ci32_le" {
+        capture.hints.full_scale = Some(f64::from(1 << 23));
+    }
 
     let data = match global.get("core:dataset").and_then(Value::as_str) {
         Some(dataset) => folder.beside(name, "core:dataset", dataset)?,

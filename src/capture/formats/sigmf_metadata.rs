@@ -33,8 +33,11 @@ struct Marked {
 /// One entry of `captures`.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Segment {
+    /// In the data file.
     pub start: u64,
-    global_index: Option<u64>,
+    /// In the radio's stream, lost samples included; and whether the metadata says so itself.
+    global_index: i128,
+    is_indexed: bool,
     header_bytes: u64,
     pub frequency_hz: Option<f64>,
     pub stamp: Option<Stamp>,
@@ -59,9 +62,11 @@ impl Document {
                 let start = start.unwrap_or(0);
                 let shifted =
                     count(&objects[0], "core:sample_start")?.is_some_and(|first| first >= offset);
+                let global_index = count(object, "core:global_index")?;
                 Ok(Segment {
                     start: if shifted { start.saturating_sub(offset) } else { start },
-                    global_index: count(object, "core:global_index")?,
+                    global_index: global_index.unwrap_or(start).into(),
+                    is_indexed: global_index.is_some(),
                     header_bytes: count(object, "core:header_bytes")?.unwrap_or(0),
                     frequency_hz: number(object, "core:frequency")?,
                     stamp: object
@@ -73,12 +78,12 @@ impl Document {
             segments.push(read().context(format_args!("captures[{index}]"))?);
         }
         segments.sort_by_key(|segment| segment.start);
-        match segments.first().copied() {
-            Some(first) if first.start == 0 => {}
-            first => segments.insert(
-                0,
-                Segment { frequency_hz: first.and_then(|s| s.frequency_hz), ..Segment::default() },
-            ),
+        // Any samples before the first segment are taken to run up to it.
+        let first = segments.first().copied();
+        if first.is_none_or(|first| first.start > 0) {
+            let Segment { start, global_index, frequency_hz, .. } = first.unwrap_or_default();
+            let global_index = global_index - i128::from(start);
+            segments.insert(0, Segment { global_index, frequency_hz, ..Segment::default() });
         }
         Ok(segments)
     }
@@ -134,22 +139,22 @@ pub(super) fn extents(
     frame_bytes: u64,
 ) -> Result<(Vec<Extent>, u64)> {
     let (mut extents, mut byte, mut first) = (Vec::<Extent>::new(), bytes.start, 0);
-    // The global index of frame 0. Without one, later indices count from the file's own start.
-    let origin = segments[0].global_index.unwrap_or(0);
+    let origin = segments[0].global_index;
     for (index, segment) in segments.iter().enumerate() {
         byte = byte.saturating_add(segment.header_bytes).min(bytes.end);
-        if let Some(global) = segment.global_index {
-            match global.checked_sub(origin) {
-                Some(frame) if (first..MAX_FRAME).contains(&frame) => first = frame,
-                Some(MAX_FRAME..) => bail!(
-                    "core:global_index = {global} is more than {MAX_FRAME} samples from the start"
-                ),
-                _ => bail!(
-                    "core:global_index = {global} at sample {} runs backwards; it must be at least {}",
-                    segment.start,
-                    origin.saturating_add(first)
-                ),
-            }
+        let global = segment.global_index;
+        match u64::try_from(global - origin) {
+            Ok(MAX_FRAME..) => bail!(
+                "core:global_index = {global} is more than {MAX_FRAME} samples from the start"
+            ),
+            Ok(frame) if frame >= first => first = frame,
+            _ if segment.is_indexed => bail!(
+                "core:global_index = {global} at sample {} runs backwards; it must be at least {}",
+                segment.start,
+                origin + i128::from(first)
+            ),
+            // After a gap, a segment with no index of its own can only follow on.
+            _ => {}
         }
         let held = (bytes.end - byte) / frame_bytes;
         let wanted = segments.get(index + 1).map(|next| next.start - segment.start);

@@ -36,7 +36,7 @@ def listed(files: Files) -> list[str | PathLike[str]]:
 
 
 def as_channels(samples: ArrayLike) -> NDArray[np.complex64]:
-    """Copies them only if they are not `complex64` already. One channel may have one dimension."""
+    """Copies them only if the radar cannot read them in place. One channel may have one dimension."""
     if isinstance(samples, Capture):
         raise SamplesError("give the capture's samples, with its rate_hz, tuned_hz and gaps")
     array = np.asarray(samples)
@@ -48,7 +48,10 @@ def as_channels(samples: ArrayLike) -> NDArray[np.complex64]:
     if array.ndim not in (1, 2):
         raise SamplesError(f"the samples have the shape {array.shape}, not channels × time")
     with np.errstate(over="ignore"):
-        return np.require(np.atleast_2d(array), np.complex64, "A")
+        channels = np.require(np.atleast_2d(array), np.complex64, "A")
+    # The extension counts strides in whole samples. A field of a record array may have others.
+    is_uneven = any(stride % channels.itemsize for stride in channels.strides)
+    return channels.copy() if is_uneven else channels
 
 
 def simulate(config: Config, duration_s: float = 1.0) -> Capture:
