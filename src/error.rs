@@ -6,7 +6,10 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-/// Why a config, a capture or a run was refused or stopped. The text names the cause.
+use crate::printable;
+
+/// Why a config, a capture or a run was refused or stopped. The text names the cause, in one line
+/// that is safe to print: any control character from a file or its name is spelt out.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Error {
     kind: ErrorKind,
@@ -38,7 +41,7 @@ pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 impl Error {
     /// Makes one, as a source or a stage of your own may have to.
     pub fn of(kind: ErrorKind, message: impl Display) -> Self {
-        Self { kind, message: message.to_string() }
+        Self { kind, message: printable::line(&message.to_string()) }
     }
 
     /// One whose kind is left to whoever knows what was being done.

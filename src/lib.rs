@@ -54,6 +54,7 @@ mod backend;
 pub mod benchmark;
 mod calibration;
 mod capture;
+mod claim;
 #[cfg(feature = "cli")]
 mod cli;
 mod config;
@@ -68,6 +69,7 @@ mod machine;
 mod numeric;
 mod pipeline;
 mod planner;
+mod printable;
 mod products;
 #[cfg(feature = "python")]
 mod python;
@@ -84,7 +86,7 @@ mod tracker;
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]
-pub use cli::main as command_line;
+pub use cli::{Allocator as CommandAllocator, main as command_line};
 pub use dsp::{Detection, Suspicion, Track};
 pub use error::{Error, ErrorKind};
 pub use library::{

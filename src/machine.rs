@@ -6,6 +6,10 @@ use crate::dsp::Memory;
 use crate::error::{Error, ErrorKind, Result};
 pub(crate) use crate::numeric::team::cores;
 
+/// How to make a run smaller.
+pub(crate) const ADVICE: &str =
+    "use receiver.window_m, or lower radar.pulses, radar.pulse_s or detector.max_echoes";
+
 /// The most threads that read one file: a quarter of the cores, until they would fill the memory's bandwidth.
 pub(crate) fn readers() -> usize {
     (cores() / 4).clamp(1, 4)
@@ -35,13 +39,23 @@ fn group_limit() -> Option<f64> {
 
 /// What is wrong with taking so much `memory`, if anything is.
 fn shortage(memory: Memory) -> Option<String> {
-    let kilobytes = |key| Some(1024.0 * entry("/proc/meminfo", key)?);
-    let free = kilobytes("MemAvailable:").map(|free| free + kilobytes("SwapFree:").unwrap_or(0.0));
-    let address_space = entry("/proc/self/limits", "Max address space");
+    let kilobytes = |file, key| Some(1024.0 * entry(file, key)?);
+    let swap = kilobytes("/proc/meminfo", "SwapFree:").unwrap_or(0.0);
+    let free = kilobytes("/proc/meminfo", "MemAvailable:").map(|free| free + swap);
+    // Part of a limit has gone already, on the simulator or on whatever else is in the process.
+    let left = |limit, taken| {
+        Some((entry("/proc/self/limits", limit)? - kilobytes("/proc/self/status", taken)?).max(0.0))
+    };
     let limits = [
         (memory.used, free, "this machine has free", "memory"),
         (memory.used, group_limit(), "its control group allows", "memory"),
-        (memory.reserved, address_space, "ulimit -v allows", "address space"),
+        (
+            memory.reserved,
+            left("Max address space", "VmSize:"),
+            "ulimit -v leaves",
+            "address space",
+        ),
+        (memory.reserved, left("Max data size", "VmData:"), "ulimit -d leaves", "address space"),
     ];
     limits.into_iter().find_map(|(needed, limit, whose, what)| {
         let limit = size(limit.filter(|&limit| needed > limit)?);
@@ -51,10 +65,8 @@ fn shortage(memory: Memory) -> Option<String> {
 
 /// Refuses a run that cannot fit.
 pub(crate) fn check_fits(memory: Memory) -> Result<()> {
-    let advice =
-        "use receiver.window_m, or lower radar.pulses, radar.pulse_s or detector.max_echoes";
     shortage(memory).map_or(Ok(()), |shortage| {
-        Err(Error::of(ErrorKind::Memory, format_args!("the receiver needs {shortage}; {advice}")))
+        Err(Error::of(ErrorKind::Memory, format_args!("the receiver needs {shortage}; {ADVICE}")))
     })
 }
 

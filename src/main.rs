@@ -1,5 +1,8 @@
 //! The `cfda` command.
 
+#[global_allocator]
+static ALLOCATOR: cfda::CommandAllocator = cfda::CommandAllocator;
+
 fn main() -> std::process::ExitCode {
     cfda::command_line()
 }

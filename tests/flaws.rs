@@ -1,10 +1,10 @@
-//! Real samples, rows that restart, single records, swapped I and Q, and outputs that cannot be written.
+//! Real samples, rows that restart, single records, swapped I and Q, lost packets, and outputs that cannot be written.
 
 mod common;
 
 use std::f64::consts::{PI, TAU};
 
-use common::{Desk, RADAR, SCENE, number};
+use common::{Desk, RADAR, SCENE, assert_target, number, rows};
 
 /// A sonar in air at 40 kHz, with cells of 43 mm and 13 mm/s.
 const SONAR: &str = "[radar]\ncarrier_hz = 40e3\nbandwidth_hz = 4e3\noffset_hz = 0\npulse_s = 3e-3\npri_s = 20.0123e-3
@@ -175,4 +175,23 @@ fn an_output_is_what_its_name_promises_or_an_error() {
             "{arguments}: {said}"
         );
     }
+}
+
+#[test]
+fn lost_packets_that_were_filled_with_zeros_spoil_only_their_own_cpis() {
+    let leaky = "[scene.hardware]\nleakage_db = 45";
+    let desk = Desk::with_take(&format!("{RADAR}{SCENE}{leaky}"));
+    let mut samples = desk.read("take.sigmf-data");
+    // Each takes the second half of a pulse's leakage, in CPIs 5 and 12.
+    for first in [11_012, 25_012] {
+        samples[16 * first..][..16 * 100].fill(0);
+    }
+    desk.write("take.sigmf-data", samples);
+    let (found, said) = desk.ok("replay take --detections -");
+    assert!(said.contains("run of zeros") && said.contains("CPIs dropped: 2"), "{said}");
+    let far: Vec<_> =
+        rows(&found).into_iter().filter(|row| number(row, "range_m") > 600.0).collect();
+    assert_target(&far, (0..20).filter(|cpi| ![5, 12].contains(cpi)));
+    let (_, said) = desk.ok("replay take --keep-zeros --detections -");
+    assert!(!said.contains("run of zeros") && said.contains("Losses  none"), "{said}");
 }

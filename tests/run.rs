@@ -2,9 +2,6 @@
 
 mod common;
 
-use std::io::{BufRead, BufReader, Read};
-use std::process::Stdio;
-
 use common::{Desk, RADAR, SCENE, assert_target, number, rows};
 
 #[test]
@@ -199,6 +196,7 @@ fn a_recording_that_meets_a_full_disk_is_whole_and_a_paced_run_carries_on() {
     assert!(output.status.code() == Some(1) && said.contains("The radar carries on"), "{said}");
     assert!(std::fs::read_to_string(desk.path("found")).unwrap().contains("\"cpi\":49,"));
     assert!(desk.ok("info take --checksum").0.contains("SHA-512    holds"));
+    assert_eq!(desk.json("take.sigmf-meta")["global"]["cfda:cut_short"], "error");
     let live = rows(&std::fs::read_to_string(desk.path("found")).unwrap());
     assert_eq!(desk.detections("replay take")[..6], live[..6]);
 }
@@ -213,6 +211,42 @@ fn a_run_that_cannot_fit_is_refused_with_the_figure() {
     let said = String::from_utf8_lossy(&output.stderr);
     assert!(output.status.code() == Some(1) && said.contains("the receiver needs about"), "{said}");
     assert!(desk.ok("plan huge.toml").0.contains("GB of memory"));
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn under_any_limit_on_memory_a_run_either_ends_well_or_is_refused() {
+    let desk = Desk::new();
+    let flying = "[platform]\nheight_m = 3e3\nspeed_mps = 75\nyaw_deg = 90\n";
+    desk.write("long.toml", RADAR.replace("pulses = 8", "pulses = 1024"));
+    desk.write(
+        "wide.toml",
+        RADAR.replace("rx = 4", "rx = 16").replace("50e3", "101.25e3") + flying,
+    );
+    for (name, duration_s) in [("long.toml", 0.11), ("wide.toml", 0.001)] {
+        let plan: serde_json::Value =
+            serde_json::from_str(&desk.ok(&format!("plan {name} --json")).0).unwrap();
+        let reserved_kb = number(&plan, "reserved_bytes") / 1024.0;
+        let statuses = [0.5, 0.8, 1.0, 1.1, 1.25, 1.6].map(|share| {
+            let limit = format!("-v {:.0}", share * reserved_kb);
+            let output = limited(&desk, &limit, &format!("run {name} --duration {duration_s}"));
+            let said = String::from_utf8_lossy(&output.stderr);
+            assert!(output.status.success() || said.contains("the receiver needs about"), "{said}");
+            output.status.code()
+        });
+        assert_eq!([statuses[0], statuses[5]], [Some(1), Some(0)], "{name}");
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn an_allocation_that_fails_all_the_same_is_an_error() {
+    let desk = Desk::new();
+    // The simulator's tables for this ground take over 200 MB, which no check counts.
+    desk.write("far.toml", include_str!("../configs/airborne.toml").replace("100e-6", "4e-3"));
+    let output = limited(&desk, "-v 200000", "simulate far.toml --out take");
+    let said = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.code() == Some(1) && said.contains("needs more memory"), "{said}");
 }
 
 /// Runs the command under one of the shell's limits.
@@ -230,30 +264,4 @@ fn limited(desk: &Desk, limit: &str, arguments: &str) -> std::process::Output {
 #[test]
 fn a_full_disk_stops_an_endless_run() {
     Desk::new().refused("run --paced --detections /dev/full", &["/dev/full", "No space"]);
-}
-
-#[cfg(unix)]
-#[test]
-fn ctrl_c_and_a_closed_pipe_end_a_run_with_whole_lines() {
-    let desk = Desk::new();
-    for interrupts in [true, false] {
-        let mut command =
-            desk.command("run --duration 1e6 --detections - --probe 12000,0,25 --probe-out probe");
-        let mut radar = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
-        let (mut out, mut text) = (BufReader::new(radar.stdout.take().unwrap()), String::new());
-        out.read_line(&mut text).unwrap();
-        if interrupts {
-            std::process::Command::new("sh")
-                .args(["-c", &format!("kill -INT {}", radar.id())])
-                .status()
-                .unwrap();
-            out.read_to_string(&mut text).unwrap();
-        }
-        drop(out);
-        assert_eq!(radar.wait().unwrap().code(), Some(if interrupts { 130 } else { 0 }));
-        let probed = String::from_utf8(desk.read("probe")).unwrap();
-        assert!(
-            [text, probed].iter().all(|lines| lines.ends_with('\n') && !rows(lines).is_empty())
-        );
-    }
 }

@@ -21,3 +21,12 @@ fn version_1_files_still_give_the_same_target() {
         0..2,
     );
 }
+
+#[test]
+fn a_recording_with_version_1_2_fields_says_that_it_was_cut_short() {
+    let desk = Desk::new();
+    desk.write("take.sigmf-meta", include_bytes!("stored/recording-1.2.sigmf-meta"));
+    desk.write("take.sigmf-data", include_bytes!("stored/recording-1.2.sigmf-data"));
+    assert!(desk.ok("info take --checksum").1.contains("cut short by an error"));
+    assert_target(&desk.detections("replay take"), 0..1);
+}

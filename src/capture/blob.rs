@@ -3,7 +3,6 @@
 //! Nothing is ever unpacked to a file or into memory. Compressed bytes are decoded each time that
 //! they are read, and once beforehand to check them and to learn their length.
 
-use std::fs::File;
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -11,6 +10,7 @@ use std::path::{Path, PathBuf};
 use flate2::CrcReader;
 use flate2::read::{DeflateDecoder, MultiGzDecoder, ZlibDecoder};
 
+use crate::claim::open_shared;
 use crate::error::{Context, Result, bail};
 
 /// Layers of compression round the same bytes, as when a compressed `.mat` is in a zip archive.
@@ -108,7 +108,7 @@ impl Blob {
         if self.path == Path::new("-") {
             return Ok(Box::new(io::stdin()));
         }
-        let mut file = File::open(&self.path)?;
+        let mut file = open_shared(&self.path)?;
         if let Some((_, bytes)) = self.layers.first() {
             file.seek(SeekFrom::Start(bytes.start))?;
         }

@@ -6,6 +6,7 @@ use std::sync::Mutex;
 
 use super::blob::Blob;
 use super::word_order;
+use crate::claim::open_shared;
 use crate::error::{Context, Result, bail, lock};
 use crate::numeric::team::share_among;
 
@@ -28,7 +29,7 @@ impl Input {
     pub fn open(blob: &Blob) -> io::Result<Self> {
         let bytes = match blob.is_piped || blob.is_packed() {
             true => Bytes::Flow(blob.flow()?, 0),
-            false => Bytes::File(File::open(&blob.path)?),
+            false => Bytes::File(open_shared(&blob.path)?),
         };
         Ok(Self { blob: blob.clone(), bytes, cursor: 0, split_group: (u64::MAX, Vec::new()) })
     }
@@ -117,7 +118,7 @@ impl Input {
         let mut bytes = vec![0; len];
         let filled = self.read_stored(byte, &mut bytes, 1).context("cannot be read")?;
         bytes.truncate(filled);
-        if let Bytes::Flow(flow, place) = &mut self.bytes {
+        if let (true, Bytes::Flow(flow, place)) = (self.blob.is_piped, &mut self.bytes) {
             let rest = std::mem::replace(flow, Box::new(io::empty()));
             *flow = Box::new(io::Cursor::new(bytes.clone()).chain(rest));
             *place -= filled as u64;

@@ -33,12 +33,12 @@ use blob::Blob;
 pub(crate) use datatype::Datatype;
 pub(crate) use hints::{Arrangement, Axis, Expected, Hints};
 pub(crate) use levels::Level;
-pub(crate) use names::extension;
+pub(crate) use names::{extension, is_named_as_samples};
 pub(crate) use reader::Reader;
 use serde_json::{Map, Value};
 pub(crate) use stack::Stack;
 use stamps::Stamp;
-pub(crate) use writer::{Annotation, CHANGE_KEY, Header, ORIGIN_KEY, Writer};
+pub(crate) use writer::{Annotation, CHANGE_KEY, CutShort, Header, ORIGIN_KEY, Writer};
 
 use crate::error::{Result, bail, within};
 use crate::samples::MAX_FRAME;

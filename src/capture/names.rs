@@ -21,6 +21,14 @@ pub(super) fn promised_datatype(path: &Path) -> Option<Datatype> {
     }
 }
 
+/// Whether a name promises a capture, in a form that is particular to radio or to arrays.
+pub(crate) fn is_named_as_samples(path: &Path) -> bool {
+    let ending = extension(path);
+    promised_datatype(path).is_some()
+        || ending.starts_with("sigmf")
+        || ["iq", "sdriq", "rf64", "blue", "npy", "npz", "mat"].contains(&&*ending)
+}
+
 /// `stem.extension`, keeping any dots in the stem.
 pub(super) fn named(stem: &Path, extension: &str) -> PathBuf {
     let mut name = stem.as_os_str().to_owned();

@@ -2,27 +2,50 @@
 //!
 //! The metadata is written first and replaced in one step before any sample that it must
 //! describe, and it gives no length. So after a crash or a full disk it covers all the data.
-//! Closing adds the checksum, for which the metadata keeps room, since the disk may then be full.
+//! Closing adds the checksum and any reason for an early end. The metadata keeps room for those, since
+//! the disk may then be full.
 
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::Datatype;
 use super::checksum::Checksum;
 use super::names::{named, stem};
+use crate::claim::Claim;
 use crate::error::{Context, Result, bail};
 use crate::samples::{Block, Samples};
 
 /// The version of the `cfda:` fields.
-const EXTENSION_VERSION: &str = "1.1.0";
+const EXTENSION_VERSION: &str = "1.2.0";
 /// The annotations' fields for a change to the scene, and for one to a radio's range origin.
 pub(crate) const CHANGE_KEY: &str = "cfda:change";
 pub(crate) const ORIGIN_KEY: &str = "cfda:origin";
-/// Spaces that end the metadata until `core:sha512` takes their place.
-const CHECKSUM_ROOM: usize = 160;
+pub(super) const CUT_SHORT_KEY: &str = "cfda:cut_short";
+/// Spaces that end the metadata until what closing adds takes their place.
+const CLOSING_ROOM: usize = 200;
+
+/// Why a recording ended before it was meant to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum CutShort {
+    Signal,
+    ClosedPipe,
+    Error,
+}
+
+impl CutShort {
+    pub fn cause(self) -> &'static str {
+        match self {
+            Self::Signal => "Ctrl-C or another signal",
+            Self::ClosedPipe => "the closing of a pipe that results went to",
+            Self::Error => "an error, such as a full disk",
+        }
+    }
+}
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Annotation {
@@ -47,10 +70,10 @@ pub(crate) struct Header {
 pub(crate) struct Writer {
     header: Header,
     meta_path: PathBuf,
-    data_path: PathBuf,
-    data: File,
+    /// The claim on the data stands for the metadata too, which is a new file at each change.
+    data: Claim,
     checksum: Option<Checksum>,
-    /// The metadata as it was last saved.
+    /// The metadata as it was last saved; null until the files have been begun.
     saved: Value,
     /// Each segment's first sample in the file, and its index in the stream.
     segments: Vec<(u64, u64)>,
@@ -70,26 +93,20 @@ impl Writer {
         ["sigmf-meta", "sigmf-data"].map(|extension| named(&stem(name), extension))
     }
 
-    pub fn create(name: &Path, header: Header, overwrite: bool) -> Result<Self> {
+    /// Neither file changes until the first sample or annotation is written.
+    pub fn claim(name: &Path, header: Header, overwrite: bool) -> Result<Self> {
         let [meta_path, data_path] = Self::paths(name);
-        if let Some(taken) =
-            [&meta_path, &data_path].into_iter().find(|path| !overwrite && path.exists())
-        {
-            bail!("{}: already exists; choose another name, or give --overwrite", taken.display());
+        let (data, meta) = (Claim::new(&data_path)?, Claim::new(&meta_path)?);
+        if let Some(taken) = [&meta, &data].into_iter().find(|file| !overwrite && !file.is_new()) {
+            let name = taken.path().display();
+            bail!("{name}: already exists; choose another name, or give --overwrite");
         }
-        let data = File::options()
-            .write(true)
-            .create(true)
-            .truncate(true)
-            .create_new(!overwrite)
-            .open(&data_path);
-        let mut writer = Self {
+        Ok(Self {
             header,
-            data: data.in_file(&data_path)?,
+            data,
             checksum: Checksum::follow(&data_path),
             saved: Value::Null,
             meta_path,
-            data_path,
             segments: Vec::new(),
             annotations: Vec::new(),
             written: 0,
@@ -97,9 +114,7 @@ impl Writer {
             scale: 1.0 / 32768.0,
             bytes: Vec::new(),
             clipped: 0,
-        };
-        writer.write_metadata()?;
-        Ok(writer)
+        })
     }
 
     /// The samples written so far, of each channel.
@@ -144,9 +159,9 @@ impl Writer {
                 &self.bytes
             }
         };
-        let (outcome, mut frames) = (self.data.write_all(bytes), block.frames() as u64);
+        let (outcome, mut frames) = (self.data.write(bytes), block.frames() as u64);
         if outcome.is_err() {
-            let stored = self.data.metadata().map_or(0, |data| data.len());
+            let stored = self.data.file()?.metadata().map_or(0, |data| data.len());
             let frame_bytes = (datatype.bytes() * self.header.channels) as u64;
             frames = frames.min(stored.saturating_sub(self.length()) / frame_bytes);
         }
@@ -154,10 +169,10 @@ impl Writer {
         let length = self.length();
         if outcome.is_err() {
             // Leave whole samples only. If even that fails, a reader warns of the odd bytes.
-            let _ = self.data.set_len(length);
+            let _ = self.data.file()?.set_len(length);
         }
         self.checksum.iter_mut().for_each(|checksum| checksum.reach(length));
-        outcome.in_file(&self.data_path)
+        outcome
     }
 
     /// The bytes of the samples written so far.
@@ -166,23 +181,31 @@ impl Writer {
             * (self.header.datatype.map_or(0, Datatype::bytes) * self.header.channels) as u64
     }
 
-    /// Adds the checksum of what has been written, after a failure too.
-    pub fn close(mut self) -> Result<()> {
-        let Some(checksum) = self.checksum.take() else { return Ok(()) };
-        let sum =
-            checksum.finish(self.length()).context("has no checksum").in_file(&self.data_path)?;
+    /// Adds the checksum of what has been written, after a failure too. If nothing has, the files are
+    /// left as they were found.
+    pub fn close(mut self, cut_short: Option<CutShort>) -> Result<()> {
+        if self.saved.is_null() {
+            return Ok(());
+        }
         let mut document = self.saved.clone();
-        document["global"]["core:sha512"] = json!(sum);
+        if let Some(checksum) = self.checksum.take() {
+            let sum = checksum.finish(self.length()).context("has no checksum");
+            document["global"]["core:sha512"] = json!(sum.in_file(self.data.path())?);
+        }
+        if let Some(cause) = cut_short {
+            document["global"][CUT_SHORT_KEY] = json!(cause);
+        }
         // A segment is announced before its samples, which may never have been written.
         if let Some(segments) = document["captures"].as_array_mut().filter(|all| all.len() > 1) {
             segments.retain(|segment| segment["core:sample_start"] != json!(self.written));
         }
         let text = format!("{document:#}\n");
-        let in_place = || {
-            let mut file = File::options().write(true).open(&self.meta_path)?;
-            file.write_all(text.as_bytes()).and_then(|()| file.set_len(text.len() as u64))
-        };
-        self.replace_metadata(&text).or_else(|_| in_place()).in_file(&self.meta_path)
+        self.replace_metadata(&text).or_else(|_| {
+            let mut file =
+                File::options().write(true).open(&self.meta_path).in_file(&self.meta_path)?;
+            let written = file.write_all(text.as_bytes());
+            written.and_then(|()| file.set_len(text.len() as u64)).in_file(&self.meta_path)
+        })
     }
 
     fn encode(&mut self, samples: Samples, datatype: Datatype) {
@@ -232,15 +255,19 @@ impl Writer {
             "captures": segments.iter().map(segment).collect::<Vec<_>>(),
             "annotations": self.annotations.iter().map(annotation).collect::<Vec<_>>(),
         });
-        let text = format!("{document:#}{:CHECKSUM_ROOM$}\n", "");
-        self.replace_metadata(&text).in_file(&self.meta_path)?;
+        let text = format!("{document:#}{:CLOSING_ROOM$}\n", "");
+        self.replace_metadata(&text)?;
         self.saved = document;
         Ok(())
     }
 
-    fn replace_metadata(&self, text: &str) -> io::Result<()> {
+    /// An earlier recording's samples go only once the new metadata is safely on the disk.
+    fn replace_metadata(&mut self, text: &str) -> Result<()> {
         let draft = named(&self.meta_path, "new");
-        let saved = fs::write(&draft, text).and_then(|()| fs::rename(&draft, &self.meta_path));
+        let saved = fs::write(&draft, text).in_file(&self.meta_path).and_then(|()| {
+            self.data.file()?;
+            fs::rename(&draft, &self.meta_path).in_file(&self.meta_path)
+        });
         if saved.is_err() {
             let _ = fs::remove_file(&draft);
         }

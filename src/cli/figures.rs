@@ -1,12 +1,13 @@
 //! `cfda figures`: the paper's figures as PNG, each with its data as CSV.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Instant;
 
 use super::ending::Ending;
-use super::outputs::{check_distinct, is_stdout};
+use super::outputs::{self, Form, Output, is_stdout};
 use super::terminal::{self, Progress};
+use crate::claim::Claim;
 use crate::error::{Context, Result, bail, within};
 use crate::figures::{Figures, NUMBERS};
 
@@ -28,17 +29,24 @@ pub(super) fn run(Arguments { out, only }: &Arguments) -> Result<Ending> {
     fs::create_dir_all(out).in_file(out)?;
     let numbers: Vec<u8> =
         NUMBERS.filter(|number| only.is_empty() || only.contains(number)).collect();
-    let pair = |number: &u8| ["png", "csv"].map(|kind| out.join(format!("fig{number:02}.{kind}")));
-    let paths: Vec<[PathBuf; 2]> = numbers.iter().map(pair).collect();
-    check_distinct(&paths.iter().flatten().map(PathBuf::as_path).collect::<Vec<&Path>>(), &[])?;
+    let pair = |number: &u8| {
+        [("png", Form::Picture), ("csv", Form::Csv)].map(|(ending, form)| {
+            Output::new("--out", out.join(format!("fig{number:02}.{ending}")), form)
+        })
+    };
+    let files: Vec<[Output; 2]> = numbers.iter().map(pair).collect();
+    outputs::check(files.as_flattened(), &[])?;
+    let claim =
+        |[image, data]: &[Output; 2]| Ok((Claim::new(&image.path)?, Claim::new(&data.path)?));
+    let claims: Vec<_> = files.iter().map(claim).collect::<Result<_>>()?;
 
     let (mut figures, started) = (Figures::default(), Instant::now());
     let progress = Progress::show(Some(numbers.len() as u64), "figures");
-    for (done, (&number, [image, data])) in (1..).zip(numbers.iter().zip(&paths)) {
+    for (done, (&number, (image, mut data))) in (1..).zip(numbers.iter().zip(claims)) {
         let sheet = figures.make(number).context(format_args!("Figure {number}"))?;
         sheet.figure.save(image)?;
-        fs::write(data, sheet.table.to_string()).in_file(data)?;
-        tracing::debug!("wrote {} after {:.1?}", image.display(), started.elapsed());
+        data.write(sheet.table.to_string().as_bytes())?;
+        tracing::debug!("wrote Figure {number} after {:.1?}", started.elapsed());
         progress.set(done);
     }
     drop(progress);

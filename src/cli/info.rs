@@ -12,6 +12,7 @@ use super::ending::Ending;
 use super::terminal::{self, Progress};
 use crate::capture::{CHANGE_KEY, Capture, Level, ORIGIN_KEY, Reader};
 use crate::error::{Context, Result, bail};
+use crate::printable;
 use crate::runner::Configured;
 use crate::samples::Block;
 
@@ -193,15 +194,11 @@ impl Display for Info {
         for (key, value) in self.metadata.iter().filter(|(key, value)| {
             value.is_string() && !["core:sha512", "core:datatype"].contains(&key.as_str())
         }) {
-            // Control characters in a file's metadata should not reach the terminal.
             let line = format!("{key}: {}", value.as_str().unwrap_or(""));
             writeln!(
                 f,
                 "Metadata   {}",
-                line.chars()
-                    .map(|c| if c.is_control() { ' ' } else { c })
-                    .take(200)
-                    .collect::<String>()
+                printable::line(&line.chars().take(200).collect::<String>())
             )?;
         }
         if !self.levels.is_empty() {

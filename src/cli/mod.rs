@@ -1,5 +1,6 @@
 //! The command line: arguments, messages and exit codes.
 
+mod allocator;
 mod args;
 mod captures;
 mod digits;
@@ -7,6 +8,7 @@ mod ending;
 mod figures;
 mod findings;
 mod info;
+mod lines;
 mod outputs;
 mod plan;
 mod profile;
@@ -23,6 +25,7 @@ mod watch;
 
 use std::process::ExitCode;
 
+pub use allocator::Allocator;
 use args::{Arguments, Command};
 use clap::Parser;
 use ending::Ending;
@@ -31,7 +34,15 @@ use crate::error::Result;
 
 /// Runs the `cfda` command with the process's arguments. Not part of the library's interface.
 pub fn main() -> ExitCode {
-    let arguments = Arguments::parse();
+    let arguments = match Arguments::try_parse() {
+        Ok(arguments) => arguments,
+        // A complaint may quote an argument, such as a file's name.
+        Err(complaint) if complaint.use_stderr() => {
+            _ = terminal::say(true, &complaint.render().to_string());
+            return ExitCode::from(2);
+        }
+        Err(help) => help.exit(),
+    };
     terminal::start_logging(arguments.verbose, arguments.quiet);
     match dispatch(arguments.command) {
         Ok(Ending::Complete) => ExitCode::SUCCESS,

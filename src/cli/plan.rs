@@ -6,8 +6,10 @@ use std::path::PathBuf;
 use super::args::Overrides;
 use super::digits::{length, short, with_prefix};
 use super::ending::Ending;
-use super::outputs::{Lines, check_distinct, check_name, is_stdout};
+use super::lines::Lines;
+use super::outputs::{self, Form, Output, is_stdout};
 use super::{reach, terminal};
+use crate::claim::Claim;
 use crate::error::{Context, Result, bail};
 use crate::machine::size;
 use crate::planner::{Forecast, Size, Suggestion, radar_to_plan, transmit_pattern};
@@ -38,13 +40,12 @@ pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
         if is_stdout(path) {
             bail!("--pattern needs a file, because standard output carries the plan");
         }
-        check_name("--pattern", path, &["png"])?;
-        check_distinct(&[path], &config.tables.files)?;
-        transmit_pattern(&radar_to_plan(&config.tables)?.0).save(path)?;
+        outputs::check(&[Output::new("--pattern", path, Form::Picture)], &config.tables.files)?;
+        transmit_pattern(&radar_to_plan(&config.tables)?.0).save(Claim::new(path)?)?;
         tracing::info!("wrote {}", path.display());
     }
     if arguments.json {
-        let mut lines = Lines::create("-".as_ref())?;
+        let mut lines = Lines::claim("-".as_ref())?;
         lines.json(&forecast)?;
         lines.flush()?;
     } else {

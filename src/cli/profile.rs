@@ -6,9 +6,11 @@ use super::args::Overrides;
 use super::captures::{CaptureFiles, PulseFlags};
 use super::digits::to_suit;
 use super::ending::Ending;
-use super::outputs::{Lines, check_distinct, check_name, is_stdout};
+use super::lines::Lines;
+use super::outputs::{self, Form, Output, is_stdout};
 use super::terminal;
-use crate::error::{Result, within};
+use crate::claim::Claim;
+use crate::error::{Result, bail, within};
 use crate::figures::plot::{Figure, LinePlot, Series};
 use crate::products::profile::Row;
 use crate::runner::profile::{of_radar, of_record};
@@ -42,8 +44,9 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
-    check_name("--csv", &arguments.csv, &["csv"])?;
-    arguments.png.iter().try_for_each(|path| check_name("--png", path, &["png"]))?;
+    if arguments.png.as_deref().is_some_and(is_stdout) {
+        bail!("--png needs a file, and cannot go to standard output");
+    }
     let set = &arguments.overrides.set;
     let config = arguments.config.as_ref().map(|path| Configured::load(path, set)).transpose()?;
     let capture = arguments.capture.options().open(config.as_ref())?;
@@ -64,10 +67,11 @@ pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
     let rows = profile.rows(sample_rate(&capture)?);
     let lag_m = profile.speed_mps / 2.0 / sample_rate(&capture)?;
 
-    let outputs: Vec<&Path> =
-        arguments.png.iter().chain([&arguments.csv]).map(PathBuf::as_path).collect();
-    check_distinct(&outputs, &inputs)?;
-    let mut lines = Lines::create(&arguments.csv)?;
+    let mut files = vec![Output::new("--csv", &arguments.csv, Form::Csv)];
+    files.extend(arguments.png.iter().map(|path| Output::new("--png", path, Form::Picture)));
+    outputs::check(&files, &inputs)?;
+    let picture = arguments.png.as_deref().map(Claim::new).transpose()?;
+    let mut lines = Lines::claim(&arguments.csv)?;
     lines.text(format_args!("lag,range_m,power_db"));
     for Row { lag, range_m, power_db } in &rows {
         lines.text(format_args!("{lag},{},{power_db:.3}", to_suit(*range_m, lag_m.min(0.1))));
@@ -79,8 +83,8 @@ pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
     else {
         return Ok(Ending::Complete);
     };
-    if let Some(path) = &arguments.png {
-        draw(&rows, peak_db, &capture.name, path)?;
+    if let Some(picture) = picture {
+        draw(&rows, peak_db, &capture.name).save(picture)?;
     }
     terminal::say(
         is_stdout(&arguments.csv),
@@ -92,7 +96,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Ending> {
     Ok(Ending::Complete)
 }
 
-fn draw(rows: &[Row], peak_db: f64, name: &Path, path: &Path) -> Result<()> {
+fn draw(rows: &[Row], peak_db: f64, name: &Path) -> Figure {
     let mut points: Vec<(f64, f64)> =
         rows.iter().map(|row| (row.range_m, row.power_db.max(peak_db - SHOWN_DB))).collect();
     points.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -103,5 +107,4 @@ fn draw(rows: &[Row], peak_db: f64, name: &Path, path: &Path) -> Result<()> {
         LinePlot::new(title, "Range (m)", "Power (dB re a full-scale echo)")
             .with(Series::new("Matched filter", shown)),
     )
-    .save(path)
 }

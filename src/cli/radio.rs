@@ -1,12 +1,11 @@
 //! `cfda calibrate` and `cfda devices`.
 
-use std::io::Write;
-
 use super::args::{Calibrate, Devices};
 use super::ending::Ending;
-use super::outputs::check_distinct;
+use super::outputs::{self, Form, Output};
 use super::terminal;
 use crate::backend::settings::BackendKind;
+use crate::claim::Claim;
 use crate::error::{Context, Result, bail};
 use crate::runner::{Configured, radio};
 
@@ -22,8 +21,9 @@ pub(super) fn calibrate(arguments: &Calibrate) -> Result<Ending> {
         .clone()
         .or(config.tables.calibration.file.clone())
         .unwrap_or_else(|| "calibration.toml".into());
-    check_distinct(&[&path], &config.tables.files)?;
-    if path.exists() && !arguments.overwrite {
+    outputs::check(&[Output::new("--out", &path, Form::Calibration)], &config.tables.files)?;
+    let mut file = Claim::new(&path)?;
+    if !file.is_new() && !arguments.overwrite {
         bail!("{}: already exists; choose another name, or give --overwrite", path.display());
     }
     let measured = terminal::while_busy("Calibrating", || {
@@ -31,9 +31,7 @@ pub(super) fn calibrate(arguments: &Calibrate) -> Result<Ending> {
     })?;
     let Some((calibration, radar)) = measured else { return Ok(Ending::Interrupted) };
     let text = toml::to_string(&calibration).context("the calibration cannot be stored")?;
-    std::fs::File::create(&path)
-        .and_then(|mut file| file.write_all(text.as_bytes()))
-        .in_file(&path)?;
+    file.write(text.as_bytes())?;
 
     let mut table = format!(
         "Latency {:.2} samples\nChannel  gain dB  phase °  delay, samples\n",

@@ -1,12 +1,15 @@
 //! Where a run's results go: detections, tracks, probe readings and exported arrays.
 
+use std::io::Seek;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::args::Results as Arguments;
-use super::outputs::{Lines, check_name, is_stdout};
+use super::lines::Lines;
+use super::outputs::{Form, Output, is_stdout};
 use super::rows::{ProbeRow, Rows};
 use crate::capture::Stack;
+use crate::claim::Claim;
 use crate::dsp::{Cpi, Detection, Plan, Track};
 use crate::error::{Context, Result, bail};
 use crate::numeric::math::C32;
@@ -15,7 +18,7 @@ use crate::products::{Axis, BeamMaps, Views};
 /// An array with one entry for each CPI, and a file beside it that gives its axes.
 struct Export {
     stack: Stack,
-    notes: PathBuf,
+    notes: Claim,
     axes: Vec<Axis>,
     /// Runs of consecutive CPIs, as first and last.
     cpis: Vec<[u64; 2]>,
@@ -26,18 +29,20 @@ fn notes_path(array: &Path) -> PathBuf {
 }
 
 impl Export {
-    fn create(path: &Path, complex: bool, axes: Vec<Axis>) -> Result<Self> {
+    fn claim(path: &Path, complex: bool, axes: Vec<Axis>) -> Result<Self> {
         if is_stdout(path) {
             bail!("an array cannot go to standard output, since its header changes as it grows");
         }
-        let stack =
-            Stack::create(path, complex, &axes.iter().map(|axis| axis.count).collect::<Vec<_>>())?;
-        // The axes are written now too, so that a run does not end in finding that they cannot be.
-        let export = Self { stack, notes: notes_path(path), axes, cpis: Vec::new() };
-        export.finish().map(|()| export)
+        let shape: Vec<usize> = axes.iter().map(|axis| axis.count).collect();
+        let (stack, notes) = (Stack::claim(path, complex, &shape)?, Claim::new(&notes_path(path))?);
+        Ok(Self { stack, notes, axes, cpis: Vec::new() })
     }
 
     fn push(&mut self, cpi: u64, entry: &[f32]) -> Result<()> {
+        // The axes are written at the start too, so that a run that is killed leaves them.
+        if self.cpis.is_empty() {
+            self.finish()?;
+        }
         match self.cpis.last_mut() {
             Some([_, last]) if *last + 1 == cpi => *last = cpi,
             _ => self.cpis.push([cpi, cpi]),
@@ -45,9 +50,12 @@ impl Export {
         self.stack.push(entry)
     }
 
-    fn finish(&self) -> Result<()> {
+    fn finish(&mut self) -> Result<()> {
+        self.stack.write_header()?;
+        // The text only ever grows, so it covers what was written before.
         let notes = serde_json::json!({"version": 1, "cpis": self.cpis, "axes": self.axes});
-        std::fs::write(&self.notes, format!("{notes:#}\n")).in_file(&self.notes)
+        self.notes.file()?.rewind().in_file(self.notes.path())?;
+        self.notes.write(format!("{notes:#}\n").as_bytes())
     }
 }
 
@@ -73,35 +81,23 @@ pub(super) struct Results {
 
 impl Arguments {
     /// Every file that will be written.
-    pub fn paths(&self) -> Vec<PathBuf> {
-        let arrays = self
-            .range_doppler
-            .iter()
-            .chain(&self.gate_cube)
-            .flat_map(|path| [path.clone(), notes_path(path)]);
-        self.detections
-            .iter()
-            .chain(&self.tracks)
-            .chain(&self.probe_out)
-            .chain(&self.summary)
-            .cloned()
-            .chain(arrays)
-            .collect()
-    }
-
-    pub fn check_names(&self) -> Result<()> {
-        const LINES: &[&str] = &["jsonl", "csv", "json"];
-        for (flag, path, written) in [
-            ("--detections", &self.detections, LINES),
-            ("--tracks", &self.tracks, LINES),
-            ("--probe-out", &self.probe_out, LINES),
-            ("--summary", &self.summary, &["json", "jsonl"]),
-            ("--range-doppler", &self.range_doppler, &["npy"]),
-            ("--gate-cube", &self.gate_cube, &["npy"]),
+    pub fn outputs(&self) -> Vec<Output> {
+        let mut outputs = Vec::new();
+        for (flag, path, form) in [
+            ("--detections", &self.detections, Form::Rows),
+            ("--tracks", &self.tracks, Form::Rows),
+            ("--probe-out", &self.probe_out, Form::Rows),
+            ("--summary", &self.summary, Form::Json),
+            ("--range-doppler", &self.range_doppler, Form::Array),
+            ("--gate-cube", &self.gate_cube, Form::Array),
         ] {
-            path.iter().try_for_each(|path| check_name(flag, path, written))?;
+            let Some(path) = path else { continue };
+            outputs.push(Output::new(flag, path, form));
+            outputs.extend(
+                (form == Form::Array).then(|| Output::new(flag, notes_path(path), Form::Json)),
+            );
         }
-        Ok(())
+        outputs
     }
 
     pub fn exports(&self) -> bool {
@@ -110,17 +106,17 @@ impl Arguments {
 }
 
 impl Results {
-    pub fn create(arguments: &Arguments, plan: &Arc<Plan>, prompt: bool) -> Result<Self> {
+    /// No file changes until a CPI is written or the results are finished.
+    pub fn claim(arguments: &Arguments, plan: &Arc<Plan>, prompt: bool) -> Result<Self> {
         let exports = || {
             let views = Views::new(plan);
             let all_beams = arguments.all_beams.then(|| BeamMaps::new(plan)).transpose()?;
             let axes = all_beams.as_ref().map_or(views.range_doppler_axes(), BeamMaps::axes);
-            let map =
-                arguments.range_doppler.as_ref().map(|path| Export::create(path, false, axes));
+            let map = arguments.range_doppler.as_ref().map(|path| Export::claim(path, false, axes));
             let cube = arguments
                 .gate_cube
                 .as_ref()
-                .map(|path| Export::create(path, true, views.gate_cube_axes()));
+                .map(|path| Export::claim(path, true, views.gate_cube_axes()));
             let (range_doppler, gate_cube) = (
                 map.transpose()?.map(|map| (map, Vec::new())),
                 cube.transpose()?.map(|cube| (cube, Vec::new())),
@@ -132,15 +128,15 @@ impl Results {
             exports: arguments.exports().then(exports).transpose()?,
             detections: detections
                 .as_ref()
-                .map(|x| Rows::create::<Detection>(x, *csv))
+                .map(|x| Rows::claim::<Detection>(x, *csv))
                 .transpose()?,
-            tracks: tracks.as_ref().map(|path| Rows::create::<Track>(path, *csv)).transpose()?,
+            tracks: tracks.as_ref().map(|path| Rows::claim::<Track>(path, *csv)).transpose()?,
             track_cpis: (plan.settings.tracker.interval_s / plan.radar.cpi_s()).round().max(1.0)
                 as u64,
             tracks_due: 0,
             probe: probe_out
                 .as_ref()
-                .map(|path| Rows::create::<ProbeRow>(path, false))
+                .map(|path| Rows::claim::<ProbeRow>(path, false))
                 .transpose()?,
             prompt,
         })
@@ -188,8 +184,8 @@ impl Results {
     }
 
     pub fn finish(&mut self) -> Result<()> {
-        let exports = self.exports.iter().flat_map(|all| {
-            [all.range_doppler.as_ref().map(|x| &x.0), all.gate_cube.as_ref().map(|x| &x.0)]
+        let exports = self.exports.iter_mut().flat_map(|all| {
+            [all.range_doppler.as_mut().map(|x| &mut x.0), all.gate_cube.as_mut().map(|x| &mut x.0)]
         });
         let noted = exports.flatten().try_for_each(Export::finish);
         self.lines().map(Lines::flush).fold(noted, Result::and)

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use super::outputs::Lines;
+use super::lines::Lines;
 use crate::capture::extension;
 use crate::dsp::{Detection, Suspicion, Track};
 use crate::error::Result;
@@ -25,8 +25,8 @@ pub(super) struct Rows {
 
 impl Rows {
     /// It is CSV if that is `asked` for, or if the name says so.
-    pub fn create<R: Row>(path: &Path, asked: bool) -> Result<Self> {
-        let (mut lines, is_csv) = (Lines::create(path)?, asked || extension(path) == "csv");
+    pub fn claim<R: Row>(path: &Path, asked: bool) -> Result<Self> {
+        let (mut lines, is_csv) = (Lines::claim(path)?, asked || extension(path) == "csv");
         if is_csv {
             lines.text(format_args!("{}", R::CSV_HEADER));
         }

@@ -1,21 +1,22 @@
 //! `cfda run` and `cfda replay`: a job through the pipeline and into the outputs.
 
-use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use super::args::{self, Stream};
 use super::ending::Ending;
 use super::findings::Findings;
-use super::outputs::{Lines, check_distinct, is_stdout};
+use super::lines::Lines;
+use super::outputs::{self, Form, Output, is_stdout};
 use super::results::Results;
 use super::summary::{Evidence, Summary};
 use super::terminal::{self, Progress, while_busy};
 use super::watch::ConfigWatch;
-use crate::capture::Writer;
+use crate::capture::{CutShort, Writer};
 use crate::config::EmulationMode;
 use crate::display::{Handles, Listener};
-use crate::error::{Error, Result};
+use crate::error::{Context, Error, Result, bail};
+use crate::printable;
 use crate::runner::{
     self, Configured, Job, Notices, RadioOptions, Run, RunOptions, SourceOptions, Switches, Wired,
     warn_of_sweep,
@@ -78,17 +79,14 @@ fn stream(
     let (plan, mut truth) = (run.plan.clone(), run.truth.clone());
     let Run { probe, pursuit, can_loop, open_ended, .. } = run;
 
-    arguments.results.check_names()?;
-    let mut paths = arguments.results.paths();
-    paths.extend(arguments.record.iter().flat_map(|stem| Writer::paths(stem)));
-    check_distinct(
-        &paths.iter().map(PathBuf::as_path).collect::<Vec<&Path>>(),
-        &run.job.config.tables.files,
-    )?;
+    let mut outputs = arguments.results.outputs();
+    let recording = arguments.record.iter().flat_map(|stem| Writer::paths(stem));
+    outputs.extend(recording.map(|path| Output::new("--record", path, Form::Recording)));
+    outputs::check(&outputs, &run.job.config.tables.files)?;
     let recorder = run.recorder()?;
     arguments.record.iter().try_for_each(|stem| recorder.start(stem, arguments.overwrite))?;
-    let mut results = Results::create(&arguments.results, &plan, open_ended)?;
-    let summary_file = arguments.results.summary.as_deref().map(Lines::create).transpose()?;
+    let mut results = Results::claim(&arguments.results, &plan, open_ended)?;
+    let summary_file = arguments.results.summary.as_deref().map(Lines::claim).transpose()?;
 
     let Wired { pipeline, config, scene, schedule } = while_busy("Starting", || {
         run.wire((serves || arguments.record.is_some()).then_some(&recorder), switches)
@@ -110,12 +108,14 @@ fn stream(
     let watched = config.saved.clone().filter(|_| open_ended);
     let mut watch = watched.map(|saved| ConfigWatch::new(saved, scene.as_ref()));
 
-    let uses_stdout = paths.iter().any(|path| is_stdout(path));
+    let uses_stdout = outputs.iter().any(|output| is_stdout(&output.path));
     let progress = (!uses_stdout)
         .then(|| Progress::show(schedule.end.map(|end| end - schedule.reported), "CPIs"));
     let (mut findings, mut notices, started) =
         (Findings::new(pursuit), Notices::new(&plan, schedule.processed.start), Instant::now());
-    let outcome = pipeline.run(&mut |cpi| {
+    let mut next_cpi = 0;
+    let mut outcome = pipeline.run(&mut |cpi| {
+        next_cpi = cpi.report.cpi + 1;
         notices.take(&cpi.report);
         display.iter_mut().for_each(|display| display.observe(cpi));
         watch.iter_mut().for_each(ConfigWatch::poll);
@@ -127,12 +127,7 @@ fn stream(
         }
         Ok(())
     });
-    let (wall_s, finished, stopped) =
-        (started.elapsed().as_secs_f64(), results.finish(), switches.stop.load(Relaxed));
-    drop((progress, display));
-    let recorded = while_busy("Closing the recording", || recorder.finish());
-
-    let mut outcome = outcome.and(finished).and(recorded);
+    let (wall_s, stopped) = (started.elapsed().as_secs_f64(), switches.stop.load(Relaxed));
     if outcome.is_ok() && findings.cpis == 0 && !stopped {
         outcome = Err(Error::new(format_args!(
             "the stream held no whole CPI of {} samples from CPI {} on",
@@ -140,10 +135,32 @@ fn stream(
             schedule.reported
         )));
     }
+    // A run that fails with nothing to report leaves earlier results as they were.
+    if outcome.is_ok() || findings.cpis > 0 {
+        outcome = outcome.and(results.finish());
+    }
+    drop((progress, display));
+
+    let signalled = switches.interrupted.load(Relaxed);
+    let is_whole = !stopped || schedule.end.is_some_and(|end| next_cpi >= end);
+    let cut_short = match schedule.end {
+        _ if outcome.is_err() => Some(CutShort::Error),
+        // A signal is the proper end of a run that has no other.
+        end if signalled => (end.is_some() && !is_whole).then_some(CutShort::Signal),
+        _ => (!is_whole).then_some(CutShort::ClosedPipe),
+    };
+    let frames = health.frames.load(Relaxed);
+    if cut_short == Some(CutShort::ClosedPipe) {
+        let signal_s = frames as f64 / radar.sample_rate_hz;
+        outcome = check_none_cut_short(&outputs, recorder.current().is_some(), signal_s);
+    }
+    outcome = outcome.and(while_busy("Closing the recording", || recorder.finish(cut_short)));
+    if outcome.is_err() && frames == 0 {
+        return outcome.map(|()| Ending::Complete);
+    }
     if scene.is_some_and(|scene| scene.has_changed()) {
         truth.clear();
     }
-    let interrupted = switches.interrupted.load(Relaxed);
     let summary = Summary::new(&Evidence {
         plan: &plan,
         overrides: &arguments.overrides.set,
@@ -154,14 +171,35 @@ fn stream(
         wall_s,
         leftover: schedule.leftover.filter(|_| !stopped).unwrap_or(0),
         live,
-        interrupted,
+        interrupted: signalled || cut_short == Some(CutShort::ClosedPipe),
         error: outcome.as_ref().err().map(Error::to_string),
     });
-    let written = summary_file.map_or(Ok(()), |mut file| file.json(&summary).and(file.flush()));
+    let written = summary_file.map_or(Ok(()), |mut file| {
+        let json = serde_json::to_string(&summary).context("the summary cannot be stored")?;
+        file.text(format_args!("{}", printable::line(&json)));
+        file.flush()
+    });
     let said = match findings.cpis {
         0 => Ok(()),
         _ => terminal::say(uses_stdout, &summary.to_string()),
     };
     outcome.and(written).and(said)?;
-    Ok(if interrupted && schedule.end.is_some() { Ending::Interrupted } else { Ending::Complete })
+    Ok(if signalled && schedule.end.is_some() { Ending::Interrupted } else { Ending::Complete })
+}
+
+/// A reader such as `head` may end a run by closing its pipe. That is an error only if files were being
+/// filled too. The summary is none of those, since it tells of the early end itself.
+fn check_none_cut_short(outputs: &[Output], is_recording: bool, signal_s: f64) -> Result<()> {
+    let is_filled = |output: &&Output| matches!(output.form, Form::Rows | Form::Array);
+    let files =
+        outputs.iter().filter(is_filled).filter(|x| !is_stdout(&x.path) && x.path.is_file());
+    let mut names: Vec<String> = files.map(|output| output.path.display().to_string()).collect();
+    names.extend(is_recording.then(|| "the recording".to_owned()));
+    if !names.is_empty() {
+        bail!(
+            "a pipe that results went to was closed, which stopped the run after {signal_s:.3} s of signal and cut short {}",
+            names.join(" and ")
+        );
+    }
+    Ok(())
 }

@@ -7,10 +7,10 @@ use serde_json::{Map, Value, json};
 
 use super::args::Simulate;
 use super::ending::Ending;
-use super::outputs::check_distinct;
+use super::outputs::{self, Form, Output};
 use super::terminal::{self, Progress};
 use crate::backend::{Backend, Simulator};
-use crate::capture::{Annotation, Capture, Expected, Header, Hints, Writer};
+use crate::capture::{Annotation, Capture, CutShort, Expected, Header, Hints, Writer};
 use crate::error::{Context, Error, Result};
 use crate::radar::Radar;
 use crate::runner::{Configured, SIMULATED_S};
@@ -34,14 +34,12 @@ pub(super) fn simulate(arguments: &Simulate) -> Result<Ending> {
             .context(&config.origin)?;
 
     let [meta, data] = Writer::paths(&arguments.out);
-    check_distinct(&[&meta, &data], &config.tables.files)?;
+    let files = [&meta, &data].map(|path| Output::new("--out", path, Form::Recording));
+    outputs::check(&files, &config.tables.files)?;
     // A simulation can be made again; a recording cannot.
     let earlier =
         Capture::open(std::slice::from_ref(&meta), &Hints::default(), &Expected::default());
     let replaces = earlier.is_ok_and(|earlier| earlier.global.contains_key(SIMULATED_KEY));
-    if replaces {
-        tracing::info!("replacing the earlier simulation {}", meta.display());
-    }
     let header = Header {
         channels: radar.rx,
         sample_rate_hz: radar.sample_rate_hz,
@@ -52,7 +50,10 @@ pub(super) fn simulate(arguments: &Simulate) -> Result<Ending> {
             (SIMULATED_KEY.to_owned(), json!(true)),
         ]),
     };
-    let mut writer = Writer::create(&arguments.out, header, arguments.overwrite || replaces)?;
+    let mut writer = Writer::claim(&arguments.out, header, arguments.overwrite || replaces)?;
+    if replaces {
+        tracing::info!("replacing the earlier simulation {}", meta.display());
+    }
 
     let interrupted = Arc::new(AtomicBool::new(false));
     terminal::on_interrupt(&[&interrupted])?;
@@ -70,7 +71,10 @@ pub(super) fn simulate(arguments: &Simulate) -> Result<Ending> {
     let filled = fill();
     let (written, clipped) = (writer.written(), writer.clipped);
     drop(progress);
-    let closed = terminal::while_busy("Closing the file", || writer.close());
+    let cause = if filled.is_ok() { CutShort::Signal } else { CutShort::Error };
+    let closed = terminal::while_busy("Closing the file", || {
+        writer.close((written < frames).then_some(cause))
+    });
     filled.and(closed).map_err(|cause| {
         Error::new(format_args!("{cause}; the first {written} samples are intact"))
     })?;

@@ -11,16 +11,23 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use tracing::Level;
 
 use crate::error::{Context, Result};
+use crate::printable;
 use crate::runner::Switches;
 
 /// Hidden until a command shows it, and whenever standard error is not a terminal.
 static BAR: LazyLock<ProgressBar> = LazyLock::new(ProgressBar::hidden);
 
-struct AboveBar;
+fn above_bar(text: &str) -> io::Result<()> {
+    BAR.suspend(|| io::stderr().write_all(text.as_bytes()))
+}
 
-impl Write for AboveBar {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        BAR.suspend(|| io::stderr().write_all(bytes)).map(|()| bytes.len())
+/// Takes each event of the log in one write.
+struct Log;
+
+impl Write for Log {
+    fn write(&mut self, event: &[u8]) -> io::Result<usize> {
+        let line = printable::line(String::from_utf8_lossy(event).trim_end_matches('\n'));
+        above_bar(&(line + "\n")).map(|()| event.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -36,14 +43,15 @@ pub(super) fn start_logging(verbose: bool, quiet: bool) {
     };
     let format =
         tracing_subscriber::fmt().without_time().with_target(false).log_internal_errors(false);
-    format.with_ansi(false).with_max_level(level).with_writer(|| AboveBar).init();
+    format.with_ansi(false).with_max_level(level).with_writer(|| Log).init();
 }
 
 /// Writes to standard output, or to standard error. A reader that has gone is no error, and nobody
 /// is left to tell if standard error fails.
 pub(super) fn say(on_stderr: bool, text: &str) -> Result<()> {
+    let text = text.split('\n').map(printable::line).collect::<Vec<_>>().join("\n");
     if on_stderr {
-        _ = AboveBar.write_all(text.as_bytes());
+        _ = above_bar(&text);
         return Ok(());
     }
     match io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()) {

@@ -8,6 +8,7 @@ use crate::dsp::beamformer::beams::{aperture, grid, together};
 use crate::dsp::beamformer::channels_first;
 use crate::dsp::beamformer::map::summed_beams;
 use crate::dsp::clean::atoms::{ENVELOPES, POINT_TEMPLATES, Sizes};
+use crate::dsp::clean::products::Products;
 use crate::dsp::layout::Layout;
 use crate::dsp::matched_filter::pulse::PHASES;
 use crate::dsp::settings::Settings;
@@ -18,9 +19,17 @@ use crate::samples::{BLOCKS, Supply, block_frames, blocks_held, mixers_for};
 /// What does not grow with the radar: the program, and the stages' small tables.
 const FIXED_BYTES: f64 = 15e6;
 /// What a lane's two fits reserve for their normal equations, in samples.
-const FIT_SAMPLES: f64 = 1e6;
+const FIT_SAMPLES: f64 = 1.5e6;
 /// The echoes that a run is taken to fit.
 const USUAL_ECHOES: f64 = 4.0;
+
+/// Over random radars, the address space that is allocated comes to at most this much of the estimate.
+const MOST_OVER: f64 = 1.25;
+/// The address space of the allocator's heap for a second thread, and of a thread's stack.
+const HEAP_BYTES: f64 = 67e6;
+const STACK_BYTES: f64 = 2.2e6;
+/// The threads that do not come with the cores: a source, the recorder, the page's server and the like.
+const OTHER_THREADS: usize = 8;
 
 /// In bytes. Room for what may never be needed, such as many echoes, is reserved but takes no pages.
 #[derive(Debug, Clone, Copy, Serialize)]
@@ -32,8 +41,15 @@ pub(crate) struct Memory {
 }
 
 impl Memory {
-    /// A run that `keeps` its CPIs' samples draws or exports them.
+    /// A run that `keeps` its CPIs' samples draws or exports them. The address space errs on the high
+    /// side, since a program that uses the library cannot outlive an allocation that fails.
     pub fn of(radar: &Radar, settings: &Settings, keeps: bool) -> Result<Self> {
+        let Self { used, reserved } = Self::estimate(radar, settings, keeps)?;
+        let stacks = (2 * settings.cores + OTHER_THREADS) as f64 * STACK_BYTES;
+        Ok(Self { used, reserved: MOST_OVER * reserved + HEAP_BYTES + stacks })
+    }
+
+    fn estimate(radar: &Radar, settings: &Settings, keeps: bool) -> Result<Self> {
         let layout = Layout::new(radar, settings)?;
         let [tx, rx, pulses, width, span] =
             [radar.tx, radar.rx, radar.pulses, layout.width, layout.span].map(|count| count as f64);
@@ -75,6 +91,7 @@ impl Memory {
             let tiling = Tiling::new(radar, &layout, settings.cores);
             let entries = (tiling.segments.len() * tiling.order().pow(2)) as f64;
             (9.0 + depth) * entries
+                + (2.0 + depth) * beams * dopplers * tiling.segments.len() as f64 / 2.0
         });
         // A lane lends its own room for spectra, unless they are large.
         let lent = if layout.is_large() { 0.0 } else { lanes };
@@ -86,6 +103,7 @@ impl Memory {
         // The canceller's probe, and each lane's probe and array check, have weights of their own.
         let spare = (cpis - own) * cube
             + (cpis + 1.0 + 2.0 * lanes) * projections
+            + (1.0 + 4.0 * lanes) * Products::room(&sizes, &layout, ground > 0.0) as f64
             + lanes * ((2.0 * slots + 4.0) * shape + 2.0 * MAX_RANK as f64 * width + FIT_SAMPLES);
         let used = always + canceller - 3.0 * shape + lanes * fits + if keeps { kept } else { 0.0 };
         let reserved = always + canceller + kept + spare;
@@ -104,9 +122,40 @@ fn block_bytes(radar: &Radar, settings: &Settings) -> f64 {
 mod tests {
     use std::sync::Arc;
 
+    use rand::seq::IndexedRandom;
+    use rand::{RngExt, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
     use super::*;
     use crate::dsp::{Chain, Plan};
     use crate::testing::{TABLE_I, setup_from, small_radar, vhf_radar};
+
+    /// What is reckoned for a receiver, over what building it allocates.
+    fn ratio(config: &str) -> f64 {
+        let (radar, settings, _) = setup_from(config);
+        let build = || _ = Chain::new(&Arc::new(Plan::new(&radar, &settings).unwrap()));
+        let allocated = allocation_counter::measure(build).bytes_max as f64;
+        let reserved = Memory::estimate(&radar, &settings, false).unwrap().reserved;
+        reserved / (FIXED_BYTES + block_bytes(&radar, &settings) + allocated)
+    }
+
+    fn random_radar(seed: u64) -> String {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let mut one_of = |choices: &[&str]| (*choices.choose(&mut random).unwrap()).to_owned();
+        let pri = one_of(&["100e-6", "100e-6", "400e-6", "2e-3"]);
+        let config = TABLE_I
+            .replace("10e-6", &one_of(&["4e-6", "10e-6", "40e-6"]))
+            .replace("100e-6", &pri)
+            .replace("50e3", &one_of(&["0", "50e3", "51.25e3", "101.25e3", "102.5e3"]))
+            .replace(
+                "pulses = 8",
+                &one_of(&["pulses = 1", "pulses = 8", "pulses = 32", "pulses = 256"]),
+            )
+            .replace("tx = 8", &one_of(&["tx = 1", "tx = 2", "tx = 4", "tx = 8"]))
+            .replace("rx = 8", &one_of(&["rx = 1", "rx = 2", "rx = 4", "rx = 8", "rx = 16"]));
+        let flying = "[platform]\nheight_m = 3e3\nspeed_mps = 75\nyaw_deg = 90\n";
+        config + if random.random_bool(0.4) { flying } else { "" }
+    }
 
     #[test]
     fn it_is_within_a_third_of_what_is_allocated() {
@@ -120,12 +169,16 @@ mod tests {
             vhf_radar().replace("= 32", "= 2048"),
             small_radar().replace("100e-6", "0.01") + "[receiver]\nwindow_m = [9e3, 60e3]",
         ] {
-            let (radar, settings, _) = setup_from(&config);
-            let build = || _ = Chain::new(&Arc::new(Plan::new(&radar, &settings).unwrap()));
-            let allocated = allocation_counter::measure(build).bytes_max as f64;
-            let reserved = Memory::of(&radar, &settings, false).unwrap().reserved;
-            let ratio = reserved / (FIXED_BYTES + block_bytes(&radar, &settings) + allocated);
-            assert!((0.75..1.34).contains(&ratio), "{ratio:.2} of {allocated} bytes:\n{config}");
+            let ratio = ratio(&config);
+            assert!((0.75..1.34).contains(&ratio), "{ratio:.2}:\n{config}");
+        }
+    }
+
+    #[test]
+    fn the_margin_covers_any_radar() {
+        for config in (0..60).map(random_radar) {
+            let ratio = ratio(&config);
+            assert!(ratio * MOST_OVER > 1.0 && ratio < 1.34, "{ratio:.2}:\n{config}");
         }
     }
 }

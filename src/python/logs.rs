@@ -12,6 +12,7 @@ use tracing::span::{Attributes, Id, Record};
 use tracing::{Event, Level, Metadata, Subscriber};
 
 use crate::error::lock;
+use crate::printable;
 
 /// How often long work takes the GIL back.
 pub(super) const PERIOD: Duration = Duration::from_millis(50);
@@ -30,7 +31,7 @@ impl Subscriber for Collector {
         let mut text = String::new();
         event.record(&mut |_: &Field, value: &dyn Debug| _ = write!(text, "{value:?}"));
         let method = if *event.metadata().level() == Level::INFO { "info" } else { "warning" };
-        lock(&WAITING).push((method, text));
+        lock(&WAITING).push((method, printable::line(&text)));
     }
 
     // The radar has no spans.

@@ -171,3 +171,26 @@ def test_a_forked_worker_runs_what_its_parent_has_shared_among_threads(config):
     with multiprocessing.get_context("fork").Pool(1) as pool:
         forked = pool.apply_async(cfda.run, (flying, 0.01)).get(timeout=120)
     assert len(own.detections) and np.array_equal(forked.detections, own.detections)
+
+
+@pytest.mark.parametrize("fields", ["u4,c8", "u1,c8", "u8,c8", "u4,>c8", "u4,c16"])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_a_field_of_records_gives_what_its_copy_gives(config, samples, fields, order):
+    records = np.zeros(samples.shape, fields, order)
+    records["f1"] = samples
+    expected = cfda.process(config, samples, RATE_HZ).detections
+    assert len(expected) >= 20
+    assert np.array_equal(cfda.process(config, records["f1"], RATE_HZ).detections, expected)
+    pushed = cfda.Processor(config, RATE_HZ).push(records["f1"]).detections
+    assert np.array_equal(pushed, expected[: len(pushed)]) and len(pushed) >= 19
+
+
+def test_a_run_of_zeros_is_a_gap_in_an_array_and_in_a_stream(config, samples, caplog):
+    samples = samples.copy()
+    samples[:, 11_000:11_100] = 0
+    whole = cfda.process(config, samples, RATE_HZ).detections
+    assert set(whole["cpi"]) == set(range(20)) - {5} and "run of zeros" in caplog.text
+    stream = cfda.Processor(config, RATE_HZ)
+    parts = [stream.push(part) for part in np.array_split(samples, 571, axis=1)]
+    pushed = np.concatenate([part.detections for part in [*parts, stream.finish()]])
+    assert np.array_equal(pushed, whole)

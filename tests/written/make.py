@@ -29,6 +29,16 @@ subprocess.run(["sox", "scipy.wav", "-t", "wavpcm", "-B", "sox-rifx.wav"], check
 
 savemat("scipy-v6.mat", {"note": "two channels", "rx": floats.T, **settings})
 savemat("scipy-v7.mat", {"rx": floats.astype(complex), **settings}, do_compression=True)
+savemat(
+    "scipy-v4.mat", {"note": "two channels", "rx": floats.astype(complex), **settings}, format="4"
+)
+trial = {"note": "", "rx": {"iq": floats.T, "fs": 48000}, "fs": 1, "center_freq": 2.4e9}
+savemat("scipy-struct.mat", {"other": {"fs": 2}, "trial": trial}, do_compression=True)
+savemat("scipy-cell.mat", {"runs": np.array(["warm-up", floats], dtype=object), **settings})
+pairs, stamped = np.zeros((96, 2), [("Q", "i2"), ("I", "i2")]), np.zeros((2, 96), "u4,c8")
+pairs["I"], pairs["Q"], stamped["f1"] = counts[:, ::2], counts[:, 1::2], floats.T
+np.savez("numpy-records.npz", rx=pairs, **settings)
+np.save("numpy-stamped.npy", stamped.view([("stamp", "u4"), ("iq", "c8")]))
 np.savez("numpy.npz", rx=floats.T.copy(), **settings)
 np.savez_compressed("numpy-packed.npz", rx=np.asfortranarray(counts.reshape(96, 2, 2)), **settings)
 with h5py.File("h5py.h5", "w") as file:
@@ -58,11 +68,23 @@ def tag(offset, key, value):
 def time(sample):
     return pmt.make_tuple(pmt.from_uint64(1700000000), pmt.from_double(0.5 + sample / 48000))
 samples = numpy.frombuffer(sys.stdin.buffer.read(), numpy.complex64)
-for name, detached in ("gnuradio-attached.dat", False), ("gnuradio-detached.dat", True):
-    tags = [tag(0, "rx_time", time(0)), tag(0, "rx_freq", pmt.from_double(2.4e9))]
-    source = blocks.vector_source_c(samples, False, 2, [*tags, tag(60, "rx_time", time(70))])
+start, loss = tag(0, "rx_time", time(0)), tag(60, "rx_time", time(70))
+tuned, other = tag(0, "rx_freq", pmt.from_double(2.4e9)), tag(10, "burst", pmt.PMT_T)
+late, rate = tag(40, "rx_time", time(40)), tag(40, "rx_rate", pmt.from_double(192000))
+# Each has its tags, the factor by which it was decimated, and the items in a full segment.
+for name, (tags, factor, full) in {
+    "attached": ([start, tuned, loss], 1, 25),
+    "detached": ([start, tuned, loss], 1, 25),
+    "stale": ([start, other, loss], 1, 25),
+    "late-time": ([other, late, loss], 1, 25),
+    "late-rate": ([late, rate, loss], 4, 25),
+    "relative": ([start, loss], 4, 25),
+    "relative-short": ([start, loss], 4, 1000),
+}.items():
+    source = blocks.vector_source_c(samples, False, 2, tags)
     sink = blocks.file_meta_sink(
-        16, name, 48000, 1, blocks.GR_FILE_FLOAT, True, 25, pmt.make_dict(), detached)
+        16, f"gnuradio-{name}.dat", 48000 * factor, 1 / factor, blocks.GR_FILE_FLOAT, True, full,
+        pmt.make_dict(), name == "detached")
     graph = gr.top_block()
     graph.connect(source, sink)
     graph.run()

@@ -2,12 +2,14 @@
 
 use std::path::Path;
 
+use serde::Deserialize;
 use serde_json::Value;
 
 use super::sigmf_metadata::{Document, Object, Segment, count, extents, number};
 use crate::capture::folder::Folder;
 use crate::capture::names::{COLLECTION, DATA, META, existing, extension, named, stem};
 use crate::capture::stamps::Stamp;
+use crate::capture::writer::{CUT_SHORT_KEY, CutShort};
 use crate::capture::{Capture, Datatype, Extent, Hints, MAX_CHANNELS, Stream, whole_frames};
 use crate::error::{Context, Result, bail, within, within_if_set};
 
@@ -113,6 +115,10 @@ fn recording(
         annotations: document.own_annotations(),
         ..Capture::default()
     };
+    if let Some(cause) = global.get(CUT_SHORT_KEY).and_then(|x| CutShort::deserialize(x).ok()) {
+        let name = folder.show(name);
+        capture.warnings.push(format!("{} was cut short by {}", name.display(), cause.cause()));
+    }
     // SDRangel stores counts of 24 bits in 32.
     if count(global, "sdrangel:rx_bits")? == Some(24) && datatype.to_string() == "ci32_le" {
         capture.hints.full_scale = Some(f64::from(1 << 23));

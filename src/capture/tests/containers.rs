@@ -12,15 +12,19 @@ use crate::capture::{Axis, Capture, Expected, Hints, Reader};
 use crate::numeric::math::C32;
 use crate::samples::Block;
 
-const READ: [&str; 14] = [
+const READ: [&str; 18] = [
     "gnuradio-attached.dat",
     "gnuradio-detached.dat",
     "gnuradio-detached.dat.hdr",
     "numpy-packed.npz",
+    "numpy-records.npz",
     "numpy.npz",
     "octave-v7.mat",
     "python.sigmf.gz",
     "python.sigmf.zip",
+    "scipy-cell.mat",
+    "scipy-struct.mat",
+    "scipy-v4.mat",
     "scipy-v6.mat",
     "scipy-v7.mat",
     "scipy-float.wav",
@@ -29,15 +33,15 @@ const READ: [&str; 14] = [
     "sox-24.wav",
 ];
 
-fn written(name: &str) -> PathBuf {
+pub(super) fn written(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/written").join(name)
 }
 
-fn open(path: &Path) -> crate::error::Result<Capture> {
+pub(super) fn open(path: &Path) -> crate::error::Result<Capture> {
     Capture::open(&[path.to_owned()], &Hints::default(), &Expected::default())
 }
 
-fn gzip(bytes: &[u8]) -> Vec<u8> {
+pub(super) fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
     encoder.write_all(bytes).unwrap();
     encoder.finish().unwrap()
@@ -117,7 +121,7 @@ fn a_file_that_is_shortened_while_it_is_read_is_an_error() {
 }
 
 /// Little-endian fields, each at its place in a header of `len` bytes.
-fn header(len: usize, fields: &[(usize, &[u8])]) -> Vec<u8> {
+pub(super) fn header(len: usize, fields: &[(usize, &[u8])]) -> Vec<u8> {
     let mut bytes = vec![0; len];
     fields.iter().for_each(|(at, field)| bytes[*at..][..field.len()].copy_from_slice(field));
     bytes
@@ -131,7 +135,7 @@ fn sdriq(data: &[u8]) -> Vec<u8> {
     [&head, &crc.sum().to_le_bytes()[..], data].concat()
 }
 
-fn blue(data: &[u8]) -> Vec<u8> {
+pub(super) fn blue(data: &[u8]) -> Vec<u8> {
     let blocks = 1 + data.len().div_ceil(512);
     let head = header(
         512,

@@ -1,6 +1,8 @@
 //! Seeded property tests of the readers and of the round trip through the writer.
 
 mod containers;
+mod gaps;
+mod layouts;
 
 use std::path::{Path, PathBuf};
 
@@ -40,9 +42,12 @@ fn encode(datatype: Datatype, step: i8) -> Vec<u8> {
 
 /// Each sample with the index of its frame.
 fn read_all(paths: &[PathBuf], hints: &Hints, block_frames: usize) -> Result<Vec<(u64, C32)>> {
-    let capture = Capture::open(paths, hints, &Expected::default())?;
+    read_out(&Capture::open(paths, hints, &Expected::default())?, block_frames)
+}
+
+fn read_out(capture: &Capture, block_frames: usize) -> Result<Vec<(u64, C32)>> {
     let (mut reader, mut block) =
-        (Reader::new(&capture)?, Block::new(capture.channels(), block_frames));
+        (Reader::new(capture)?, Block::new(capture.channels(), block_frames));
     reader.threads = 1 + block_frames % 3;
     let mut all = Vec::new();
     while reader.read(&mut block, u64::MAX)? {
@@ -106,7 +111,7 @@ proptest! {
     ) {
         let folder = tempfile::tempdir().unwrap();
         let header = Header { channels: 2, sample_rate_hz: 1e6, tuned_hz: 1e9, datatype: None, fields: Default::default() };
-        let mut writer = Writer::create(&folder.path().join("take.1"), header, false).unwrap();
+        let mut writer = Writer::claim(&folder.path().join("take.1"), header, false).unwrap();
         let (mut block, mut expected, mut next) = (Block::new(2, 30), Vec::new(), 0);
         for (index, &(gap, frames)) in runs.iter().enumerate() {
             let (first, values) = (next + if index == 0 { 0 } else { 1000 * gap }, noise(index as u64, 2 * frames));
@@ -156,7 +161,7 @@ proptest! {
         length in 0..3000_usize,
     ) {
         let folder = tempfile::tempdir().unwrap();
-        let mut stack = super::Stack::create(&folder.path().join("a.npy"), true, &[50]).unwrap();
+        let mut stack = super::Stack::claim(&folder.path().join("a.npy"), true, &[50]).unwrap();
         (0..2).for_each(|_| stack.push(&[0.5; 100]).unwrap());
         let mut archive = tar::Builder::new(Vec::new());
         for (name, bytes) in [("a.sigmf-meta", &br#"{"global": {"core:datatype": "ci8"}}"#[..]), ("a.sigmf-data", &[1; 200])] {

@@ -10,6 +10,7 @@ use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
 use crate::dsp::clean::atoms::{ENVELOPES, MAX_ATOMS, Shape, Sizes, spans};
 use crate::dsp::clean::envelopes::Mixtures;
 use crate::dsp::clean::overlaps::Overlaps;
+use crate::dsp::layout::Layout;
 use crate::dsp::plan::Plan;
 use crate::numeric::buffer::Buffer;
 use crate::numeric::kernels::{Rows, RowsMut, combine, dots};
@@ -54,11 +55,24 @@ pub(crate) struct Products {
 }
 
 impl Products {
+    /// The most stretches that a template lies in, and the most blocks of products over them.
+    fn counts(sizes: &Sizes, layout: &Layout, is_space_time: bool) -> (usize, usize) {
+        let shortest = layout.stretches.iter().map(Range::len).min().unwrap_or(1);
+        let runs = sizes.longest_template / shortest + 2;
+        let pairs = if is_space_time { sizes.channels.pow(2) } else { 1 };
+        (runs, runs * sizes.kept(sizes.most_terms()) * pairs)
+    }
+
+    /// The samples that it reserves for those blocks.
+    pub fn room(sizes: &Sizes, layout: &Layout, is_space_time: bool) -> usize {
+        let terms = sizes.most_terms();
+        let each = 2 * sizes.pulses + 3 + sizes.kept(terms) + ENVELOPES * terms;
+        Self::counts(sizes, layout, is_space_time).1 * each
+    }
+
     pub fn new(plan: &Plan, sizes: Sizes) -> Self {
-        let shortest = plan.layout.stretches.iter().map(Range::len).min().unwrap_or(1);
-        let (runs, vectors) =
-            (sizes.longest_template / shortest + 2, sizes.kept(sizes.most_terms()));
-        let blocks = runs * vectors * if plan.tiling.is_some() { sizes.channels.pow(2) } else { 1 };
+        let (runs, blocks) = Self::counts(&sizes, &plan.layout, plan.tiling.is_some());
+        let vectors = sizes.kept(sizes.most_terms());
         let template = sizes.channels * sizes.longest_template;
         Self {
             sizes,

@@ -1,18 +1,17 @@
 //! Line plots and heat maps, saved as PNG. The font is built in, so nothing need be installed.
 //!
 //! A [`Figure`] is a grid of panels, each a [`LinePlot`] or a [`HeatMap`]. For a single plot:
-//! `Figure::of(LinePlot::new(title, x_label, y_label).with(Series::new(label, points))).save(path)`.
+//! `Figure::of(LinePlot::new(title, x_label, y_label).with(Series::new(label, points))).save(claim)`.
 
 mod axes;
 mod canvas;
 mod heat_map;
 mod lines;
 
-use std::path::Path;
-
 pub(crate) use heat_map::HeatMap;
 pub(crate) use lines::{LinePlot, Series, Stroke};
 
+use crate::claim::Claim;
 use crate::error::{Context, Result};
 use canvas::{Align, Area, Canvas, Type};
 
@@ -90,8 +89,8 @@ impl Figure {
         Self { note: note.into(), ..self }
     }
 
-    pub fn save(&self, path: &Path) -> Result<()> {
-        std::fs::write(path, self.to_png().in_file(path)?).in_file(path)
+    pub fn save(&self, mut file: Claim) -> Result<()> {
+        file.write(&self.to_png().in_file(file.path())?)
     }
 
     fn to_png(&self) -> Result<Vec<u8>> {
@@ -179,12 +178,5 @@ mod tests {
         let (width, pixels) = pixels(&Figure::of(map));
         let brightness = |row: usize| pixels[row * width + 400][1];
         assert!(brightness(150) > 200 && brightness(400) < 30);
-    }
-
-    #[test]
-    fn a_folder_that_is_not_there_is_named() {
-        let folder = tempfile::tempdir().unwrap();
-        let error = Figure::of(plot(&[])).save(&folder.path().join("none/a.png")).unwrap_err();
-        assert!(error.to_string().contains("a.png"));
     }
 }

@@ -3,14 +3,14 @@
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
-use std::thread::JoinHandle;
+use std::thread::{Builder, JoinHandle};
 
 use crossbeam_channel::Receiver;
 use serde_json::{Map, Value, json};
 
 use crate::backend::{Faults, OriginEvent};
-use crate::capture::{Annotation, CHANGE_KEY, Header, ORIGIN_KEY, Writer};
-use crate::error::{Error, Result, lock};
+use crate::capture::{Annotation, CHANGE_KEY, CutShort, Header, ORIGIN_KEY, Writer};
+use crate::error::{Context, Error, Result, lock};
 use crate::pipeline::Tap;
 use crate::samples::Block;
 use crate::scene::{Change, LiveScene};
@@ -40,6 +40,8 @@ pub(crate) struct RecorderSwitch {
     orders: Mutex<Orders>,
     /// The bytes that a frame takes in the file.
     frame_bytes: AtomicUsize,
+    /// The recording that was under way when the pipeline ended.
+    last: Mutex<Option<Writer>>,
     /// Recordings that wait for their checksums, and why any was cut short.
     closing: Mutex<Vec<JoinHandle<Result<()>>>>,
     failure: Mutex<Option<Error>>,
@@ -47,13 +49,13 @@ pub(crate) struct RecorderSwitch {
 
 impl RecorderSwitch {
     pub fn new(header: Header, carries_on: bool) -> Arc<Self> {
-        let (orders, frame_bytes, closing, failure) = Default::default();
-        Arc::new(Self { header, carries_on, orders, frame_bytes, closing, failure })
+        let (orders, frame_bytes, last, closing, failure) = Default::default();
+        Arc::new(Self { header, carries_on, orders, frame_bytes, last, closing, failure })
     }
 
-    /// Creates the files at once, so that whoever asks hears of a failure.
+    /// Claims the files at once, so that whoever asks hears of a failure.
     pub fn start(&self, stem: &Path, overwrite: bool) -> Result<()> {
-        let writer = Writer::create(stem, self.header.clone(), overwrite)?;
+        let writer = Writer::claim(stem, self.header.clone(), overwrite)?;
         self.order(Orders { next: Some(Some(writer)), current: Some(stem.to_owned()) });
         Ok(())
     }
@@ -64,7 +66,7 @@ impl RecorderSwitch {
 
     fn order(&self, orders: Orders) {
         let earlier = std::mem::replace(&mut *lock(&self.orders), orders);
-        self.close(earlier.next.flatten());
+        self.close(earlier.next.flatten(), None);
     }
 
     /// The name of the recording that is under way.
@@ -88,12 +90,23 @@ impl RecorderSwitch {
     }
 
     /// In a thread of its own, since the checksum may be behind.
-    fn close(&self, writer: Option<Writer>) {
-        lock(&self.closing).extend(writer.map(|writer| std::thread::spawn(|| writer.close())));
+    fn close(&self, writer: Option<Writer>, cut_short: Option<CutShort>) {
+        let Some(writer) = writer else { return };
+        match Builder::new()
+            .spawn(move || writer.close(cut_short))
+            .context("cannot close a recording")
+        {
+            Ok(thread) => lock(&self.closing).push(thread),
+            Err(error) => *lock(&self.failure) = Some(error),
+        }
     }
 
-    /// Waits, once the pipeline has ended, until every recording is closed. Fails if any was cut short.
-    pub fn finish(&self) -> Result<()> {
+    /// Waits, once the pipeline has ended, until every recording is closed. The last is marked if the
+    /// run was `cut_short`. Fails if the writing of any did.
+    pub fn finish(&self, cut_short: Option<CutShort>) -> Result<()> {
+        // One that was told to stop has ended where it was meant to.
+        let cut_short = cut_short.filter(|_| lock(&self.orders).next.is_none());
+        self.close(lock(&self.last).take(), cut_short);
         self.stop();
         let crashed = |_| Err(Error::new("closing a recording crashed"));
         let closing = std::mem::take(&mut *lock(&self.closing));
@@ -149,7 +162,7 @@ impl Recorder {
     /// Takes up an order to start or stop. A recording opens with how things stand.
     fn obey(&mut self, frame: u64) {
         let Some(next) = lock(&self.switch.orders).next.take() else { return };
-        self.switch.close(std::mem::replace(&mut self.writer, next));
+        self.switch.close(std::mem::replace(&mut self.writer, next), None);
         let scene = self.scene.iter().map(|(live, _)| LiveScene::describe(&live.get()));
         let scene = scene.map(|what| Note::scene(Change { frame, what }));
         self.pending
@@ -196,7 +209,7 @@ impl Tap for Recorder {
         let error = Error::new(format_args!(
             "{cause}; the recording ends there, whole, after {written} samples"
         ));
-        self.switch.close(self.writer.take());
+        self.switch.close(self.writer.take(), Some(CutShort::Error));
         let mut orders = lock(&self.switch.orders);
         if orders.next.is_none() {
             orders.current = None;
@@ -212,6 +225,6 @@ impl Tap for Recorder {
 
 impl Drop for Recorder {
     fn drop(&mut self) {
-        self.switch.close(self.writer.take());
+        *lock(&self.switch.last) = self.writer.take();
     }
 }
