@@ -48,13 +48,20 @@ np.save(place("numpy", "field.npy"), np.zeros((2, 40), [("stamp", "u4"), ("iq", 
 head = struct.pack("<IQQII", 48000, 10**10, 0, 16, 0)
 place("sdriq", "a").write_bytes(head + struct.pack("<I", zlib.crc32(head)) + counts)
 
-head = struct.pack("<12s12xIIddI2s", b"BLUEEEEIEEEI", 2, 24, 512, 512, 2000, b"CI").ljust(264, b"\0")
+head = struct.pack("<12s12xIIddI2s", b"BLUEEEEIEEEI", 2, 24, 512, 512, 2000, b"CI").ljust(
+    264, b"\0"
+)
 head = (head + struct.pack("<dII", 1 / 48e3, 1, 32)).ljust(512, b"\0")
 tuning = struct.pack("<IHBcd8s", 24, 16, 7, b"D", 1e10, b"RF_FREQ")
 place("blue", "a").write_bytes(head + counts[:512] + tuning)
 
 shutil.copy(tests / "stored/recording-1.sigmf-meta", place("sigmf", "own"))
-whole = {"core:datatype": "ci8", "core:sample_rate": 1e6, "core:offset": 5, "core:trailing_bytes": 2}
+whole = {
+    "core:datatype": "ci8",
+    "core:sample_rate": 1e6,
+    "core:offset": 5,
+    "core:trailing_bytes": 2,
+}
 later = {"core:sample_start": 90, "core:global_index": 99, "core:header_bytes": 4}
 first = {"core:sample_start": 7, "core:datetime": "2024-02-29T23:59:00.5Z", "core:frequency": 1e9}
 place("sigmf", "gap").write_text(json.dumps({"global": whole, "captures": [first, later]}))
