@@ -17,8 +17,8 @@ constexpr std::size_t kVeryShortTransfer = 16;
 
 Board::Board(const Options& chosen)
     : options(chosen), personality(*chosen.personality), reference(options, clock),
-      faults(chosen.faults), frontEnd(chosen), timeline(chosen), propagation(chosen, timeline),
-      status(personality, clock) {
+      faults(chosen.faults), frontEnd(chosen), offsets(options), timeline(chosen),
+      propagation(chosen, timeline), status(personality, clock) {
     rebuildScene();
 }
 

@@ -3,6 +3,7 @@
 
 #include "clock.hpp"
 #include "faults.hpp"
+#include "offset.hpp"
 #include "options.hpp"
 #include "propagation.hpp"
 #include "reference.hpp"
@@ -48,13 +49,15 @@ struct TxState {
     Tick cursor = 0;
     /// Where the host's timestamps say that its samples end.
     Tick hostEnd = -kForever;
+    /// How much later than that libbladeRF takes them to end.
+    Tick miscount = 0;
     /// When there was last an underflow, a late write or a loss on the link.
     Tick troubleAt = -kForever;
     /// How many samples the driver can queue.
     Tick queueSamples = 0;
 };
 
-/// Everything here needs `mutex`, except `timeline` and `propagation`.
+/// Everything here needs `mutex`, except `offsets`, `timeline` and `propagation`.
 class Board {
 public:
     explicit Board(const Options& chosen);
@@ -109,6 +112,7 @@ public:
     Reference reference;
     FaultPlan faults;
     FrontEnd frontEnd;
+    Offsets offsets;
     Timeline timeline;
     Propagation propagation;
     Report report;

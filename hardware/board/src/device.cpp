@@ -40,6 +40,8 @@ VirtualDevice::~VirtualDevice() {
     transmitter_.close();
     for (const auto& channel : board_.frontEnd.rx.channels)
         if (channel.automaticGain) board_.report.rxAgc = true;
+    for (size_t port = 0; port < board_.options.rxPorts; ++port)
+        if (board_.offsets.tracks(port)) board_.report.rxDcTracking = true;
     for (const Chain* each : {&board_.frontEnd.tx, &board_.frontEnd.rx})
         for (const auto& channel : each->channels)
             board_.report.gainErrorDb += channel.gainErrorDb / each->channels.size();
@@ -79,8 +81,12 @@ std::string VirtualDevice::getHardwareKey() const {
 
 SoapySDR::Kwargs VirtualDevice::getHardwareInfo() const {
     const auto lock = enter();
-    return {{"personality", board_.personality.name},
-            {board_.personality.serialKey, board_.options.serial}};
+    const Options& options = board_.options;
+    Kwargs info = {{"personality", board_.personality.name},
+                   {board_.personality.serialKey, options.serial}};
+    if (!options.fpgaVersion.empty()) info["fpga_version"] = options.fpgaVersion;
+    if (!options.firmwareVersion.empty()) info["fw_version"] = options.firmwareVersion;
+    return info;
 }
 
 size_t VirtualDevice::getNumChannels(int direction) const {
@@ -109,6 +115,21 @@ std::string VirtualDevice::getAntenna(int direction, size_t channel) const {
     return chain(direction).channels[channel].antenna;
 }
 
+bool VirtualDevice::hasDCOffsetMode(int direction, size_t channel) const {
+    const auto lock = enter(direction, channel);
+    return direction == SOAPY_SDR_RX && board_.personality.dcTracking != DcTracking::None;
+}
+
+void VirtualDevice::setDCOffsetMode(int direction, size_t channel, bool automatic) {
+    const auto lock = enter(direction, channel);
+    if (direction == SOAPY_SDR_RX) board_.offsets.track(channel, automatic);
+}
+
+bool VirtualDevice::getDCOffsetMode(int direction, size_t channel) const {
+    const auto lock = enter(direction, channel);
+    return direction == SOAPY_SDR_RX && board_.offsets.tracks(channel);
+}
+
 Names VirtualDevice::listGains(int direction, size_t channel) const {
     const auto lock = enter(direction, channel);
     return {kGainStage};
@@ -134,6 +155,7 @@ bool VirtualDevice::getGainMode(int direction, size_t channel) const {
 void VirtualDevice::setGain(int direction, size_t channel, double value) {
     const auto lock = enter(direction, channel);
     if (chain(direction).channels[channel].automaticGain) return;
+    if (board_.is(Family::BladeRf) && !isOn(direction, channel)) return;
     chain(direction).channels[channel].gainDb = side(direction).gainDb.nearest(value);
     board_.rebuildScene();
 }

@@ -33,6 +33,10 @@ public:
     void setAntenna(int direction, size_t channel, const std::string& name) override;
     std::string getAntenna(int direction, size_t channel) const override;
 
+    bool hasDCOffsetMode(int direction, size_t channel) const override;
+    void setDCOffsetMode(int direction, size_t channel, bool automatic) override;
+    bool getDCOffsetMode(int direction, size_t channel) const override;
+
     Names listGains(int direction, size_t channel) const override;
     bool hasGainMode(int direction, size_t channel) const override;
     void setGainMode(int direction, size_t channel, bool automatic) override;
@@ -108,6 +112,8 @@ private:
     Lock enter(int direction, size_t channel) const;
     Chain& chain(int direction) const;
     const Side& side(int direction) const;
+    /// Whether a stream that has this channel is set up.
+    bool isOn(int direction, size_t channel) const;
     void changeRate(double wanted, double masterClockHz);
     void setTimeAtPps(Lock& lock, long long timeNs);
     void checkChannels(int direction, const std::vector<size_t>& channels) const;

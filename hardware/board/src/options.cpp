@@ -72,6 +72,10 @@ std::string path(Text text) {
     return text;
 }
 
+std::string version(Text text) {
+    return text == "none" ? "" : text;
+}
+
 std::vector<Echo> echoes(Text text) {
     std::vector<Echo> list;
     for (const auto& item : items(text)) {
@@ -143,6 +147,9 @@ const std::map<std::string, void (*)(Options&, Text)>& parsers() {
         {"unplugged", [](Options& o, Text v) { o.unplugged = unplugged(v); }},
         {"rate_error", [](Options& o, Text v) { o.rateError = number(v, 0.0, 0.01); }},
         {"libbladerf", [](Options& o, Text v) { o.libbladeRf2024 = isSecond(v, "2023", "2024"); }},
+        {"fpga_version", [](Options& o, Text v) { o.fpgaVersion = version(v); }},
+        {"fw_version", [](Options& o, Text v) { o.firmwareVersion = version(v); }},
+        {"dc_dbfs", [](Options& o, Text v) { o.dcDbfs = decibels(v); }},
         {"wiring", [](Options& o, Text v) { o.cable = isSecond(v, "air", "cable"); }},
         {"cable_db", [](Options& o, Text v) { o.cableDb = decibels(v); }},
         {"spacing_m", [](Options& o, Text v) { o.spacingM = number(v, 1e-6, 1e3); }},
@@ -191,9 +198,11 @@ void checkAgreement(const Options& options, const SoapySDR::Kwargs& args) {
     const Personality& p = *options.personality;
     if (p.family != Family::Lime) refuse("rate_error", "needs personality=lime");
     if (p.family != Family::BladeRf) refuse("libbladerf", "needs personality=bladerf");
+    if (p.dcTracking == DcTracking::None) refuse("dc_dbfs", "needs a board that tracks its offset");
     if (p.family != Family::Uhd) {
-        for (const char* key : {"master_clock_rate", "unplugged"})
-            refuse(key, "needs a USRP");
+        refuse("master_clock_rate", "needs a USRP");
+        if (p.family != Family::Lime || options.unplugged != Unplugged::Oscillator)
+            refuse("unplugged", "needs a USRP, or is lo on a LimeSDR");
         return;
     }
     if (options.unplugged == Unplugged::SecondPps && p.boards < 2)
@@ -238,6 +247,9 @@ Options parseOptions(const SoapySDR::Kwargs& args) {
     }
     if (args.count("tx_ports") == 0) options.txPorts = options.personality->defaultPorts;
     if (args.count("rx_ports") == 0) options.rxPorts = options.personality->defaultPorts;
+    if (args.count("fpga_version") == 0) options.fpgaVersion = options.personality->fpgaVersion;
+    if (args.count("fw_version") == 0)
+        options.firmwareVersion = options.personality->firmwareVersion;
     checkAgreement(options, args);
     return options;
 }

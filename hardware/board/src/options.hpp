@@ -40,7 +40,10 @@ struct Options {
     std::string timeSource = "internal";
     Unplugged unplugged = Unplugged::Nothing;
     double rateError = 4e-9;
-    bool libbladeRf2024 = false;
+    bool libbladeRf2024 = true;
+    /// Empty to leave the key out.
+    std::string fpgaVersion;
+    std::string firmwareVersion;
 
     bool cable = false;
     double cableDb = -30;
@@ -56,6 +59,7 @@ struct Options {
     bool ideal = false;
     std::optional<std::uint64_t> phaseSeed;
     double skewSamples = 0.4;
+    std::optional<double> dcDbfs;
 
     bool patient = false;
     std::optional<double> bufferS;

@@ -15,6 +15,9 @@ Personality uhd() {
     p.family = Family::Uhd;
     p.name = "uhd";
     p.serialKey = "mboard_serial";
+    p.fpgaVersion = "16.0";
+    p.firmwareVersion = "8.0";
+    p.dcTracking = DcTracking::Clears;
     p.masterClocksHz = {{5e6, 61.44e6}};
     p.fullScale = 32768;
     p.mtu = 2040;
@@ -44,11 +47,14 @@ Personality networkedUsrp(const std::string& name, double masterClockHz,
 }
 
 Personality x310() {
-    return networkedUsrp("x310", 200e6, {184.32e6});
+    Personality p = networkedUsrp("x310", 200e6, {184.32e6});
+    p.dcTracking = DcTracking::Holds;
+    return p;
 }
 
 Personality n310Pair() {
     Personality p = networkedUsrp("n310x2", 125e6, {122.88e6, 153.6e6});
+    p.dcTracking = DcTracking::None;
     p.boards = 2;
     p.defaultPorts = 8;
     return p;
@@ -59,6 +65,7 @@ Personality lime() {
     p.family = Family::Lime;
     p.name = "lime";
     p.serialKey = "boardSerialNumber";
+    p.dcTracking = DcTracking::Clears;
     p.fullScale = 32767;
     p.mtu = 1020;
     p.frequencyHz = {100e3, 3.8e9};
@@ -76,6 +83,8 @@ Personality bladeRf() {
     p.family = Family::BladeRf;
     p.name = "bladerf";
     p.serialKey = "serial";
+    p.fpgaVersion = "0.15.3";
+    p.firmwareVersion = "2.4.0-git-0000000";
     p.fullScale = 2048;
     p.mtu = 4096;
     p.frequencyHz = {70e6, 6e9};

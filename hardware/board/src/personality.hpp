@@ -10,6 +10,9 @@ namespace board {
 /// Named after the driver, so every USRP is `Uhd`.
 enum class Family { Uhd, Lime, BladeRf };
 
+/// Whether the host can stop the RX DC correction from adapting, and what then becomes of it.
+enum class DcTracking { None, Holds, Clears };
+
 struct Limits {
     double low = 0;
     double high = 0;
@@ -31,6 +34,10 @@ struct Personality {
     Family family = Family::Uhd;
     std::string name;
     std::string serialKey;
+    /// Empty if the driver has no such key.
+    std::string fpgaVersion;
+    std::string firmwareVersion;
+    DcTracking dcTracking = DcTracking::None;
     /// The X and N series: an upconverter that counts, a fixed master clock and fixed queues.
     bool networked = false;
     std::size_t boards = 1;

@@ -6,7 +6,7 @@
 namespace board {
 
 /// Each use of the seed has its own sequence, so that one cannot disturb another.
-enum class Purpose : std::uint64_t { Noise = 1, Channels, Phases, Reads, Writes };
+enum class Purpose : std::uint64_t { Noise = 1, Channels, Phases, Reads, Writes, Offsets };
 
 class Random {
 public:

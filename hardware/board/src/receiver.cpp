@@ -100,6 +100,7 @@ int Receiver::read(void* const* buffers, std::size_t wanted, int& flags, long lo
         port.clear();
     board_.propagation.render(span.start, span.head, origin, heard_);
     if (span.tail > 0) board_.propagation.render(span.end() - span.tail, span.tail, origin, heard_);
+    board_.offsets.apply(heard_);
     format_.encode(heard_, buffers);
     return result;
 }

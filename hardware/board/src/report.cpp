@@ -17,8 +17,10 @@ bool Report::write(const std::string& path, const std::vector<std::string>& faul
     file << ", \"tx_unplayed_samples\": " << txUnplayedSamples;
     file << ", \"tx_late_writes\": " << txLateWrites;
     file << ", \"tx_underflows\": " << txUnderflows;
+    file << ", \"tx_hasty_polls\": " << txHastyPolls;
     file << ", \"rx_losses\": " << rxLosses;
     file << ", \"rx_agc\": " << rxAgc;
+    file << ", \"rx_dc_tracking\": " << rxDcTracking;
     file << ", \"gain_error_db\": " << gainErrorDb;
     file << ", \"faults_fired\": [";
     for (std::size_t i = 0; i < faultsFired.size(); ++i)

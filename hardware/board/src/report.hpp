@@ -17,8 +17,10 @@ struct Report {
     std::uint64_t txUnplayedSamples = 0;
     std::uint64_t txLateWrites = 0;
     std::uint64_t txUnderflows = 0;
+    std::uint64_t txHastyPolls = 0;
     std::uint64_t rxLosses = 0;
     bool rxAgc = false;
+    bool rxDcTracking = false;
     double gainErrorDb = 0;
 
     /// Returns whether the file was written.

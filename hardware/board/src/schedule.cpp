@@ -11,7 +11,7 @@ Slot Schedule::place(std::optional<Tick> stamp) const {
 
     if (board_.is(Family::BladeRf)) {
         // The library never looks at the clock, and the FPGA sends whatever is overdue.
-        if (stamp && *stamp < tx.hostEnd) return {Fate::Refused, *stamp};
+        if (stamp && *stamp < tx.hostEnd + tx.miscount) return {Fate::Refused, *stamp};
         return stamp && *stamp > soonest.at ? Slot{Fate::Sent, *stamp} : soonest;
     }
     // A USRP looks at the time only when it is idle.

@@ -2,6 +2,7 @@
 #include "device.hpp"
 
 #include <SoapySDR/Formats.hpp>
+#include <algorithm>
 #include <set>
 #include <stdexcept>
 
@@ -35,7 +36,7 @@ Tick queueSamples(const Options& options, bool sending, const SoapySDR::Kwargs& 
         return streamCount(args, "buffers", kBladeRfBuffers) *
                streamCount(args, "buflen", kBladeRfBufferLength) / static_cast<Tick>(channels);
     return (sending ? options.sendFrames : options.receiveFrames) *
-           static_cast<Tick>(personality.mtu);
+           static_cast<Tick>(personality.mtu) / static_cast<Tick>(channels);
 }
 
 SoapySDR::ArgInfo countInfo(const std::string& key, Tick fallback, const std::string& meaning) {
@@ -55,6 +56,13 @@ bool VirtualDevice::isRx(const Stream* stream) const {
 
 bool VirtualDevice::isTx(const Stream* stream) const {
     return static_cast<const void*>(stream) == &transmitter_;
+}
+
+bool VirtualDevice::isOn(int direction, size_t channel) const {
+    const bool sending = direction == SOAPY_SDR_TX;
+    const auto& channels = (sending ? transmitter_.format() : receiver_.format()).channels;
+    return (sending ? board_.tx.open : board_.rx.open) &&
+           std::count(channels.begin(), channels.end(), channel) > 0;
 }
 
 VirtualDevice::Names VirtualDevice::getStreamFormats(int direction, size_t channel) const {

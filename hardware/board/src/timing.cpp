@@ -127,7 +127,7 @@ std::string VirtualDevice::readSensor(const std::string& key) const {
 
 Names VirtualDevice::listSensors(int direction, size_t channel) const {
     const auto lock = enter(direction, channel);
-    return board_.is(Family::Uhd) ? Names{"lo_locked"} : Names();
+    return board_.is(Family::BladeRf) ? Names() : Names{"lo_locked"};
 }
 
 SoapySDR::ArgInfo VirtualDevice::getSensorInfo(int direction, size_t channel,
@@ -137,7 +137,13 @@ SoapySDR::ArgInfo VirtualDevice::getSensorInfo(int direction, size_t channel,
 
 std::string VirtualDevice::readSensor(int direction, size_t channel, const std::string& key) const {
     requireListed("sensor", key, listSensors(direction, channel));
-    const bool last = direction == SOAPY_SDR_RX && channel + 1 == board_.options.rxPorts;
+    const auto lock = enter();
+    // A LimeSDR that is tuned alike both ways runs on TX's oscillator, and powers RX's down.
+    const bool shared =
+        board_.is(Family::Lime) && board_.frontEnd.tx.frequencyHz == board_.frontEnd.rx.frequencyHz;
+    if (shared && direction == SOAPY_SDR_RX) return "false";
+    const bool last =
+        shared || (direction == SOAPY_SDR_RX && channel + 1 == board_.options.rxPorts);
     return last && board_.options.unplugged == Unplugged::Oscillator ? "false" : "true";
 }
 

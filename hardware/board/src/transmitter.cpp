@@ -4,6 +4,7 @@
 #include <SoapySDR/Errors.h>
 #include <algorithm>
 #include <cmath>
+#include <thread>
 
 namespace board {
 namespace {
@@ -13,6 +14,9 @@ constexpr double kNapS = 0.002;
 constexpr double kClosingZerosS = 1;
 constexpr double kRecoveryS = 0.25;
 constexpr Tick kBladeRfFlush = 4096;
+// SoapyBladeRF asks the time twice in a poll, and each answer takes a USB microframe or more.
+constexpr auto kBladeRfPoll = std::chrono::microseconds(250);
+constexpr auto kHastyPoll = std::chrono::milliseconds(1);
 
 } // namespace
 
@@ -235,6 +239,10 @@ int Transmitter::accept(const Request& request, Tick at, std::size_t count) {
     const Tick stamp = request.at.value_or(tx.inBurst ? tx.hostEnd : at);
     if (!tx.inBurst) burstStart_ = stamp;
     tx.hostEnd = stamp + static_cast<Tick>(count);
+    // Older libbladeRF moves its time on by the samples of both channels.
+    if (request.at || !tx.inBurst) tx.miscount = 0;
+    if (!board_.options.libbladeRf2024 && format_.channels.size() == 2)
+        tx.miscount += static_cast<Tick>(count);
     tx.written = tx.inBurst = true;
     tx.ended = board_.report.txBurstEnded = false;
     board_.stopExpectingBurst();
@@ -269,7 +277,10 @@ int Transmitter::readStatus(std::size_t& channelMask, int& flags, long long& tim
                             Instant deadline) {
     flags = 0;
     timeNs = 0;
+    const Instant asked = Wall::now();
+    if (board_.is(Family::BladeRf)) std::this_thread::sleep_for(kBladeRfPoll);
     Lock lock = board_.enter();
+    if (asked < foundNothing_ + kHastyPoll) ++board_.report.txHastyPolls;
     while (!board_.vanished) {
         if (const auto event = board_.status.take()) {
             channelMask = event->channelMask;
@@ -277,7 +288,10 @@ int Transmitter::readStatus(std::size_t& channelMask, int& flags, long long& tim
             timeNs = board_.clock.stamp(event->tick);
             return event->code;
         }
-        if (Wall::now() >= deadline) return SOAPY_SDR_TIMEOUT;
+        if (Wall::now() >= deadline) {
+            foundNothing_ = Wall::now();
+            return SOAPY_SDR_TIMEOUT;
+        }
         board_.nap(lock, std::min(deadline, secondsFromNow(kNapS)));
     }
     return SOAPY_SDR_STREAM_ERROR;

@@ -59,6 +59,8 @@ private:
     Tick burstStart_ = 0;
     /// How many more samples a `sequence` fault is to lose.
     Tick toLose_ = 0;
+    /// When a poll for status last came back empty.
+    Instant foundNothing_;
     Samples lastSample_;
     std::vector<float> power_;
 };

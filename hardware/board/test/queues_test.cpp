@@ -28,8 +28,9 @@ Tick fill(Rig& rig) {
 
 TEST(txQueuesFollowTheDriver) {
     const Case cases[] = {
-        {"personality=uhd", {}, 16 * 2040},
-        {"personality=uhd,num_send_frames=40", {}, 40 * 2040},
+        {"personality=uhd", {}, 16 * 2040 / 2},
+        {"personality=uhd,tx_ports=1,rx_ports=1", {}, 16 * 2040},
+        {"personality=uhd,num_send_frames=40", {}, 40 * 2040 / 2},
         {"personality=x310", {}, 131072},
         {"personality=lime,tx_ports=1", {}, 4194304},
         {"personality=lime", {{"bufferLength", "30000"}}, 30000},

@@ -44,6 +44,7 @@ TEST(badArgumentsAreNamed) {
                                   "unplugged=mains",
                                   "unplugged=pps1",
                                   "unplugged=ref,personality=lime",
+                                  "unplugged=lo,personality=bladerf",
                                   "rate_error=1e-6",
                                   "libbladerf=2024",
                                   "libbladerf=2022,personality=bladerf"}) {
@@ -56,11 +57,13 @@ TEST_EACH(settingsReadBack) {
     Rig rig("personality=" + family);
     for (const int direction : {RX, TX}) {
         rig->setGainMode(direction, 1, false);
+        auto* on = rig->setupStream(direction, "CF32", {1});
         const auto range = rig->getGainRange(direction, 1);
         rig->setGain(direction, 1, 1000);
         CHECK_EQ(rig->getGain(direction, 1), range.maximum());
         rig->setGain(direction, 1, 20.1);
         CHECK_EQ(rig->getGain(direction, 1, rig->listGains(direction, 1).at(0)), 20);
+        rig->closeStream(on);
         const std::string antenna = rig->listAntennas(direction, 1).back();
         rig->setAntenna(direction, 1, antenna);
         CHECK(rig->getAntenna(direction, 1) == antenna);
@@ -134,6 +137,7 @@ TEST(bladeRfPowersUpWithAutomaticGain) {
     for (const size_t manual : {1, 2}) {
         {
             Rig rig("personality=bladerf,report=" + report.path);
+            rig.setUp(RX);
             CHECK(rig->hasGainMode(RX, 0) && !rig->hasGainMode(TX, 0));
             for (size_t channel = 0; channel < manual; ++channel) {
                 CHECK(!rig->getGainMode(RX, channel));
@@ -150,7 +154,7 @@ TEST(bladeRfPowersUpWithAutomaticGain) {
 }
 
 TEST(olderLibbladeRfMissesATwoChannelStart) {
-    Rig rig("personality=bladerf,libbladerf=none,direct_db=0");
+    Rig rig("personality=bladerf,libbladerf=2023,direct_db=0");
     rig.start();
     rig.writeAll(ramp, 0, 10000, kTimed | kEnd);
     const Result first = rig.read(5000);

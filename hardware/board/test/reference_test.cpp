@@ -37,9 +37,10 @@ TEST_ON(sensorsShowWhatIsUnplugged, "uhd", "x310", "n310x2") {
     CHECK(noOscillator->readSensor(TX, last, "lo_locked") == "true");
 }
 
-TEST_ON(onlyUsrpsHaveSensorsAndPps, "lime", "bladerf") {
+TEST_ON(onlyUsrpsWatchAReferenceAndAPps, "lime", "bladerf") {
     Rig rig("clock_source=external,time_source=external,personality=" + family);
-    CHECK(rig->listSensors().empty() && rig->listSensors(RX, 0).empty());
+    CHECK(rig->listSensors().empty());
+    CHECK(rig->listSensors(RX, 0).empty() == (family == "bladerf"));
     CHECK(!rig->hasHardwareTime("PPS"));
     CHECK(rig->getTimeSource() == "internal");
     CHECK_THROWS(align(rig));

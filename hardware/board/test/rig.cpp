@@ -48,9 +48,6 @@ static SoapySDR::Device* openBoard(const std::string& args) {
                 {"clock", "patient"},
                 {"phase_seed", "1"}});
     if (all.at("phase_seed") == "none") all.erase("phase_seed");
-    if (all.count("personality") > 0 && all.at("personality") == "bladerf")
-        all.emplace("libbladerf", "2024");
-    if (all.count("libbladerf") > 0 && all.at("libbladerf") == "none") all.erase("libbladerf");
     return SoapySDR::Device::make(all);
 }
 

@@ -46,8 +46,7 @@ struct TempFile {
     std::string path;
 };
 
-/// An ideal, noiseless, patient board, with libbladeRF 2024 if it is a bladeRF, unless the
-/// arguments say otherwise.
+/// An ideal, noiseless, patient board, unless the arguments say otherwise.
 class Rig {
 public:
     explicit Rig(const std::string& args, double sampleRate = kRate);
