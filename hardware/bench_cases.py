@@ -162,6 +162,7 @@ def receive_only(rig: Rig) -> None:
     rig.cfda("run", rig.config(), "--detections", "live.jsonl", "--record", "take", *cpis(60))
     require_target(rig, 20, 60)
     require(not rig.report()["tx_stream_set_up"], "it set up a transmit stream")
+    require(rig.report()["rx_dc_tracking"], "it froze the DC correction with no silence to measure")
     require_same_in_replay(rig)
 
 

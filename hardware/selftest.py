@@ -7,13 +7,15 @@ from pathlib import Path
 
 import bench_cases
 import fault_cases
+import first_light_cases
 from rig import Rig
 
 
 def main(binary: str, *wanted: str) -> int:
+    cases = bench_cases.cases() | first_light_cases.cases() | fault_cases.cases()
     chosen = {
         name: case
-        for name, case in (bench_cases.cases() | fault_cases.cases()).items()
+        for name, case in cases.items()
         if not wanted or any(part in name for part in wanted)
     }
     failed = 0

@@ -111,6 +111,11 @@ impl Side {
         own.into_iter().chain(spare).collect()
     }
 
+    #[cfg(feature = "soapy")]
+    pub fn gain_db_at(&self, place: usize) -> Option<f64> {
+        self.gain_db.as_ref()?.get(place).copied()
+    }
+
     fn check(&self, name: &str, elements: usize, spare: Option<usize>) -> Result<()> {
         if !self.channels.is_empty() && self.channels.len() != elements {
             bail!(
@@ -159,6 +164,8 @@ pub(crate) struct Soapy {
     pub timeout_s: f64,
     /// Watch a return at rest for slips of the range origin.
     pub guard: bool,
+    /// Hold the receivers' DC correction still, on a radio that would track it.
+    pub freeze_dc: bool,
     pub tx: Side,
     pub rx: Side,
 }
@@ -175,6 +182,7 @@ impl Default for Soapy {
             start_delay_s: 0.2,
             timeout_s: 5.0,
             guard: true,
+            freeze_dc: true,
             tx: Side::default(),
             rx: Side::default(),
         }
@@ -182,6 +190,23 @@ impl Default for Soapy {
 }
 
 impl Soapy {
+    /// One of the device's arguments, as its driver gets it, even by way of SoapyRemote.
+    pub fn argument(&self, key: &str) -> Option<&str> {
+        let pairs = self.device.split(',').filter_map(|pair| pair.split_once('='));
+        let find = |key: &str| pairs.clone().rfind(|(name, _)| name.trim() == key);
+        find(&format!("remote:{key}")).or_else(|| find(key)).map(|(_, value)| value.trim())
+    }
+
+    /// How many boards the arguments name, as UHD's `addr0=…,addr1=…` do.
+    pub fn boards(&self) -> usize {
+        let is_named = |board: &usize| {
+            ["addr", "mgmt_addr", "serial", "resource", "name"]
+                .iter()
+                .any(|key| self.argument(&format!("{key}{board}")).is_some())
+        };
+        1 + (1..).take_while(is_named).count()
+    }
+
     /// How long the device may be silent, its start included.
     #[cfg(feature = "soapy")]
     pub fn patience(&self) -> std::time::Duration {

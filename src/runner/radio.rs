@@ -6,7 +6,7 @@ use super::options::{RadioOptions, SourceOptions};
 use super::radio_start::Start;
 use super::switches::Switches;
 use crate::backend::settings::BackendKind;
-use crate::backend::soapy::{self, Program, Tuned};
+use crate::backend::soapy::{self, Board, Program, Tuned};
 use crate::calibration::Calibration;
 use crate::config::EmulationMode;
 use crate::dsp::{Memory, Settings};
@@ -38,7 +38,7 @@ fn open(config: &Configured, may_transmit: bool) -> Result<(Tuned, Radar)> {
         wanted.tuned_hz,
     )
     .context(&config.origin)?;
-    let radar = tables.radar(tuned.setup.sample_rate_hz, Some(tuned.setup.tuned_hz));
+    let radar = tables.radar(tuned.sample_rate_hz, Some(tuned.tuned_hz));
     let radar = radar.context(format_args!("{}, as the device took it", config.origin))?;
     // Whatever would stop the run should do so before anything is sent.
     let memory = Memory::of(&radar, &Settings { cores: cores(), ..tables.settings(None) }, false);
@@ -62,10 +62,14 @@ pub(super) fn job(
     let program = |calibration: &Calibration| {
         Program::radar(&radar, soapy.amplitude, calibration, spare).context(&config.origin)
     };
-    let mut calibration = Calibration { setup: tuned.setup.clone(), ..Calibration::none(&radar) };
-    match saved.filter(|_| !at_start) {
+    let saved = saved.filter(|_| !at_start);
+    program(saved.as_ref().unwrap_or(&Calibration::none(&radar)))?;
+
+    let board = Board::start(&tuned, &soapy, &switches.faults, &switches.stop)?;
+    let mut calibration = Calibration { setup: board.setup.clone(), ..Calibration::none(&radar) };
+    match saved {
         Some(saved) => {
-            saved.mismatches(&tuned.setup).iter().for_each(|mismatch| tracing::warn!("{mismatch}"));
+            saved.mismatches(&board.setup).iter().for_each(|mismatch| tracing::warn!("{mismatch}"));
             tracing::info!(
                 "most radios change their channels' phases at each start; if this one does, use --calibrate"
             );
@@ -76,10 +80,9 @@ pub(super) fn job(
             "there is no calibration, so ranges include the radio's latency and angles its phase errors; see --calibrate"
         ),
     }
-    program(&calibration)?;
 
-    let start = Start { tuned: &tuned, config: &config, radar: &radar, switches };
-    let (mut guarded, mut calibration) = start.run(calibration, at_start)?;
+    let start = Start { config: &config, radar: &radar, switches };
+    let (mut guarded, mut calibration) = start.run(board, calibration, at_start)?;
     calibration.tx_corrected = !soapy.receive_only;
     guarded.board().cue(program(&calibration)?);
     let backend = guarded.begin(switches);
@@ -111,7 +114,8 @@ pub(crate) fn calibrate(
     switches: &Switches,
 ) -> Result<Option<(Calibration, Radar)>> {
     let (tuned, radar) = open(config, may_transmit)?;
-    let measured = Start { tuned: &tuned, config, radar: &radar, switches }.calibrate()?;
+    let board = Board::start(&tuned, &config.tables.soapy, &switches.faults, &switches.stop)?;
+    let measured = Start { config, radar: &radar, switches }.calibrate(board)?;
     Ok(measured.map(|calibration| (calibration, radar)))
 }
 

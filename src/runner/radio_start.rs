@@ -1,4 +1,5 @@
-//! Starts a tuned radio: calibrates it, and finds the return that guards its range origin.
+//! Readies a radio whose streams have started: calibrates it, and finds the return that guards its
+//! range origin.
 //!
 //! The order leaves no moment in which a slip could go unseen. The paths are sounded, the guard
 //! learns its reference from the radar's own pulses, and the paths are sounded again. If the two
@@ -10,7 +11,7 @@ use super::configured::Configured;
 use super::switches::Switches;
 use crate::backend::Backend;
 use crate::backend::guard::{Guard, Radio, go_unguarded, obstacle};
-use crate::backend::soapy::{Board, Program, Tuned};
+use crate::backend::soapy::{Board, Program};
 use crate::calibration::Calibration;
 use crate::calibration::sounder::{Sounder, Sounding};
 use crate::error::{Context, Error, Result, bail};
@@ -55,17 +56,20 @@ impl Started {
 }
 
 pub(super) struct Start<'a> {
-    pub tuned: &'a Tuned,
     pub config: &'a Configured,
     pub radar: &'a Radar,
     pub switches: &'a Switches,
 }
 
 impl Start<'_> {
-    /// Starts the radio for a run, with the calibration that is `known` unless it `measures` one.
-    pub fn run(&self, known: Calibration, measures: bool) -> Result<(Started, Calibration)> {
+    /// Readies the radio for a run, with the calibration that is `known` unless it `measures` one.
+    pub fn run(
+        &self,
+        board: Board,
+        known: Calibration,
+        measures: bool,
+    ) -> Result<(Started, Calibration)> {
         let (soapy, faults) = (&self.config.tables.soapy, &self.switches.faults);
-        let board = Board::start(self.tuned, soapy, faults)?;
         let mut started =
             match obstacle(self.radar).or((!soapy.guard).then_some("soapy.guard = false")) {
                 Some(why) => Started::Bare(Box::new(board), why),
@@ -82,9 +86,8 @@ impl Start<'_> {
         Ok((started, measured.unwrap_or(known)))
     }
 
-    /// Starts the radio only to calibrate it. None if that was interrupted.
-    pub fn calibrate(&self) -> Result<Option<Calibration>> {
-        let board = Board::start(self.tuned, &self.config.tables.soapy, &self.switches.faults)?;
+    /// Calibrates the radio, and stops it. None if that was interrupted.
+    pub fn calibrate(&self, board: Board) -> Result<Option<Calibration>> {
         let mut started = Started::Bare(Box::new(board), "it is only calibrated");
         let measured = self.measure(&mut started)?;
         started.board().finish()?;
@@ -170,7 +173,7 @@ impl Start<'_> {
             }
             sounder.add(block.first, block.floats());
         }
-        let measured = sounder.calibration(radar, &tables.calibration, &self.tuned.setup);
+        let measured = sounder.calibration(radar, &tables.calibration, &board.setup);
         Ok(Some(measured.and_then(|measured| measured.check(radar).map(|()| measured))))
     }
 }

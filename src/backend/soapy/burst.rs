@@ -67,6 +67,10 @@ pub(super) struct Burst {
     /// Since when the device has taken nothing, if so.
     waiting: Option<Instant>,
     is_open: bool,
+    /// Whether the next write starts just where the driver knows the last to have ended, and
+    /// whether it has ever taken one that did.
+    follows_on: bool,
+    has_followed_on: bool,
     /// The burst's first sample, and the one to write next.
     pub start: u64,
     pub cursor: u64,
@@ -91,6 +95,8 @@ impl Burst {
             patience,
             waiting: None,
             is_open: false,
+            follows_on: false,
+            has_followed_on: false,
             start: 0,
             cursor: 0,
         })
@@ -112,12 +118,35 @@ impl Burst {
         let (time, timeout_us) = (Some(self.clock.ns(self.cursor)), self.timeout_us());
         self.is_open = true;
         let outcome = self.stream.write(&parts[..self.channels], time, false, timeout_us);
-        match self.taken(outcome)? {
+        let outcome = self.taken(outcome)?;
+        // A driver may keep a part of a write that times out, and then rightly refuse the next.
+        let is_taken = matches!(outcome, Ok(1..));
+        let followed_on = std::mem::replace(&mut self.follows_on, is_taken);
+        self.has_followed_on |= followed_on && is_taken;
+        match outcome {
             Ok(written) => self.cursor += written as u64,
+            Err(Trouble::Late) if followed_on && !self.has_followed_on => {
+                return self.blame(deadline).map(Some);
+            }
             Err(trouble) => return Ok(Some(trouble)),
         }
         // The thread may have been held up between the check and the write.
         Ok(self.present.is_past(deadline)?.then_some(Trouble::HostLate))
+    }
+
+    /// Says whose fault it is that a driver has called a write late, when it has yet to take any
+    /// that follows on. If the write is still in time, the driver miscounts, and no restart can help.
+    fn blame(&mut self, deadline: i64) -> Result<Trouble> {
+        let now = self.present.ask()?;
+        if now > deadline {
+            return Ok(Trouble::HostLate);
+        }
+        bail!(
+            "the driver refuses as past a write that follows on from the last and is {:.0?} ahead \
+             of its clock. Before release 2024.05, libbladeRF does so with two transmit channels, \
+             whose time it counts twice: install 2024.05 or later (docs/bench.md), or set array.tx = 1",
+            self.clock.duration((self.cursor as i64 - now) as u64)
+        )
     }
 
     fn timeout_us(&self) -> i64 {
@@ -167,6 +196,7 @@ impl Burst {
 
     /// Ends the burst with zeros, and waits until they have gone out and every report of it has come.
     pub fn end(&mut self) -> Result<()> {
+        self.follows_on = false;
         if !std::mem::take(&mut self.is_open) {
             self.cursor = self.cursor.max(self.present.ask()?.max(0) as u64);
             return Ok(());

@@ -4,7 +4,7 @@
 use soapysdr::{Device, Direction, TxStream};
 
 use super::inflow::{self, Inflow};
-use super::synchronise;
+use super::{firmware, gains, synchronise};
 use crate::backend::settings::{Side, Soapy};
 use crate::calibration::{SAME_RATE, Setup};
 use crate::error::{Context, Result, bail};
@@ -24,8 +24,11 @@ pub(crate) struct Tuned {
     pub(super) tx_channels: Vec<usize>,
     /// The sample rate as it was read back, to the last digit.
     pub(super) clock_rate_hz: f64,
-    /// What the device really took.
-    pub setup: Setup,
+    /// Its driver, its model and its serial number.
+    name: String,
+    /// What the device really took. The frequency is that on the air.
+    pub sample_rate_hz: f64,
+    pub tuned_hz: f64,
 }
 
 impl Tuned {
@@ -37,7 +40,7 @@ impl Tuned {
         rate_hz: f64,
         tuned_hz: f64,
     ) -> Result<Self> {
-        let place = format!("soapy.device = \"{}\"", settings.device);
+        let place = place(settings);
         let arguments = synchronise::arguments(settings).context(&place)?;
         let device = Device::new(arguments).context(format_args!(
             "{place} does not open (`cfda devices` lists what is attached)"
@@ -47,7 +50,9 @@ impl Tuned {
             rx_channels,
             tx_channels,
             clock_rate_hz: rate_hz,
-            setup: Setup::default(),
+            name: String::new(),
+            sample_rate_hz: rate_hz,
+            tuned_hz,
         };
         tuned.configure(settings, rate_hz, tuned_hz - settings.converter_hz).context(place)?;
         Ok(tuned)
@@ -58,6 +63,7 @@ impl Tuned {
         if !device.has_hardware_time(None).context("cannot be asked")? {
             bail!("has no timestamps, so it cannot be a coherent radar");
         }
+        firmware::check(device, self.rx_channels.len())?;
         if let Some(source) = &settings.clock_source {
             choose("soapy.clock_source", source, device.list_clock_sources(), || {
                 device.set_clock_source(source.as_str()).and_then(|()| device.get_clock_source())
@@ -73,7 +79,6 @@ impl Tuned {
             (Direction::Rx, "rx", &settings.rx, &self.rx_channels),
             (Direction::Tx, "tx", &settings.tx, &self.tx_channels),
         ];
-        let mut gains = Vec::new();
         for (direction, name, side, channels) in sides {
             let held = device.num_channels(direction).context("cannot be asked")?;
             if let Some(channel) = channels.iter().find(|&&channel| channel >= held) {
@@ -91,8 +96,10 @@ impl Tuned {
                 device.set_frequency(direction, channel, frequency_hz, ()).context(refusal)?;
                 self.set_side(direction, name, side, place, channel)
             };
-            gains.push(channels.iter().enumerate().map(set_up).collect::<Result<Vec<_>>>()?);
+            channels.iter().enumerate().try_for_each(set_up)?;
         }
+        // A transmitter leaks its oscillator, so if it can, it should come on at the gain asked.
+        gains::ask(device, Direction::Tx, &settings.tx, &self.tx_channels)?;
 
         // Only now, since setting one channel may have moved another.
         let mut taken = Vec::new();
@@ -132,7 +139,7 @@ impl Tuned {
                 "the device took a sample rate of {rate} Hz, not {rate_hz} Hz, and the radar uses that"
             );
         }
-        if synchronise::has_several_boards(settings) {
+        if settings.boards() > 1 {
             synchronise::align(device)?;
             synchronise::check_aligned(device, &self.rx_channels, settings, rate)?;
             tracing::info!("the boards are locked to their reference, and aligned at a PPS edge");
@@ -142,17 +149,13 @@ impl Tuned {
         });
         self.clock_rate_hz = rate;
         let names = [device.driver_key().ok(), device.hardware_key().ok(), serial];
-        self.setup = Setup {
-            device: names.into_iter().flatten().collect::<Vec<_>>().join(" "),
-            tuned_hz: frequency + settings.converter_hz,
-            sample_rate_hz: if is_as_asked { rate_hz } else { rate },
-            tx_gain_db: gains.pop().unwrap_or_default(),
-            rx_gain_db: gains.pop().unwrap_or_default(),
-        };
+        self.name = names.into_iter().flatten().collect::<Vec<_>>().join(" ");
+        self.tuned_hz = frequency + settings.converter_hz;
+        self.sample_rate_hz = if is_as_asked { rate_hz } else { rate };
         Ok(())
     }
 
-    /// Sets one channel's antenna, bandwidth and gain, and returns the gain that it has.
+    /// Sets one channel's antenna and bandwidth.
     fn set_side(
         &self,
         direction: Direction,
@@ -160,7 +163,7 @@ impl Tuned {
         side: &Side,
         place: usize,
         channel: usize,
-    ) -> Result<f64> {
+    ) -> Result<()> {
         let device = &self.device;
         if let Some(antenna) = side.antenna.as_ref().and_then(|names| names.get(place)) {
             let set = || {
@@ -187,38 +190,27 @@ impl Tuned {
                 );
             }
         }
-        // A gain that moves by itself would undo the calibration. A bladeRF 2 powers up with one
-        // and denies it, so it is turned off whatever the device says.
-        let has = |answer: Result<bool, _>| direction == Direction::Rx && answer.unwrap_or(false);
-        if has(device.has_gain_mode(direction, channel))
-            || has(device.gain_mode(direction, channel))
-        {
-            device
-                .set_gain_mode(direction, channel, false)
-                .context("cannot turn its automatic gain control off")?;
-        }
-        let wanted = side.gain_db.as_ref().and_then(|gains| gains.get(place)).copied();
-        wanted.iter().try_for_each(|&gain| {
-            device
-                .set_gain(direction, channel, gain)
-                .context(format_args!("refuses soapy.{name}.gain_db = {gain}"))
-        })?;
-        let taken = device.gain(direction, channel).context("cannot be asked")?;
-        match wanted {
-            Some(wanted) if direction == Direction::Tx && taken > wanted + 1.0 => {
-                bail!(
-                    "took a transmit gain of {taken} dB on channel {channel}, more than soapy.tx.gain_db = {wanted}"
-                )
-            }
-            Some(wanted) if (taken - wanted).abs() > 0.5 => tracing::warn!(
-                "{name} channel {channel} took a gain of {taken} dB, not {wanted} dB"
-            ),
-            _ => {}
-        }
-        Ok(taken)
+        Ok(())
     }
 
-    pub(super) fn streams(&self, settings: &Soapy) -> Result<Streams> {
+    /// Sets the streams up, which turns the channels on but sends nothing, and then their gains.
+    /// Returns the streams, and all that the device really took.
+    pub(super) fn switch_on(&self, settings: &Soapy) -> Result<(Streams, Setup)> {
+        let streams = self.streams(settings)?;
+        let settle = |direction, side, channels| {
+            gains::settle(&self.device, direction, side, channels).context(place(settings))
+        };
+        let setup = Setup {
+            device: self.name.clone(),
+            tuned_hz: self.tuned_hz,
+            sample_rate_hz: self.sample_rate_hz,
+            rx_gain_db: settle(Direction::Rx, &settings.rx, &self.rx_channels)?,
+            tx_gain_db: settle(Direction::Tx, &settings.tx, &self.tx_channels)?,
+        };
+        Ok((streams, setup))
+    }
+
+    fn streams(&self, settings: &Soapy) -> Result<Streams> {
         let refusal = format!(
             "the device refuses {} receive with {} transmit channels, or their stream_args",
             self.rx_channels.len(),
@@ -229,6 +221,10 @@ impl Tuned {
         let tx = || self.device.tx_stream_args(&self.tx_channels, settings.tx.stream_args.as_str());
         Ok((rx, (!self.tx_channels.is_empty()).then(tx).transpose().context(&refusal)?))
     }
+}
+
+fn place(settings: &Soapy) -> String {
+    format!("soapy.device = \"{}\"", settings.device)
 }
 
 /// Sets a named option with `set`, which returns what the device then has.

@@ -13,8 +13,9 @@ pub(super) trait Inflow: Send {
     fn deactivate(&mut self) -> Result<(), Error>;
     /// Returns how many frames came, and the time of the first.
     fn read(&mut self, timeout_us: i64) -> Result<(usize, i64), Error>;
-    /// Fills `out` with the frames of the last read from `first` on, with a full scale of 1.
-    fn interleave(&self, first: usize, out: &mut [C32]);
+    /// Fills `out` with the frames of the last read from `first` on, with a full scale of 1, less
+    /// each channel's offset.
+    fn interleave(&self, first: usize, offsets: &[C32], out: &mut [C32]);
 }
 
 /// Takes 16-bit counts from a device that has them, and floats from any other.
@@ -86,10 +87,10 @@ where
         Ok((self.stream.read(&mut parts[..channels], timeout_us)?, self.stream.time_ns()))
     }
 
-    fn interleave(&self, first: usize, out: &mut [C32]) {
-        for (channel, buffer) in self.buffers.iter().enumerate() {
+    fn interleave(&self, first: usize, offsets: &[C32], out: &mut [C32]) {
+        for (channel, (buffer, &offset)) in self.buffers.iter().zip(offsets).enumerate() {
             for (frame, x) in out.chunks_exact_mut(self.buffers.len()).zip(&buffer[first..]) {
-                frame[channel] = C32::new(x.re.into(), x.im.into()) * self.scale;
+                frame[channel] = C32::new(x.re.into(), x.im.into()) * self.scale - offset;
             }
         }
     }

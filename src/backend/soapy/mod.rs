@@ -8,8 +8,11 @@
 mod burst;
 mod clock;
 mod device;
+mod firmware;
+mod gains;
 mod inflow;
 mod listing;
+mod offsets;
 mod program;
 mod receiver;
 mod synchronise;
@@ -17,6 +20,9 @@ mod transmitter;
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use soapysdr::{Device, Direction};
 
 use burst::Burst;
 use clock::{Clock, time_after};
@@ -29,13 +35,26 @@ use transmitter::Sender;
 use super::guard::Radio;
 use super::settings::Soapy;
 use super::{Backend, Faults};
+use crate::calibration::Setup;
 use crate::error::{Context, Result, bail};
 use crate::samples::Block;
 
 /// The longest that frames wait for word from the transmitter.
 const HELD_S: f64 = 0.25;
 
+/// A direction, as the config's tables call it.
+fn name_of(direction: Direction) -> &'static str {
+    if direction == Direction::Rx { "rx" } else { "tx" }
+}
+
+/// Whether the device's model has this word, in lower case, in its name.
+fn is_a(device: &Device, family: &str) -> bool {
+    device.hardware_key().is_ok_and(|model| model.to_lowercase().contains(family))
+}
+
 pub(crate) struct Board {
+    /// What the device has, now that its channels are on.
+    pub setup: Setup,
     sender: Option<Sender>,
     receiver: Receiver,
     /// A program to hand over when samples are next asked for.
@@ -48,12 +67,21 @@ pub(crate) struct Board {
 
 impl Board {
     /// Starts the streams. A device that was tuned to transmit sends zeros until it is given a program.
-    pub fn start(tuned: &Tuned, settings: &Soapy, faults: &Arc<Faults>) -> Result<Self> {
+    pub fn start(
+        tuned: &Tuned,
+        settings: &Soapy,
+        faults: &Arc<Faults>,
+        stop: &AtomicBool,
+    ) -> Result<Self> {
         let (device, channels) = (&tuned.device, tuned.tx_channels.len());
-        let (rx, mut tx) = tuned.streams(settings)?;
+        let ((rx, mut tx), setup) = tuned.switch_on(settings)?;
         tx.iter_mut()
             .try_for_each(|tx| tx.activate(None))
             .context("the transmit stream does not start")?;
+        // A radio that only listens has no silence in which to measure its offsets.
+        let freezes = settings.freeze_dc
+            && tx.is_some()
+            && offsets::stop_tracking(device, &tuned.rx_channels);
         let start_ns = time_after(device, settings.start_delay_s, tuned.clock_rate_hz)?;
         let clock = Arc::new(Clock::new(start_ns, tuned.clock_rate_hz));
         let receiver = Receiver::start(tuned, rx, &clock, settings, faults)?;
@@ -61,14 +89,19 @@ impl Board {
             let burst = Burst::new(device, tx, channels, &clock, settings.patience())?;
             Sender::start(burst, channels, &clock, faults)
         };
-        Ok(Self {
+        let mut board = Self {
+            setup,
             sender: tx.map(send).transpose()?,
             receiver,
             cued: None,
             most_held: clock.samples(HELD_S).max(1 << 16),
             unused: 0,
             most_unused: clock.samples(settings.timeout_s + 1.0),
-        })
+        };
+        if freezes {
+            board.receiver.offsets = offsets::measure(&mut board, tuned.rx_channels.len(), stop)?;
+        }
+        Ok(board)
     }
 
     /// Has the transmitter change to `program` at the next read, and counts frames from there.

@@ -13,6 +13,7 @@ use crate::backend::Faults;
 use crate::backend::backlog::Backlog;
 use crate::backend::settings::Soapy;
 use crate::error::{Context, Result, bail};
+use crate::numeric::math::C32;
 
 const READ_TIMEOUT_US: i64 = 100_000;
 /// Errors or repeated timestamps in a row after which a device is given up.
@@ -41,6 +42,8 @@ pub(super) struct Receiver {
     start_delay_s: f64,
     rate_hz: f64,
     patience: Duration,
+    /// What is taken from each channel's samples.
+    pub offsets: Vec<C32>,
     pub held: Backlog,
     /// A loss can lie inside a read, so its frames are sound only once the next timestamp follows on.
     pub sound_until: u64,
@@ -67,6 +70,7 @@ impl Receiver {
             start_delay_s: settings.start_delay_s,
             rate_hz: tuned.clock_rate_hz,
             patience: settings.patience(),
+            offsets: vec![C32::ZERO; tuned.rx_channels.len()],
             held: Backlog::new(tuned.rx_channels.len()),
             sound_until: 0,
             last: None,
@@ -95,7 +99,7 @@ impl Receiver {
             self.held.restart(first.max(floor) as u64);
         }
         let early = (self.held.end() as i64 - first).min(frames as i64) as usize;
-        self.stream.interleave(early, self.held.extend(frames - early));
+        self.stream.interleave(early, &self.offsets, self.held.extend(frames - early));
         self.waiting = None;
         Ok(frames)
     }

@@ -5,28 +5,23 @@ use std::time::{Duration, Instant};
 use soapysdr::{Args, Device, Direction, ErrorCode};
 
 use super::clock::time_after;
+use super::{is_a, name_of};
 use crate::backend::settings::Soapy;
 use crate::error::{Context, Result, bail};
 use crate::numeric::math::C32;
 
 /// How long an oscillator may take to lock.
 const LOCKING: Duration = Duration::from_secs(2);
+/// LimeSuite runs a receiver from its transmitter's oscillator if they are tuned this close.
+const SHARED_HZ: f64 = 0.1;
 /// On a shared reference the PPS edges fall on whole seconds, to a few cycles of it.
 const PPS_ERROR_NS: i64 = 1000;
-
-/// Whether the arguments name a second board, as UHD's `addr1=…` does.
-pub(super) fn has_several_boards(settings: &Soapy) -> bool {
-    let arguments = Args::from(settings.device.as_str());
-    ["addr1", "mgmt_addr1", "serial1", "resource1", "name1"]
-        .into_iter()
-        .any(|key| arguments.get(key).is_some())
-}
 
 /// The arguments to open the device with. SoapyUHD's setters reach only the first of several
 /// boards, so the sources go into the arguments too, which reach them all.
 pub(super) fn arguments(settings: &Soapy) -> Result<Args> {
     let mut arguments = Args::from(settings.device.as_str());
-    if !has_several_boards(settings) {
+    if settings.boards() == 1 {
         return Ok(arguments);
     }
     for (key, source) in
@@ -71,17 +66,30 @@ pub(super) fn check_reference(device: &Device) -> Result<()> {
     Ok(())
 }
 
-/// Fails if a channel says that its oscillator is not locked.
+/// Whose oscillator a channel runs from. A LimeSDR that is tuned alike both ways powers its
+/// receiver's down, but the receiver's sensor still reads that one.
+fn oscillator_of(device: &Device, direction: Direction, channel: usize) -> Direction {
+    let hz = |direction| device.frequency(direction, channel).unwrap_or(f64::NAN);
+    let is_shared =
+        is_a(device, "lime") && (hz(Direction::Tx) - hz(Direction::Rx)).abs() <= SHARED_HZ;
+    if is_shared { Direction::Tx } else { direction }
+}
+
+/// Fails if the oscillator that a channel runs from says that it is not locked.
 pub(super) fn check_oscillator(
     device: &Device,
     direction: Direction,
     channel: usize,
 ) -> Result<()> {
-    if has_sensor(device.list_channel_sensors(direction, channel), "lo_locked")
-        && !locks(|| device.read_channel_sensor(direction, channel, "lo_locked"))
+    let owner = oscillator_of(device, direction, channel);
+    if has_sensor(device.list_channel_sensors(owner, channel), "lo_locked")
+        && !locks(|| device.read_channel_sensor(owner, channel, "lo_locked"))
     {
-        let name = if direction == Direction::Rx { "rx" } else { "tx" };
-        bail!("the oscillator of {name} channel {channel} does not lock at this frequency");
+        bail!(
+            "the oscillator of {} channel {channel} does not lock at this frequency; check the \
+             reference, or try another radar.carrier_hz",
+            name_of(owner)
+        );
     }
     Ok(())
 }

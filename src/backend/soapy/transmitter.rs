@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
 
 use super::burst::{Burst, CLOSING, NAP, REPORT_S, Trouble};
 use super::clock::Clock;
@@ -18,6 +19,9 @@ use crate::numeric::math::C32;
 const LEAD_S: f64 = 0.15;
 /// The time that a new burst is given to get ahead. It doubles until one does.
 const GAP_S: f64 = 0.01;
+/// The pause between two polls for reports. A bladeRF's poll takes two round trips over USB, and
+/// polling more often than a radio takes to report would at best halve the wait for its word.
+const POLL: Duration = Duration::from_micros((1e6 * REPORT_S) as u64);
 /// Restarts that are logged one by one. The summary counts them all.
 const MOST_NOTICES: u32 = 20;
 
@@ -55,6 +59,7 @@ impl Sender {
         faults: &Arc<Faults>,
     ) -> Result<Self> {
         let shared = Arc::new(Shared::default());
+        lock(&shared.ledger).origin = Some(0);
         let mut feed = Feed {
             buffers: vec![vec![C32::ZERO; CLOSING / burst.packet * burst.packet]; channels],
             burst,
@@ -63,6 +68,7 @@ impl Sender {
             faults: faults.clone(),
             gap_s: GAP_S,
             restarts: 0,
+            polled: Instant::now(),
         };
         let thread =
             std::thread::Builder::new().name("transmitter".to_owned()).spawn(move || feed.run());
@@ -111,6 +117,7 @@ struct Feed {
     buffers: Vec<Vec<C32>>,
     gap_s: f64,
     restarts: u32,
+    polled: Instant,
 }
 
 impl Feed {
@@ -156,13 +163,18 @@ impl Feed {
         }
     }
 
-    /// Counts as sent what the radio has had time to complain of, if it has not.
+    /// Counts as sent what the radio has had time to complain of, if it has not. Nothing is
+    /// counted between polls.
     fn confirm(&mut self) -> Option<Trouble> {
+        if self.polled.elapsed() < POLL {
+            return None;
+        }
         let passed = self.shared.received.load(Acquire).max(self.burst.present.known.max(0) as u64);
         let until = passed
             .saturating_sub(self.clock.samples(REPORT_S))
             .min(self.burst.cursor.saturating_sub(self.burst.packet as u64));
         let trouble = self.burst.reports();
+        self.polled = Instant::now();
         let sent = &mut lock(&self.shared.ledger).sent;
         if trouble.is_none() && until > sent.end {
             (sent.end, self.gap_s) = (until, GAP_S);
