@@ -97,3 +97,95 @@ fn the_pattern_is_drawn_but_never_over_the_config() {
 fn a_bad_config_is_refused_by_key() {
     assert!(refusal(plan(&folder(50e3, "[look]\nangle_deg = 91"), &[])).contains("look.angle_deg"));
 }
+
+/// `cfda plan` on a board's profile, with these settings changed.
+fn plan_profile(name: &str, settings: &[&str], flags: &[&str]) -> String {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_cfda"));
+    command
+        .arg("plan")
+        .arg(format!("{}/hardware/profiles/{name}.toml", env!("CARGO_MANIFEST_DIR")));
+    let settings = settings.iter().flat_map(|setting| ["--set", setting]);
+    let output = command.args(settings).args(flags).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+/// The board that a profile is held against, and the warnings that name it.
+fn board_warnings(name: &str, settings: &[&str]) -> (Option<String>, Vec<String>) {
+    let forecast: Value = serde_json::from_str(&plan_profile(name, settings, &["--json"])).unwrap();
+    let board = forecast["board"].as_str().map(str::to_owned);
+    let mut warnings: Vec<String> = serde_json::from_value(forecast["warnings"].clone()).unwrap();
+    warnings.retain(|warning| board.as_ref().is_none_or(|board| warning.contains(board)));
+    (board, warnings)
+}
+
+#[test]
+fn every_profile_names_a_known_board_and_keeps_to_its_limits() {
+    for file in fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/hardware/profiles")).unwrap() {
+        let path = file.unwrap().path();
+        let (board, warnings) = board_warnings(path.file_stem().unwrap().to_str().unwrap(), &[]);
+        assert!(board.is_some() && warnings.is_empty(), "{path:?}: {board:?}, {warnings:?}");
+    }
+}
+
+#[test]
+fn what_a_board_cannot_give_is_warned_of_with_what_it_can() {
+    let b210_at = |clock: &str| format!("soapy.device=\"type=b200,master_clock_rate={clock}\"");
+    let (slow, fast, wordy) = (b210_at("16e6"), b210_at("40e6"), b210_at("fast"));
+    let remote = "soapy.device=\"driver=remote, remote:driver=lime\"";
+    let cases: &[(&str, &[&str], Option<&str>)] = &[
+        ("b210", &["radar.carrier_hz=10e9"], Some("70 to 6000 MHz, not to 10000.0125 MHz")),
+        ("b210", &["radar.carrier_hz=10e9", "soapy.converter_hz=8e9"], None),
+        ("b210", &["soapy.converter_hz=2.4e9"], Some("not to 50.0125 MHz")),
+        ("b210", &["radar.carrier_hz=5.8e9"], None),
+        ("b210", &["radar.carrier_hz=5.8e9", remote], Some("LimeSDR tunes from 0.1 to 3800")),
+        ("b210", &["sampling.rate_hz=30.72e6"], None),
+        ("b210", &["sampling.rate_hz=40e6"], Some("30720000 Hz with two channels")),
+        ("b210", &["sampling.rate_hz=40e6", "array.tx=1", "array.rx=1"], None),
+        ("b210", &[&slow], Some("rate_hz = 4000000 or 5333333.333")),
+        ("b210", &[&slow, "sampling.rate_hz=5333333.333"], None),
+        ("b210", &[&fast], Some("cannot run at master_clock_rate=40e6")),
+        ("b210", &[&fast, "array.tx=1", "array.rx=1"], None),
+        ("b210", &[&wordy], Some("cannot run at master_clock_rate=fast")),
+        ("b210", &["array.tx=1"], Some("two channels one way and one the other")),
+        ("b210", &["array.rx=1", "soapy.receive_only=true"], None),
+        ("x310", &["sampling.rate_hz=6e6"], Some("rate_hz = 5882352.941 or 6060606.061")),
+        ("x310", &["sampling.rate_hz=250e6"], Some("rate_hz = 200000000")),
+        ("x310", &["soapy.rx.channels=[0, 2]"], Some("no channel 2")),
+        ("n310", &["sampling.rate_hz=5e6"], Some("122.88 MHz")),
+        ("n310", &["sampling.rate_hz=5e6", "soapy.device=\"type=n3xx\""], None),
+        ("n310", &["soapy.device=\"type=n3xx,master_clock_rate=1e8\""], Some("125e6 or 122.88e6")),
+        ("n310", &["array.tx=8"], Some("has 4 tx channels")),
+        ("n310-pair", &["array.rx=9"], Some("has 8 rx channels")),
+        ("limesdr", &["sampling.rate_hz=70e6"], Some("100000 to 61440000 Hz")),
+        ("bladerf2", &["radar.bandwidth_hz=1e5", "sampling.rate_hz=5e5"], Some("520834 to")),
+    ];
+    for (name, settings, expected) in cases {
+        let (board, warnings) = board_warnings(name, settings);
+        let is_right = match (warnings.as_slice(), expected) {
+            ([], None) => true,
+            ([warning], Some(expected)) => warning.contains(expected),
+            _ => false,
+        };
+        assert!(board.is_some() && is_right, "{name} with {settings:?}: {warnings:?}");
+    }
+}
+
+#[test]
+fn a_usrp_divides_by_a_large_number_only_if_it_is_even() {
+    let warnings = |divisor: f64| {
+        let rate = format!("sampling.rate_hz={}", 200e6 / divisor);
+        board_warnings("x310", &["radar.bandwidth_hz=5e4", &rate]).1.len()
+    };
+    assert_eq!([255.0, 257.0, 258.0, 514.0, 516.0, 1024.0].map(warnings), [0, 1, 0, 1, 0, 1]);
+}
+
+#[test]
+fn the_text_names_the_board_and_an_unknown_one_is_not_judged() {
+    let text = plan_profile("limesdr", &["radar.carrier_hz=5.8e9"], &[]);
+    assert!(text.contains("Board       checked against the limits of the LimeSDR"), "{text}");
+    assert!(text.contains("Warning     the LimeSDR tunes from"), "{text}");
+    let n320 = "soapy.device=\"type=n3xx,product=n320,master_clock_rate=200e6\"";
+    assert_eq!(board_warnings("n310", &[n320]), (None, Vec::new()));
+    assert!(!plan_profile("n310", &[n320], &[]).contains("Board"));
+}

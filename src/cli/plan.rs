@@ -72,6 +72,8 @@ impl Display for Text<'_> {
         section(f, "Offset", &[self.offset()])?;
         section(f, "Band", &self.band())?;
         section(f, "Data", &[self.data()])?;
+        let board = forecast.board.map(|name| format!("checked against the limits of the {name}"));
+        section(f, "Board", board.as_slice())?;
         section(f, "CPI", &self.size())?;
         section(f, "Resolution", &self.resolution())?;
         section(f, "Unambiguous", &[self.unambiguous()])?;

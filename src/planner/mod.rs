@@ -2,6 +2,7 @@
 
 mod advice;
 mod ambiguity;
+mod boards;
 mod jamming;
 #[cfg(feature = "cli")]
 mod pattern;
@@ -24,6 +25,7 @@ use crate::error::Result;
 use crate::machine::{check_fits, cores};
 use crate::numeric::math::{to_db, wrap};
 use crate::radar::Radar;
+use boards::Board;
 use rates::{Rates, without_sampling};
 use reach::Reach;
 
@@ -67,6 +69,8 @@ pub(crate) struct Forecast {
     pub size: Size,
     /// None without a `[budget]`, or if the receiver would be refused.
     pub budget: Option<Reach>,
+    /// The board that `soapy.device` names, if its limits are known. The warnings say which are passed.
+    pub board: Option<&'static str>,
     pub good_for: Vec<&'static str>,
     pub bad_for: Vec<&'static str>,
     pub suggestions: Vec<Suggestion>,
@@ -157,6 +161,8 @@ impl Forecast {
         let folding = budget.as_ref().and_then(|reach| reach.warning(&radar));
         let sampling = Rates::new(tables, &radar);
         let cramped = sampling.warning(tables).filter(|_| refusal.is_none());
+        let board = Board::named_by(&tables.soapy);
+        let unmet = board.map(|board| board.warnings(tables, &radar)).unwrap_or_default();
         let half_beam = 0.5 / radar.rx as f64;
         Ok(Self {
             offset_hz: radar.offset_hz,
@@ -179,12 +185,14 @@ impl Forecast {
             lit_sector_deg: sector_deg(&radar, 0.1),
             size,
             budget,
+            board: board.map(|board| board.name),
             good_for,
             bad_for,
             suggestions: advice::suggestions(&radar),
             warnings: refusal
                 .into_iter()
                 .chain(too_large)
+                .chain(unmet)
                 .chain(radar.doubts())
                 .chain([walk, cramped, folding].into_iter().flatten())
                 .collect(),
