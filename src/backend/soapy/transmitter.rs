@@ -51,7 +51,7 @@ pub(super) struct Sender {
 }
 
 impl Sender {
-    /// It sends zeros until it is given a program.
+    /// It sends zeros, counted from the stream's first sample, until it is given a program.
     pub fn start(
         burst: Burst,
         channels: usize,
