@@ -122,7 +122,7 @@ def refusals(rig: Rig) -> None:
         ("converter_hz = -8e9", {}, "tuned to"),
     ):
         rig.soapy, rig.board = soapy, dict(board)
-        require(expected in rig.cfda("run", rig.config(), *LIVE, status=1), soapy)
+        require(expected in rig.cfda("run", rig.config(), *LIVE, *cpis(2), status=1), soapy)
     require(not rig.report()["tx_stream_set_up"], "a refused run set up a transmit stream")
     require("cfda_virtual" in rig.cfda("devices", "driver=cfda_virtual"), "the board is not listed")
 

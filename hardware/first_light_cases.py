@@ -44,7 +44,7 @@ def bladerf_versions(rig: Rig) -> None:
         ("0.15.3", "2.6.0", "differ in size"),
     ):
         rig.board = {"personality": "bladerf", "fpga_version": fpga, "fw_version": firmware}
-        output = rig.cfda("run", rig.config(), *LIVE, status=1)
+        output = rig.cfda("run", rig.config(), *LIVE, *cpis(2), status=1)
         require(f"FPGA {fpga}" in output and cause in output and "0.15.3" in output, output)
         require(not rig.report()["tx_stream_set_up"], "a refused run set up a transmit stream")
     for personality, fpga, firmware in (
@@ -68,7 +68,7 @@ def gains_are_those_in_effect(personality: str, rig: Rig) -> None:
     rig.soapy = rig.soapy.replace("45", "40")
     require("transmit gains in dB" in rig.cfda("run", rig.config(), *saved), "no mismatch")
     rig.soapy = "tx.gain_db = -40"
-    output = rig.cfda("run", rig.config(), *LIVE, status=1)
+    output = rig.cfda("run", rig.config(), *LIVE, *cpis(2), status=1)
     require("more than soapy.tx.gain_db" in output and not rig.report()["tx_samples"], output)
 
 
@@ -84,7 +84,7 @@ def lime_oscillators(rig: Rig) -> None:
     """It is the oscillator in use that must lock: TX's, unless the board only listens."""
     for soapy, side in (("", "tx"), ("receive_only = true", "rx")):
         rig.board, rig.soapy = {"personality": "lime", "unplugged": "lo"}, soapy
-        output = rig.cfda("run", rig.config(), *LIVE, status=1)
+        output = rig.cfda("run", rig.config(), *LIVE, *cpis(2), status=1)
         require(f"oscillator of {side} channel" in output, output)
         require(not rig.report()["tx_stream_set_up"], "a refused run set up a transmit stream")
     rig.board, rig.soapy = {"personality": "lime"}, ""
