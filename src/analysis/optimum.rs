@@ -11,7 +11,7 @@ use faer::{Accum, Mat, Par};
 
 use crate::error::{Result, bail};
 use crate::numeric::linalg::Solver;
-use crate::numeric::math::{C64, from_db, ramp, to_db, turn};
+use crate::numeric::math::{C64, from_db, to_db, turn};
 use crate::radar::basis::{inner, orthonormal};
 use crate::radar::transmitter::Transmitter;
 use crate::radar::{Position, Radar};
@@ -48,12 +48,14 @@ pub(crate) fn optimum_db(radar: &Radar, scene: &Scene, span: Span) -> Result<f64
         );
     }
 
-    let mut covariance = Mat::<C64>::identity(order, order);
+    let (mut covariance, line) = (Mat::<C64>::identity(order, order), radar.array().rx);
     for jammer in &scene.jammers {
-        let (power, spatial) = (from_db(jammer.level_db(radar)), radar.spatial(jammer.angle_deg));
+        let (power, spatial) =
+            (from_db(jammer.level_db(radar)), radar.array().spatial(jammer.angle_deg));
         for row in 0..order {
             for column in row / radar.rx * radar.rx..=row {
-                covariance[(row, column)] += power * turn(spatial * (row - column) as f64);
+                let [own, other] = [row, column].map(|at| line.phase(at % radar.rx, spatial));
+                covariance[(row, column)] += power * own * other.conj();
             }
         }
     }
@@ -144,11 +146,11 @@ impl<'a> Gate<'a> {
         match span {
             Span::Paper => {
                 // The pulses are steered, so at the look angle this is what arrives.
-                let look = self.radar.look_spatial();
+                let array = self.radar.array();
                 let sum = |index: usize| {
                     waveforms
                         .iter()
-                        .zip(ramp(0.0, look))
+                        .zip(array.tx.steering(array.look()))
                         .map(|(pulse, phase)| pulse[index] * phase)
                         .sum()
                 };
@@ -182,18 +184,14 @@ impl<'a> Gate<'a> {
         doppler: f64,
         power: f64,
     ) -> Vec<C64> {
-        let mut snapshot = Vec::new();
+        let (mut snapshot, array) = (Vec::new(), self.radar.array());
         for pulse in (0..self.radar.pulses).map(|pulse| pulse as f64) {
-            let step = spatial + self.radar.pulse_step() * (pulse - self.late - older);
+            let code = self.radar.book().code(pulse - self.late - older);
+            let sent: Vec<C64> = code.zip(array.tx.steering(spatial)).map(|(a, b)| a * b).collect();
+            let scale = power.sqrt() * turn(doppler * pulse);
             for elements in ambiguities {
-                let sum: C64 = elements
-                    .iter()
-                    .zip(ramp(doppler * pulse, step))
-                    .map(|(x, phase)| x * phase)
-                    .sum();
-                snapshot.extend(
-                    ramp(0.0, spatial).take(self.radar.rx).map(|phase| power.sqrt() * sum * phase),
-                );
+                let sum: C64 = elements.iter().zip(&sent).map(|(x, phase)| x * phase).sum();
+                snapshot.extend(array.rx.steering(spatial).map(|phase| scale * sum * phase));
             }
         }
         snapshot
@@ -202,7 +200,7 @@ impl<'a> Gate<'a> {
     fn echo(&mut self, echo: &PointEcho) -> Vec<C64> {
         let ambiguities = self.ambiguities(self.delay_of(echo));
         let (spatial, doppler) = (
-            self.radar.spatial(echo.position.angle_deg),
+            self.radar.array().spatial(echo.position.angle_deg),
             self.radar.doppler(echo.position.velocity_mps),
         );
         self.snapshot(&ambiguities, spatial, doppler, from_db(echo.level_db))

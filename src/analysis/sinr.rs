@@ -9,7 +9,11 @@ pub(crate) const SETTLING_CPIS: u64 = 40;
 
 /// The output SINR of a steady echo in noise alone. No receiver does better.
 pub(crate) fn clean_bound_db(radar: &Radar, angle_deg: f64, snr_db: f64) -> f64 {
-    snr_db + to_db(radar.illumination(radar.spatial(angle_deg)) * (radar.rx * radar.pulses) as f64)
+    snr_db
+        + to_db(
+            radar.book().illumination(radar.array().spatial(angle_deg))
+                * (radar.rx * radar.pulses) as f64,
+        )
 }
 
 /// What is needed to measure with a probe that keeps pace with a simulated echo in range.

@@ -9,7 +9,7 @@ use crate::capture::Reader;
 use crate::error::Result;
 use crate::numeric::kernels::{Rows, RowsMut, combine};
 use crate::numeric::math::{C32, LowPass, Polyphase, narrow, turn};
-use crate::radar::Radar;
+use crate::radar::{Radar, Schedule, Zero};
 use crate::samples::Block;
 
 /// A row as it lies in the stream.
@@ -23,7 +23,7 @@ pub(super) struct Gating {
     /// The frames that are stored of each PRI, and those of its window that are used.
     stored: u64,
     window: Range<u64>,
-    pri: f64,
+    schedule: Schedule,
     channels: usize,
     /// The turns that each row is given over the last.
     turns: f64,
@@ -43,14 +43,14 @@ pub(super) struct Gating {
 impl Gating {
     /// For rows of so many `stored` frames, which start with the `window`.
     pub fn new(radar: &Radar, window: Range<u64>, stored: u64) -> Self {
-        let (pri, first_hz) = (radar.pri_samples(), radar.element_hz(0) + radar.tuning_offset_hz());
         Self {
             stored,
             window,
-            pri,
+            schedule: radar.schedule(),
             channels: radar.rx,
-            turns: if radar.rows_restart { first_hz * radar.pri_s } else { 0.0 },
-            interpolator: (pri.fract() != 0.0).then(|| Polyphase::new(LowPass::interpolator())),
+            turns: if radar.rows_restart { radar.book().oscillator(1.0, Zero::Tuned) } else { 0.0 },
+            interpolator: (radar.pri_samples().fract() != 0.0)
+                .then(|| Polyphase::new(LowPass::interpolator())),
             read: Block::new(radar.rx, 1024),
             row: Vec::new(),
             placed: Default::default(),
@@ -61,14 +61,14 @@ impl Gating {
 
     /// The stream's frame at which the row that holds this one of the capture's starts its PRI.
     pub fn to_stream(&self, frame: u64) -> u64 {
-        ((frame / self.stored) as f64 * self.pri).ceil() as u64
+        self.schedule.pulse_start(frame / self.stored).ceil() as u64
     }
 
     /// Goes to the row that holds the stream's `frame`.
     pub fn seek(&mut self, reader: &mut Reader, frame: u64) {
         self.read.truncate(0);
         (self.ready, self.rest) = (0..0, 0);
-        reader.seek((frame as f64 / self.pri) as u64 * self.stored);
+        reader.seek(self.schedule.pulse_at(frame as f64) * self.stored);
     }
 
     pub fn fill(&mut self, reader: &mut Reader, block: &mut Block) -> Result<bool> {
@@ -133,7 +133,7 @@ impl Gating {
 
     fn place(&mut self, number: u64) {
         let (margin, phase) = (self.margin(), narrow(turn(self.turns * number as f64)));
-        let start = number as f64 * self.pri + self.window.start as f64;
+        let start = self.schedule.pulse_start(number) + self.window.start as f64;
         let (mut taps, mut first) = (vec![1.0; margin.max(1)], start as i64);
         if let Some(interpolator) = &self.interpolator {
             interpolator.taps(-start.fract(), &mut taps);
@@ -152,9 +152,10 @@ impl Gating {
         );
         row.first = first;
         // The next row's filter may reach back over the end of this PRI.
-        let edge = |number: u64| ((number as f64 * self.pri) as u64).saturating_sub(margin as u64);
+        let edge =
+            |number: u64| (self.schedule.pulse_start(number) as u64).saturating_sub(margin as u64);
         (self.ready, self.rest) =
-            (edge(number)..edge(number + 1), ((number + 1) as f64 * self.pri).ceil() as u64);
+            (edge(number)..edge(number + 1), self.schedule.pulse_start(number + 1).ceil() as u64);
     }
 }
 

@@ -69,7 +69,7 @@ impl Replay {
             origin: origin as i64,
             end: capture.frames().map(|_| origin + length),
             next: origin as i64,
-            round: radar.cpi_samples() * radar.ambiguities() as f64,
+            round: radar.cpi_samples() * radar.book().ambiguities() as f64,
             last_start: length.saturating_sub((LAST_CPIS * radar.cpi_samples()) as u64),
             sample_rate_hz: radar.sample_rate_hz,
             playback: playback.clone(),

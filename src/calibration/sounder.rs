@@ -134,8 +134,9 @@ impl Sounder {
             .map(|n| delays[n..].iter().step_by(rx).sum::<f64>() / tx as f64 - mean)
             .collect();
         let delay = |path: usize| mean + tx_delays[path / rx] + rx_delays[path % rx];
+        let (array, spatial) = (radar.array(), radar.array().spatial(table.angle_deg));
         let steering =
-            |path: usize| turn(radar.spatial(table.angle_deg) * (path / rx + path % rx) as f64);
+            |path: usize| array.tx.phase(path / rx, spatial) * array.rx.phase(path % rx, spatial);
         let gains: Vec<C64> =
             (0..tx * rx).map(|path| at(&spectra[path], delay(path)) / steering(path)).collect();
         let (tx_gains, rx_gains) = factorise(&gains, rx)?;
@@ -312,7 +313,7 @@ mod tests {
         {
             let scale = reflection
                 * gain(tx.0 + rx.0, tx.1 + rx.1)
-                * turn(radar.spatial(20.0) * (path / 3 + path % 3) as f64);
+                * turn(radar.array().spatial(20.0) * (path / 3 + path % 3) as f64);
             for frame in 0..1400 {
                 let term = |(i, &x): (usize, &C32)| {
                     widen(x) * sinc(frame as f64 - i as f64 - 133.4 - tx.2 - rx.2)

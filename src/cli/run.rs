@@ -88,7 +88,7 @@ fn stream(
     let mut results = Results::claim(&arguments.results, &plan, open_ended)?;
     let summary_file = arguments.results.summary.as_deref().map(Lines::claim).transpose()?;
 
-    let Wired { pipeline, config, scene, schedule } = while_busy("Starting", || {
+    let Wired { pipeline, config, scene, span } = while_busy("Starting", || {
         run.wire((serves || arguments.record.is_some()).then_some(&recorder), switches)
     })?;
     let (radar, live, health) = (&plan.radar, pipeline.backend.is_live(), pipeline.health.clone());
@@ -109,17 +109,17 @@ fn stream(
     let mut watch = watched.map(|saved| ConfigWatch::new(saved, scene.as_ref()));
 
     let uses_stdout = outputs.iter().any(|output| is_stdout(&output.path));
-    let progress = (!uses_stdout)
-        .then(|| Progress::show(schedule.end.map(|end| end - schedule.reported), "CPIs"));
+    let progress =
+        (!uses_stdout).then(|| Progress::show(span.end.map(|end| end - span.reported), "CPIs"));
     let (mut findings, mut notices, started) =
-        (Findings::new(pursuit), Notices::new(&plan, schedule.processed.start), Instant::now());
+        (Findings::new(pursuit), Notices::new(&plan, span.processed.start), Instant::now());
     let mut next_cpi = 0;
     let mut outcome = pipeline.run(&mut |cpi| {
         next_cpi = cpi.report.cpi + 1;
         notices.take(&cpi.report);
         display.iter_mut().for_each(|display| display.observe(cpi));
         watch.iter_mut().for_each(ConfigWatch::poll);
-        if let Some(done) = cpi.report.cpi.checked_sub(schedule.reported) {
+        if let Some(done) = cpi.report.cpi.checked_sub(span.reported) {
             findings.add(&cpi.report);
             progress.iter().for_each(|progress| progress.set(done + 1));
             results.write(cpi)?;
@@ -132,7 +132,7 @@ fn stream(
         outcome = Err(Error::new(format_args!(
             "the stream held no whole CPI of {} samples from CPI {} on",
             radar.cpi_samples().floor(),
-            schedule.reported
+            span.reported
         )));
     }
     // A run that fails with nothing to report leaves earlier results as they were.
@@ -142,8 +142,8 @@ fn stream(
     drop((progress, display));
 
     let signalled = switches.interrupted.load(Relaxed);
-    let is_whole = !stopped || schedule.end.is_some_and(|end| next_cpi >= end);
-    let cut_short = match schedule.end {
+    let is_whole = !stopped || span.end.is_some_and(|end| next_cpi >= end);
+    let cut_short = match span.end {
         _ if outcome.is_err() => Some(CutShort::Error),
         // A signal is the proper end of a run that has no other.
         end if signalled => (end.is_some() && !is_whole).then_some(CutShort::Signal),
@@ -169,7 +169,7 @@ fn stream(
         health: &health,
         truth: &truth,
         wall_s,
-        leftover: schedule.leftover.filter(|_| !stopped).unwrap_or(0),
+        leftover: span.leftover.filter(|_| !stopped).unwrap_or(0),
         live,
         interrupted: signalled || cut_short == Some(CutShort::ClosedPipe),
         error: outcome.as_ref().err().map(Error::to_string),
@@ -184,7 +184,7 @@ fn stream(
         _ => terminal::say(uses_stdout, &summary.to_string()),
     };
     outcome.and(written).and(said)?;
-    Ok(if signalled && schedule.end.is_some() { Ending::Interrupted } else { Ending::Complete })
+    Ok(if signalled && span.end.is_some() { Ending::Interrupted } else { Ending::Complete })
 }
 
 /// A reader such as `head` may end a run by closing its pipe. That is an error only if files were being

@@ -28,7 +28,7 @@ pub(super) fn simulate(arguments: &Simulate) -> Result<Ending> {
         .duration
         .or(config.tables.backend.duration_s)
         .unwrap_or(SIMULATED_S.max(radar.cpi_s()));
-    let frames = (radar.cpis_in(duration_s)? as f64 * radar.cpi_samples()).ceil() as u64;
+    let frames = radar.schedule().samples_in(duration_s)?;
     let mut simulator =
         terminal::while_busy("Building the scene", || Simulator::new(&radar, &scene))
             .context(&config.origin)?;

@@ -16,7 +16,7 @@ use crate::dsp::settings::{Adapt, Detect, Receiver, Tracking};
 use crate::error::{Context, Result, bail, within, within_if_set};
 use crate::numeric::math::C64;
 use crate::radar::{
-    Array, Budget, LIGHT_MPS, Look, Platform, Position, Pulses, Radar, occupied_band_hz,
+    ArrayTable, Budget, LIGHT_MPS, Look, Platform, Position, Pulses, Radar, occupied_band_hz,
 };
 use crate::scene::Scene;
 use crate::tables::{check_version, deserialize, parse_toml};
@@ -37,7 +37,7 @@ pub(crate) struct Tables {
     #[serde(default = "first_version")]
     version: u32,
     pub radar: Pulses,
-    pub array: Array,
+    pub array: ArrayTable,
     #[serde(default)]
     pub look: Look,
     pub platform: Option<Platform>,

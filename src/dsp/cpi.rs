@@ -94,7 +94,7 @@ impl Cpi {
     /// Clears what the block's last CPI left, once the gates have filled it. So many CPIs were
     /// `processed` before this one.
     pub fn begin(&mut self, plan: &Plan, controls: Controls, processed: u64) {
-        let middle_s = (self.index as f64 + 0.5) * plan.radar.cpi_s();
+        let middle_s = plan.radar.schedule().cpi_middle_s(self.index);
         (self.controls, self.is_first) = (controls.at(middle_s, &plan.settings), processed == 0);
         (self.weights.space_time, self.weights.end) = (None, plan.layout.width);
         self.is_kept = controls.keep_every > 0 && processed.is_multiple_of(controls.keep_every);
@@ -104,7 +104,7 @@ impl Cpi {
         self.echoes.clear();
         self.retracted.clear();
         let report = &mut self.report;
-        (report.cpi, report.time_s) = (self.index, self.index as f64 * plan.radar.cpi_s());
+        (report.cpi, report.time_s) = (self.index, plan.radar.schedule().cpi_start_s(self.index));
         (report.probe, report.conditions) = (None, Conditions::default());
         report.follows_seam = self.follows_seam;
         report.detections.clear();

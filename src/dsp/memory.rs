@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::dsp::beamformer::adaptive::slow_time::{Basis, MAX_RANK};
+use crate::dsp::beamformer::adaptive::slow_time::MAX_RANK;
 use crate::dsp::beamformer::adaptive::space_time::Tiling;
 use crate::dsp::beamformer::beams::{aperture, grid, together};
 use crate::dsp::beamformer::channels_first;
@@ -62,7 +62,7 @@ impl Memory {
         let [beams, dopplers] = [aperture(radar), radar.pulses].map(|cells| grid(cells) as f64);
         let resolution = layout.gates as f64 / (radar.bandwidth_hz * radar.pri_s);
         let points = (1.5 * width / resolution).min(1.5 * width);
-        let tones = Basis::tones(radar);
+        let tones = radar.book().tones();
         let sizes = Sizes::of(radar, &layout, tones, resolution);
         let template = (sizes.most_terms() * sizes.channels * sizes.longest_template) as f64;
         let slow = sizes.slow_samples() as f64;

@@ -16,7 +16,7 @@ use crate::dsp::matched_filter::pulse::PulseTable;
 use crate::dsp::settings::{Controls, ReceiverKind, Settings, Taper};
 use crate::error::Result;
 use crate::numeric::math::{C64, gain, turn, wrap};
-use crate::radar::{Position, Radar};
+use crate::radar::{Position, Radar, Zero};
 
 pub(crate) struct Plan {
     pub radar: Radar,
@@ -108,7 +108,7 @@ impl Plan {
         let beyond = (first + width).saturating_sub(gates);
         let [before, after] = [beyond.max(lead + history), beyond]
             .map(|columns| (columns + lead) as f64 * self.radar.pri_samples() / gates as f64);
-        let start = |cpi: u64| cpi as f64 * self.radar.cpi_samples();
+        let start = |cpi: u64| self.radar.schedule().cpi_start(cpi);
         let reach = (self.layout.filters.equaliser_reach * self.layout.filters.decimation) as f64;
         (start(cpis.start) - before - reach) as u64..(start(cpis.end) + after + reach).ceil() as u64
     }
@@ -145,8 +145,7 @@ impl Plan {
 
     /// The Doppler at which the radio's own centre frequency shows, and about which images are mirrored.
     pub fn centre_doppler(&self) -> f64 {
-        let first_hz = self.radar.tuning_offset_hz() + self.radar.element_hz(0);
-        if self.radar.rows_restart { 0.0 } else { -first_hz * self.radar.pri_s }
+        if self.radar.rows_restart { 0.0 } else { -self.radar.book().oscillator(1.0, Zero::Tuned) }
     }
 
     /// The share of an IQ image that the matched filter gathers into one cell. The image sweeps the
@@ -186,7 +185,7 @@ impl Plan {
         Cell {
             delay: pris.fract() * self.layout.gates as f64,
             ambiguity: pris as i32,
-            spatial: self.radar.spatial(position.angle_deg),
+            spatial: self.radar.array().spatial(position.angle_deg),
             doppler,
             walk: self.walk(doppler),
             bend: 0.0,
@@ -197,7 +196,7 @@ impl Plan {
         let pris = cell.delay.max(0.0) / self.layout.gates as f64 + f64::from(cell.ambiguity);
         Position {
             range_m: pris * self.radar.unambiguous_range_m(),
-            angle_deg: self.radar.angle_deg(cell.spatial),
+            angle_deg: self.radar.array().angle_deg(cell.spatial),
             velocity_mps: self.radar.velocity_mps(cell.doppler),
         }
     }

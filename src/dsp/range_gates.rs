@@ -9,6 +9,7 @@ use crate::numeric::buffer::Buffer;
 use crate::numeric::frames::deinterleave;
 use crate::numeric::kernels::RowsMut;
 use crate::numeric::math::{C32, C64, narrow, turn};
+use crate::radar::Zero;
 
 /// Puts gates into the next CPI's windows as they come, until it is whole. Windows overlap by an
 /// echo's length, so an echo that straddles a PRI, a CPI or a block is whole in one of them.
@@ -51,7 +52,7 @@ impl Gates {
             width: layout.stride(),
             history: layout.history,
             lead: layout.before(),
-            pulse_turns: radar.element_hz(0) * radar.pri_s,
+            pulse_turns: radar.book().oscillator(1.0, Zero::Centre),
             gains: plan.channel_gains(),
             turned: vec![C32::ZERO; radar.rx],
         }
@@ -189,7 +190,8 @@ mod tests {
         let (radar, layout) = (&plan.radar, &plan.layout);
         for (row, samples) in cpi.samples.chunks_exact(layout.stride()).enumerate() {
             let number = cpi.index as usize * radar.pulses + row / radar.rx;
-            let phase = turn(-radar.element_hz(0) * radar.pri_s * number as f64);
+            let phase =
+                turn(-radar.book().element_hz(0, Zero::Centre) * radar.pri_s * number as f64);
             let gates = &stream[number * layout.kept * radar.rx..];
             let held = layout.stride().min(gates.len() / radar.rx);
             assert_eq!(layout.history + cpi.valid[row / radar.rx], held);

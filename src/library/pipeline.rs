@@ -135,11 +135,11 @@ impl Pipeline {
             }
             Run::new(job, &options, &switches)?.wire(None, &switches)
         })();
-        let Wired { mut pipeline, schedule, .. } = run.of_kind(ErrorKind::Config)?;
+        let Wired { mut pipeline, span, .. } = run.of_kind(ErrorKind::Config)?;
         let (plan, health) = (pipeline.plan.clone(), pipeline.health.clone());
         pipeline.weights = weights.map(|weights| own_weights(&plan, weights));
         pipeline.detector = detector.map(|detector| own_detector(&plan, detector));
-        let mut notices = Notices::new(&plan, schedule.processed.start);
+        let mut notices = Notices::new(&plan, span.processed.start);
         let (mut workshop, mut cpis, mut flow) =
             (Workshop::new(&plan), 0, ControlFlow::Continue(()));
         pipeline.run(&mut |cpi| {

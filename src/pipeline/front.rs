@@ -13,6 +13,7 @@ use super::stages::{Lanes, Link, Stamped};
 use crate::dsp::{Baseband, ClipWatch, Cpi, Gates, Mixer, Plan, is_usable};
 use crate::error::{Error, ErrorKind, Result};
 use crate::numeric::math::C32;
+use crate::radar::Schedule;
 use crate::samples::Block;
 
 /// A sample that the stages cannot work with: its frame, its channel and its value.
@@ -144,7 +145,7 @@ pub(super) struct Cutter<'a> {
     pub spent: Return<Parcel>,
     pub empties: Pool<Cpi>,
     pub to: Sender<Stamped<Cpi>>,
-    pub cpi_samples: f64,
+    pub schedule: Schedule,
     pub wanted: Range<u64>,
     pub health: &'a Health,
     pub progress: Progress,
@@ -211,7 +212,7 @@ impl Step for Cutter<'_> {
             }
             if self.progress.has_ended {
                 // The stream may have ended inside a gap, which no later run has shown.
-                let reached = (self.health.reached.load(Relaxed) as f64 / self.cpi_samples) as u64;
+                let reached = self.schedule.cpi_at(self.health.reached.load(Relaxed));
                 let dropped = reached.min(self.wanted.end).saturating_sub(self.gates.next_cpi());
                 self.count_dropped(dropped);
                 break;

@@ -183,7 +183,7 @@ impl<'a> Wiring<'a> {
             spent,
             empties,
             to,
-            cpi_samples: plan.radar.cpi_samples(),
+            schedule: plan.radar.schedule(),
             wanted: self.wanted.clone(),
             health,
             progress: Progress::default(),

@@ -40,11 +40,11 @@ pub(super) fn verdicts(radar: &Radar) -> (Vec<&'static str>, Vec<&'static str>) 
     let (mut good, mut bad) = (Vec::new(), Vec::new());
     let late =
         "repeaters a PRI or more late, and echoes from past the unambiguous range: they look fresh";
-    if radar.pulse_step() == 0.0 {
+    if radar.book().is_steady() {
         good.push("ground clutter: all pulses are alike, so it keeps to its own Doppler");
         bad.push(late);
     } else {
-        if radar.ambiguities() > 1 {
+        if radar.book().ambiguities() > 1 {
             good.push(
                 "late repeaters and range ambiguity: each pulse has transmit phases of its own",
             );
@@ -57,10 +57,10 @@ pub(super) fn verdicts(radar: &Radar) -> (Vec<&'static str>, Vec<&'static str>) 
             "strong echoes: they cast ghosts into other Doppler bins until fitted and subtracted",
         );
     }
-    let drifts = radar.pulse_step() != 0.0 && radar.ambiguities() == 1;
+    let drifts = !radar.book().is_steady() && radar.book().ambiguities() == 1;
     if radar.tx > 1 && !drifts {
         let sweeps = radar.offset_hz.abs() * radar.pulse_s;
-        if radar.pulse_step() != 0.0 || sweeps >= 1.0 - 1e-9 {
+        if !radar.book().is_steady() || sweeps >= 1.0 - 1e-9 {
             good.push("searching: every angle is lit");
             bad.push("gain at the look angle: it is near FDA-MIMO's");
         } else if sweeps * radar.tx as f64 <= 1.0 {

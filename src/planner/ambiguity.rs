@@ -1,8 +1,8 @@
 //! The matched filter's response along range to an echo from the look angle, in closed form.
 
 use super::crossing;
-use crate::numeric::math::{C64, sinc, turn, wrap};
-use crate::radar::Radar;
+use crate::numeric::math::{C64, sinc, turn};
+use crate::radar::{Radar, Zero};
 
 /// The magnitude at a delay error, averaged over pulses. With no error it is the pulse's energy.
 pub(super) fn response(radar: &Radar, error_s: f64) -> f64 {
@@ -12,8 +12,9 @@ pub(super) fn response(radar: &Radar, error_s: f64) -> f64 {
     for sent in 0..radar.tx {
         for matched in 0..radar.tx {
             // Two elements whose phases drift apart from pulse to pulse add nothing on average.
-            if wrap(radar.pulse_step() * (sent as f64 - matched as f64)).abs() < 1e-9 {
-                let (a_hz, b_hz) = (radar.element_hz(sent), radar.element_hz(matched));
+            if radar.book().repeats_after(sent.abs_diff(matched)) {
+                let [a_hz, b_hz] =
+                    [sent, matched].map(|m| radar.book().element_hz(m, Zero::Centre));
                 sum +=
                     turn((a_hz + b_hz) / 2.0 * error_s) * sinc((beat_hz + a_hz - b_hz) * overlap_s);
             }

@@ -6,7 +6,8 @@ use faer::Mat;
 use super::sensitivity::toward;
 use crate::dsp::Plan;
 use crate::numeric::linalg::Solver;
-use crate::numeric::math::{C64, from_db, turn, wrap};
+use crate::numeric::math::{C64, from_db, wrap};
+use crate::radar::Line;
 use crate::scene::settings::Jammer;
 
 /// A jammer as a band of noise.
@@ -21,7 +22,7 @@ pub(super) struct Band {
 impl Band {
     pub fn new(plan: &Plan, jammer: &Jammer) -> Self {
         let (radar, power) = (&plan.radar, from_db(jammer.level_db(&plan.radar)));
-        let spatial = radar.spatial(jammer.angle_deg);
+        let spatial = radar.array().spatial(jammer.angle_deg);
         let Some(width_hz) = jammer.bandwidth_hz else {
             return Self { edges_hz: [f64::MIN, f64::MAX], density: power, spatial };
         };
@@ -38,7 +39,7 @@ impl Band {
 /// An echo from one angle.
 pub(super) struct Victim {
     spatial: f64,
-    channels: usize,
+    channels: Line,
     /// The middle of each bin of its spectrum with its share of the energy, and their width.
     bins: Vec<(f64, f64)>,
     bin_hz: f64,
@@ -56,8 +57,8 @@ impl Victim {
             (wrap(index as f64 / width as f64) * rate_hz, power / total)
         };
         Self {
-            spatial: plan.radar.spatial(angle_deg),
-            channels: plan.radar.rx,
+            spatial: plan.radar.array().spatial(angle_deg),
+            channels: plan.radar.array().rx,
             bins: powers.iter().enumerate().map(bin).collect(),
             bin_hz: rate_hz / width as f64,
         }
@@ -73,7 +74,7 @@ impl Victim {
 
     /// The share of its SNR that is left with a jammer at its own angle, and no adaptation.
     pub fn left_in_main_beam(&self, band: &Band) -> f64 {
-        (1.0 + self.channels as f64 * band.density * self.share_within(band.edges_hz)).recip()
+        (1.0 + self.channels.len() as f64 * band.density * self.share_within(band.edges_hz)).recip()
     }
 
     /// The same with all the jammers where they stand, and the best weights at every frequency. None
@@ -83,19 +84,17 @@ impl Victim {
             bands.iter().flat_map(|band| band.edges_hz).chain([f64::MIN, f64::MAX]).collect();
         edges_hz.sort_by(f64::total_cmp);
         edges_hz.dedup();
-        let (order, mut solver) = (self.channels, Solver::new(self.channels));
-        let steering = Mat::from_fn(order, 1, |row, _| turn(self.spatial * row as f64));
+        let (order, mut solver) = (self.channels.len(), Solver::new(self.channels.len()));
+        let steering = Mat::from_fn(order, 1, |row, _| self.channels.phase(row, self.spatial));
         let part = |ends_hz: &[f64]| {
             let covers = |x: &&Band| x.edges_hz[0] <= ends_hz[0] && ends_hz[1] <= x.edges_hz[1];
-            let lagged = |lag: usize| {
-                let jamming =
-                    bands.iter().filter(covers).map(|x| x.density * turn(x.spatial * lag as f64));
-                jamming.sum::<C64>() + f64::from(u8::from(lag == 0))
-            };
-            // The solver reads the lower triangle alone.
-            let lags: Vec<C64> = (0..order).map(lagged).collect();
-            let mut covariance =
-                Mat::from_fn(order, order, |row, column| lags[row.abs_diff(column)]);
+            let mut covariance = Mat::<C64>::identity(order, order);
+            for band in bands.iter().filter(covers) {
+                let wave: Vec<C64> = self.channels.steering(band.spatial).collect();
+                covariance += Mat::from_fn(order, order, |row, column| {
+                    band.density * wave[row] * wave[column].conj()
+                });
+            }
             let mut weights = steering.clone();
             solver.solve(covariance.as_mut(), weights.as_mut()).then(|| {
                 let passed =

@@ -23,7 +23,7 @@ use crate::config::Tables;
 use crate::dsp::{Layout, MAX_CPI_SAMPLES, Memory, Plan, Settings};
 use crate::error::Result;
 use crate::machine::{check_fits, cores};
-use crate::numeric::math::{to_db, wrap};
+use crate::numeric::math::to_db;
 use crate::radar::Radar;
 use boards::Board;
 use rates::{Rates, without_sampling};
@@ -167,7 +167,7 @@ impl Forecast {
         Ok(Self {
             offset_hz: radar.offset_hz,
             offset_times_pri: radar.offset_hz * radar.pri_s,
-            pulse_step: radar.pulse_step(),
+            pulse_step: radar.book().tone(1),
             offset_times_pulse: radar.offset_hz * radar.pulse_s,
             sampling,
             range_resolution_m: cell.range_m,
@@ -206,9 +206,8 @@ impl Repeaters {
         let period_m = radar.propagation_mps / (2.0 * offset_hz);
         let count = (offset_hz * radar.pri_s * (1.0 + 1e-12)) as u64;
         // Some number of PRIs up to 2M always brings the phases within half a beam (Dirichlet).
-        let alike =
-            |&late: &usize| wrap(radar.pulse_step() * late as f64).abs() < 0.499 / radar.tx as f64;
-        let late = (1..=2 * radar.tx).find(alike).unwrap_or(2 * radar.tx + 1);
+        let late = (1..=2 * radar.tx).find(|&late| radar.book().look_alike(late));
+        let late = late.unwrap_or(2 * radar.tx + 1);
         Self {
             secondary_ambiguity_m: (offset_hz > 0.0).then_some(period_m),
             unsuppressed_count: count,
@@ -218,7 +217,7 @@ impl Repeaters {
                 .collect(),
             pulse_overlap_m: radar.propagation_mps * radar.pulse_s / 2.0,
             late_repeater_pris: late,
-            late_repeater_is_identical: wrap(radar.pulse_step() * late as f64).abs() < 1e-9,
+            late_repeater_is_identical: radar.book().repeats_after(late),
             late_repeater_separation_m: late as f64 * radar.unambiguous_range_m(),
         }
     }
@@ -244,13 +243,15 @@ fn gain_db(radar: &Radar) -> f64 {
 
 /// The angle whose spatial phase is this far from the look direction's, or the end of the array.
 fn off_look_deg(radar: &Radar, turns: f64) -> f64 {
-    ((radar.look_spatial() + turns) / radar.spatial(90.0)).clamp(-1.0, 1.0).asin().to_degrees()
+    ((radar.array().look() + turns) / radar.array().endfire).clamp(-1.0, 1.0).asin().to_degrees()
 }
 
 /// The unbroken run of angles round the look direction that get this share of its energy.
 fn sector_deg(radar: &Radar, share: f64) -> [f64; 2] {
-    let look = radar.look_spatial();
-    let is_dark = |turns: f64| radar.illumination(look + turns) < share * radar.illumination(look);
+    let look = radar.array().look();
+    let is_dark = |turns: f64| {
+        radar.book().illumination(look + turns) < share * radar.book().illumination(look)
+    };
     let step = 1.0 / (STEPS_PER_BEAM * radar.tx as f64);
     // The pattern is even, and repeats after a turn.
     let mut outward =

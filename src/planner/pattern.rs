@@ -1,7 +1,7 @@
 //! The transmit pattern over angle and time within a pulse.
 
 use crate::figures::plot::{Figure, HeatMap};
-use crate::numeric::math::{C64, ramp, to_db};
+use crate::numeric::math::to_db;
 use crate::radar::Radar;
 
 const TIMES: u32 = 400;
@@ -12,9 +12,7 @@ const DEPTH_DB: f64 = 35.0;
 
 /// The power toward an angle, over one element's, at a time from the centre of a pulse.
 pub(super) fn power(radar: &Radar, pulse: u32, time_s: f64, angle_deg: f64) -> f64 {
-    let drift = radar.offset_hz * time_s + radar.pulse_step() * f64::from(pulse);
-    let step = drift + radar.spatial(angle_deg) - radar.look_spatial();
-    ramp(0.0, step).take(radar.tx).sum::<C64>().norm_sqr()
+    radar.book().pattern(pulse.into(), time_s, radar.array().spatial(angle_deg))
 }
 
 /// The first pulse, and the second if it differs.
@@ -38,7 +36,7 @@ pub(crate) fn transmit_pattern(radar: &Radar) -> Figure {
             .z_range(peak_db - DEPTH_DB, peak_db)
     };
     let title = format!("Transmit pattern, Δf = {} kHz", (radar.offset_hz * 1e2).round() / 1e5);
-    let figure = if radar.pulse_step() == 0.0 {
+    let figure = if radar.book().is_steady() {
         Figure::of(map(0, &format!("{title}, in every pulse")))
     } else {
         Figure::grid(title, 2, [map(0, "Pulse 0"), map(1, "Pulse 1")])

@@ -25,15 +25,12 @@ pub(super) fn toward(
     len: usize,
     angle_deg: f64,
 ) -> impl Iterator<Item = Vec<C32>> {
-    let (radar, step) = (&plan.radar, plan.radar.pulse_step());
-    let off_look = radar.spatial(angle_deg) - radar.look_spatial();
+    let (radar, line) = (&plan.radar, plan.radar.array().tx);
+    let off_look = radar.array().spatial(angle_deg) - radar.array().look();
     // The cycle is that of the element phases if it is short, and else a whole turn in even steps.
-    let is_cycle = |&pulses: &usize| {
-        let turns = step * pulses as f64;
-        (turns - turns.round()).abs() < 1e-9
-    };
-    let pulses = (1..radar.tx).find(is_cycle).unwrap_or(radar.tx);
-    (0..pulses).map(move |pulse| summed(rows, len, off_look + pulse as f64 / pulses as f64))
+    let pulses = radar.book().tones();
+    (0..pulses)
+        .map(move |pulse| summed(rows, len, line.steering(off_look + pulse as f64 / pulses as f64)))
 }
 
 /// Output SNR over that of one element and pulse, after the mixer's filter and any taper.

@@ -20,7 +20,7 @@ fn finely_sampled(offset_hz: f64) -> Radar {
 
 /// A pulse as it leaves toward an angle, with the interpolator's zeros at both ends.
 fn sent(radar: &Radar, pulse: u64, angle_deg: f64) -> Vec<C64> {
-    let phase = |m: usize| turn(m as f64 * radar.spatial(angle_deg));
+    let phase = |m: usize| turn(m as f64 * radar.array().spatial(angle_deg));
     Transmitter::new(radar).field(pulse, 0.0, phase).1.to_vec()
 }
 

@@ -16,7 +16,7 @@ pub(crate) const SINE_AXIS: &str = "sine_of_angle";
 
 /// The beams from the most negative angle on, and their axis.
 pub(super) fn beams_by_angle(plan: &Plan) -> (Vec<usize>, Axis) {
-    let (grid, edge) = (&plan.beams, plan.radar.spatial(90.0));
+    let (grid, edge) = (&plan.beams, plan.radar.array().endfire);
     let mut order: Vec<usize> = (0..grid.beams.len()).collect();
     order.sort_by(|&a, &b| grid.beams[a].spatial.total_cmp(&grid.beams[b].spatial));
     let (first, count) = (grid.beams[order[0]].spatial / edge, order.len());

@@ -75,6 +75,7 @@ mod tests {
     use crate::dsp::Settings;
     use crate::numeric::math::{narrow, turn};
     use crate::radar::Radar;
+    use crate::radar::Zero;
 
     const RATE_HZ: f64 = 40e6;
     const DELAY: usize = 1500;
@@ -90,19 +91,20 @@ mod tests {
     fn literal(radar: &Radar, frames: &[C32], m: usize, is_mmf: bool, lag: usize) -> f64 {
         let term = |(index, chirp): (usize, C64)| {
             let x = (index as f64 - 199.5) / RATE_HZ;
-            let mixer = turn(-radar.element_hz(m) * (lag + index) as f64 / RATE_HZ);
+            let mixer =
+                turn(-radar.book().element_hz(m, Zero::Centre) * (lag + index) as f64 / RATE_HZ);
             let shift = |i: usize| turn((m as f64 - i as f64) * radar.offset_hz * x);
             let comb = if is_mmf { (0..radar.tx).map(shift).sum() } else { C64::ONE };
             widen(frames[lag + index]) * mixer * chirp.conj() * comb
         };
-        radar.chirp_at(0.0).into_iter().enumerate().map(term).sum::<C64>().norm()
+        radar.book().pulse_at(0.0).into_iter().enumerate().map(term).sum::<C64>().norm()
     }
 
     #[test]
     fn every_channel_follows_the_papers_mixers_and_filters() {
         let plan = plan();
         let (radar, mut frames) = (&plan.radar, vec![C32::ZERO; 5000]);
-        for pulse in (0..4).map(|m| radar.chirp_at(radar.element_hz(m))) {
+        for pulse in radar.book().shapes(Zero::Centre).take(4) {
             frames[DELAY..].iter_mut().zip(pulse).for_each(|(out, x)| *out += narrow(x));
         }
         let lags: Vec<usize> = (DELAY - 420..DELAY + 420).step_by(7).collect();

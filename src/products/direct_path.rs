@@ -1,7 +1,7 @@
 //! Finds the direct path in the first PRIs of a stream: its time, its pulse and its frequency.
 
 use super::sounding::{Excerpt, Strongest};
-use crate::numeric::math::{C64, ramp, turn, widen};
+use crate::numeric::math::{C64, ramp, widen};
 use crate::radar::Radar;
 use crate::radar::basis::{inner, orthonormal};
 use crate::radar::transmitter::Transmitter;
@@ -85,7 +85,7 @@ impl DirectPath {
             let least = (EXPLAINS * fit.left).max(OVER_NOISE * free.left / spare as f64);
             fit = if free.captured - fit.captured > least { free } else { fit };
         }
-        let numbers = (0..radar.ambiguities() as u32)
+        let numbers = (0..radar.book().ambiguities() as u32)
             .map(|number| (pulse.matched(fit, f64::from(number) + pris), number));
         let pulse = numbers.max_by(|a, b| a.0.total_cmp(&b.0))?.1;
         Some(Self {
@@ -185,8 +185,8 @@ impl Pulse<'_> {
 
     /// The energy along the pulse of this number, as it is sent to broadside.
     fn matched(&mut self, fit: Fit, number: f64) -> f64 {
-        let step = self.radar.pulse_step() * number;
-        let (first, field) = self.transmitter.field(0, fit.start, |m| turn(step * m as f64));
+        let code: Vec<C64> = self.radar.book().code(number).collect();
+        let (first, field) = self.transmitter.field(0, fit.start, |m| code[m]);
         let field = field.to_vec();
         let rows = self.received(first, field.len(), fit.offset);
         rows.iter().map(|row| inner(&field, row).norm_sqr()).sum::<f64>() / inner(&field, &field).re

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::direct_path::DirectPath;
 use super::sounding::{self, Excerpt};
 use crate::dsp::settings::Taper;
-use crate::numeric::math::{C64, ramp, to_db, turn};
+use crate::numeric::math::{C64, ramp, to_db};
 use crate::radar::transmitter::Transmitter;
 use crate::radar::{LIGHT_MPS, Radar};
 
@@ -159,8 +159,8 @@ fn filters(radar: &Radar, taper: Taper) -> Vec<Vec<C64>> {
         let (first, field) = transmitter.field(0, 0.0, weight);
         field[-first as usize..][..radar.pulse_samples()].to_vec()
     };
-    if radar.pulse_step() == 0.0 {
-        return vec![filter(&sent(&|m| turn(radar.look_spatial() * m as f64)), taper)];
+    if radar.book().is_steady() {
+        return vec![filter(&sent(&|m| radar.array().tx.phase(m, radar.array().look())), taper)];
     }
     let scaled = |taps: Vec<C64>| taps.iter().map(|tap| tap / (radar.tx as f64).sqrt()).collect();
     (0..radar.tx)

@@ -6,10 +6,10 @@ use rustfft::FftPlanner;
 
 use crate::dsp::fast_length;
 use crate::numeric::elementwise::conj_multiply;
-use crate::numeric::math::{C32, C64, narrow, ramp, to_db, turn, widen};
+use crate::numeric::math::{C32, C64, narrow, ramp, to_db, widen};
 use crate::radar::basis::{inner, orthonormal};
 use crate::radar::transmitter::Transmitter;
-use crate::radar::{Chirp, Radar};
+use crate::radar::{Chirp, Radar, Zero};
 
 /// Samples, over all channels, that are worth examining at start-up.
 const BUDGET: usize = 1 << 14;
@@ -132,8 +132,7 @@ impl Strongest {
     /// By the energy along all the element pulses, which holds an echo whole whatever its angle
     /// and the elements' phases.
     pub fn echo(radar: &Radar, excerpt: Excerpt) -> Self {
-        let pulses =
-            (0..radar.tx).map(|m| radar.chirp_at(radar.element_hz(m) + radar.tuning_offset_hz()));
+        let pulses = radar.book().shapes(Zero::Tuned);
         let channels = (BUDGET / excerpt.frames()).clamp(1, excerpt.channels);
         let power = compress(excerpt, channels, &orthonormal(pulses, 1e-3));
         let mut strongest = Self::of(&fold(&power, excerpt.first, radar.pri_samples()));
@@ -148,13 +147,12 @@ impl Strongest {
         let (mut transmitter, beams) = (Transmitter::new(radar), 3 * radar.tx.max(radar.rx));
         let beam = |index: usize| {
             let spatial = index as f64 / beams as f64;
-            let weights: Vec<C32> =
-                ramp(0.0, -spatial).take(excerpt.channels).map(narrow).collect();
+            let weights: Vec<C32> = radar.array().rx.steering(-spatial).map(narrow).collect();
             let sum =
                 |frame: &[C32]| frame.iter().zip(&weights).map(|(x, weight)| x * weight).sum();
             let samples: Vec<C32> =
                 excerpt.samples.chunks_exact(excerpt.channels).map(sum).collect();
-            let (first, field) = transmitter.field(0, 0.0, |m| turn(spatial * m as f64));
+            let (first, field) = transmitter.toward(0, 0.0, spatial);
             let pulse = field[-first as usize..][..radar.pulse_samples()].to_vec();
             let scale = 1.0 / (inner(&pulse, &pulse).re * excerpt.channels.pow(2) as f64);
             let power =
@@ -200,7 +198,7 @@ pub(crate) fn opposite_sweep_db(radar: &Radar, excerpt: Excerpt) -> Option<f64> 
     // 2. Off the look direction only a flash of the pulse is lit, too short to show its sweep. But
     // when that flash comes, and at what frequency, must agree with the angle that it returns from.
     let beams_swept = radar.offset_hz.abs() * radar.pulse_s * radar.tx as f64;
-    let is_flash = beams_swept >= 1.0 && radar.tx > 1 && radar.pulse_step() == 0.0;
+    let is_flash = beams_swept >= 1.0 && radar.tx > 1 && radar.book().is_steady();
     if !is_flash || excerpt.samples.len() > 4 * BUDGET {
         return None;
     }

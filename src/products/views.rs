@@ -8,7 +8,7 @@ use crate::dsp::beamformer::transform::Transform;
 use crate::dsp::{Cpi, Plan, Replica};
 use crate::numeric::buffer::Buffer;
 use crate::numeric::elementwise::conj_multiply;
-use crate::numeric::math::{C32, narrow, turn};
+use crate::numeric::math::{C32, narrow};
 
 /// Evenly spaced values along one axis of an array.
 #[derive(Debug, Clone, Copy, PartialEq, serde::Serialize)]
@@ -133,11 +133,12 @@ impl Views {
         let scale = radar.pri_samples() / (layout.gates * layout.width) as f64;
         out.clear();
         for (row, spectrum) in self.spectra.chunks_exact(layout.width).enumerate() {
-            let pulse = (cpi.index * radar.pulses as u64 + (row / radar.rx) as u64) as f64;
-            for (element, filter) in bank.elements.chunks_exact(layout.width).enumerate() {
+            let pulse = radar.schedule().first_pulse(cpi.index) + (row / radar.rx) as u64;
+            let code = radar.book().code(pulse as f64);
+            for (filter, code) in bank.elements.chunks_exact(layout.width).zip(code) {
                 conj_multiply(&mut self.line, filter, spectrum);
                 bank.inverse.process_with_scratch(&mut self.line, &mut self.scratch);
-                let phase = narrow(scale * turn(-radar.pulse_step() * pulse * element as f64));
+                let phase = narrow(scale * code.conj());
                 let line =
                     &self.line[layout.shown().start - layout.first..][..layout.shown().len()];
                 out.extend(line.iter().map(|x| x * phase));

@@ -71,7 +71,8 @@ pub(crate) fn of_beams(plan: &Plan, cpi: &Cpi) -> Result<(Vec<C64>, Vec<Axis>)> 
     let ((order, angles), rx, inverse) =
         (beams_by_angle(plan), plan.radar.rx, inverse_covariance(plan, cpi));
     let beam = |index: usize| {
-        let steering: Vec<C64> = ramp(0.0, plan.beams.beams[index].spatial).take(rx).collect();
+        let steering: Vec<C64> =
+            plan.radar.array().rx.steering(plan.beams.beams[index].spatial).collect();
         unit_gain(&inverse, &steering)
     };
     Ok((order.into_iter().flat_map(beam).collect(), vec![angles, Axis::of_indices("rx", rx)]))
@@ -115,8 +116,10 @@ fn over_ground(plan: &Plan, space_time: &SpaceTime) -> Result<(Vec<C64>, Vec<Axi
         {
             let doppler = (bin as f64 - (dopplers / 2) as f64) / dopplers as f64;
             let across = |pulse: C64| {
-                ramp(0.0, plan.beams.beams[beam].spatial)
-                    .take(tiling.channels)
+                plan.radar
+                    .array()
+                    .rx
+                    .steering(plan.beams.beams[beam].spatial)
                     .map(move |x| pulse * x)
             };
             let steering: Vec<C64> =

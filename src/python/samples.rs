@@ -117,9 +117,9 @@ pub(super) fn simulate<'py>(
     duration_s: f64,
 ) -> PyResult<(Samples<'py>, f64)> {
     let radar = config.0.configured().radar().of_kind(ErrorKind::Config)?;
-    let cpis =
-        within("duration_s", duration_s, DURATIONS_S).and_then(|()| radar.cpis_in(duration_s));
-    let frames = (cpis.of_kind(ErrorKind::Config)? as f64 * radar.cpi_samples()).ceil() as u64;
+    let frames = within("duration_s", duration_s, DURATIONS_S)
+        .and_then(|()| radar.schedule().samples_in(duration_s))
+        .of_kind(ErrorKind::Config)?;
     let (samples, _) = released(py, |attendant| {
         gather(&mut Simulator::new(&config.0)?, (radar.rx, Some(frames)), attendant)
     })?;
@@ -159,7 +159,7 @@ pub(super) fn waveform<'py>(
     pulses: u32,
 ) -> PyResult<Samples<'py>> {
     let radar = config.0.0.radar(rate_hz, None).of_kind(ErrorKind::Config)?;
-    let frames = (f64::from(pulses) * radar.pri_samples()).ceil();
+    let frames = radar.schedule().pulse_start(pulses.into()).ceil();
     check_room(frames * (radar.tx * size_of::<Complex32>()) as f64, "the samples need")?;
     let streams = released(py, |attendant| {
         let (mut waveform, frames) = (Waveform::new(&config.0, rate_hz)?, frames as usize);

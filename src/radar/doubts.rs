@@ -9,9 +9,9 @@ const CLOSEST: f64 = 0.02;
 
 impl Radar {
     pub fn doubts(&self) -> Vec<String> {
-        let (spacing, wavelength_m) = (self.spatial(90.0), self.wavelength_m());
+        let (spacing, wavelength_m) = (self.array().endfire, self.wavelength_m());
         let is_array = self.tx.max(self.rx) > 1;
-        let look = self.look_spatial();
+        let look = self.array().look();
         let sine = (look - 1f64.copysign(look)) / spacing;
         let is_low = self.carrier_hz < self.bandwidth_hz / 2.0;
         let carrier = (is_low || wavelength_m > LONGEST_WAVE_M).then(|| {

@@ -1,23 +1,30 @@
-//! The radar's validated parameters, its geometry and its waveforms.
+//! The radar's checked parameters, and what follows from them.
+//!
+//! What is sent has one owner. The simulator, the radio, the guard, the planner and the receiver all
+//! ask the [`Array`] where the elements stand, the [`Schedule`] when a pulse starts, and the [`Book`]
+//! what it holds.
 
+mod array;
 pub(crate) mod basis;
+mod book;
 mod budget;
 mod doubts;
+mod schedule;
 mod settings;
 pub(crate) mod transmitter;
 
+pub(crate) use array::{Array, Line};
+pub(crate) use book::{Book, Zero};
 pub(crate) use budget::Budget;
-pub(crate) use settings::{Array, Chirp, Look, MAX_ELEMENTS, Platform, Pulses};
+pub(crate) use schedule::Schedule;
+pub(crate) use settings::{ArrayTable, Chirp, Look, MAX_ELEMENTS, Platform, Pulses};
 
 use std::sync::Arc;
 
 use crate::error::{Result, bail, within};
-use crate::numeric::math::{C64, sinc, turn, wrap};
+use crate::numeric::math::{C64, wrap};
 
 pub(crate) const LIGHT_MPS: f64 = 299_792_458.0;
-
-/// The most echo ambiguities that are told apart. Each one adds a search.
-const MAX_AMBIGUITIES: usize = 16;
 
 /// The most input samples in a pulse and in a PRI.
 const MAX_PULSE_SAMPLES: f64 = 1e6;
@@ -73,7 +80,7 @@ impl Radar {
     /// Joins checked settings with a sample rate and a tuning, by default the middle of the band.
     pub fn new(
         pulses: &Pulses,
-        array: &Array,
+        array: &ArrayTable,
         look: &Look,
         platform: Option<Platform>,
         budget: Option<Budget>,
@@ -154,6 +161,19 @@ impl Radar {
         Ok(())
     }
 
+    pub fn array(&self) -> Array {
+        let [tx, rx] = [self.tx, self.rx].map(|len| Line { len });
+        Array { tx, rx, endfire: self.spacing_m / self.wavelength_m(), look_deg: self.look_deg }
+    }
+
+    pub fn schedule(&self) -> Schedule {
+        Schedule { pri_s: self.pri_s, pri: self.pri_samples(), pulses: self.pulses as u64 }
+    }
+
+    pub fn book(&self) -> Book<'_> {
+        Book::of(self)
+    }
+
     pub fn wavelength_m(&self) -> f64 {
         self.propagation_mps / self.carrier_hz
     }
@@ -177,11 +197,6 @@ impl Radar {
         self.band_centre_hz() - self.tuned_hz
     }
 
-    /// An element's frequency, from the middle of the band.
-    pub fn element_hz(&self, element: usize) -> f64 {
-        (element as f64 - (self.tx - 1) as f64 / 2.0) * self.offset_hz
-    }
-
     pub fn pulse_samples(&self) -> usize {
         (self.pulse_s * self.sample_rate_hz).round() as usize
     }
@@ -195,16 +210,6 @@ impl Radar {
         self.pri_s * self.pulses as f64
     }
 
-    /// The whole CPIs in so many seconds, of which there must be one.
-    pub fn cpis_in(&self, duration_s: f64) -> Result<u64> {
-        match snap(duration_s / self.cpi_s()) as u64 {
-            0 => {
-                bail!("a duration of {duration_s} s is shorter than one CPI, {:.9} s", self.cpi_s())
-            }
-            cpis => Ok(cpis),
-        }
-    }
-
     pub fn cpi_samples(&self) -> f64 {
         self.pri_samples() * self.pulses as f64
     }
@@ -213,66 +218,13 @@ impl Radar {
         self.propagation_mps * self.pri_s / 2.0
     }
 
-    /// The farthest range that can be told, by [`ambiguities`](Self::ambiguities).
+    /// The farthest range that can be told, by [`Book::ambiguities`].
     pub fn resolved_range_m(&self) -> f64 {
-        self.unambiguous_range_m() * self.ambiguities() as f64
+        self.unambiguous_range_m() * self.book().ambiguities() as f64
     }
 
     pub fn unambiguous_velocity_mps(&self) -> f64 {
         0.5 / self.doppler(1.0)
-    }
-
-    /// ε, the fractional part of Δf·T: the turns that each element gains on the last in a PRI.
-    pub fn pulse_step(&self) -> f64 {
-        if self.tx == 1 || self.rows_restart {
-            0.0
-        } else {
-            wrap(snap(self.offset_hz * self.pri_s))
-        }
-    }
-
-    /// How many successive PRIs of delay have echoes that can be told apart: those whose
-    /// transmit phases differ by half a beam or more. One receiver cannot tell that from an angle.
-    pub fn ambiguities(&self) -> usize {
-        if self.rx == 1 {
-            return 1;
-        }
-        let least = 0.499 / self.tx as f64;
-        let alike = |&late: &usize| wrap(self.pulse_step() * late as f64).abs() < least;
-        (1..MAX_AMBIGUITIES).find(alike).unwrap_or(MAX_AMBIGUITIES)
-    }
-
-    /// Whether the beam wanders off the look direction for whole CPIs: Δf·T is nearly but not quite
-    /// whole, and the beam does not sweep every angle within a pulse.
-    pub fn beam_drifts(&self) -> bool {
-        let per_cpi = self.pulse_step().abs() * self.pulses as f64;
-        per_cpi > 0.0 && per_cpi + (self.offset_hz * self.pulse_s).abs() < 0.9
-    }
-
-    /// u, the turns of phase from one element to the next.
-    pub fn spatial(&self, angle_deg: f64) -> f64 {
-        self.spacing_m / self.wavelength_m() * angle_deg.to_radians().sin()
-    }
-
-    pub fn look_spatial(&self) -> f64 {
-        self.spatial(self.look_deg)
-    }
-
-    /// Of the values that the array cannot tell from `spatial`, the one nearest the look direction
-    /// that is a real angle; failing that, the one nearest to being real.
-    pub fn visible_alias(&self, spatial: f64) -> f64 {
-        let near = self.look_spatial() + wrap(spatial - self.look_spatial());
-        if near.abs() <= self.spatial(90.0) {
-            near
-        } else if (near - near.signum()).abs() < near.abs() {
-            near - near.signum()
-        } else {
-            near
-        }
-    }
-
-    pub fn angle_deg(&self, spatial: f64) -> f64 {
-        (self.visible_alias(spatial) / self.spatial(90.0)).clamp(-1.0, 1.0).asin().to_degrees()
     }
 
     /// The turns of phase from one pulse to the next.
@@ -295,7 +247,7 @@ impl Radar {
     pub fn resolution(&self) -> Position {
         Position {
             range_m: self.propagation_mps / (2.0 * self.bandwidth_hz),
-            angle_deg: (1.0 / (self.rx as f64 * self.spatial(90.0))).to_degrees(),
+            angle_deg: (1.0 / (self.rx as f64 * self.array().endfire)).to_degrees(),
             velocity_mps: 1.0 / (self.pulses as f64 * self.doppler(1.0)),
         }
     }
@@ -305,34 +257,10 @@ impl Radar {
     pub fn cells_apart(&self, a: Position, b: Position) -> f64 {
         let period_m = self.resolved_range_m();
         let range = wrap((a.range_m - b.range_m) / period_m) * period_m / self.resolution().range_m;
-        let angle = wrap(self.spatial(a.angle_deg) - self.spatial(b.angle_deg)) * self.rx as f64;
+        let angle = wrap(self.array().spatial(a.angle_deg) - self.array().spatial(b.angle_deg))
+            * self.rx as f64;
         let velocity = wrap(self.doppler(a.velocity_mps - b.velocity_mps)) * self.pulses as f64;
         range.abs().max(angle.abs()).max(velocity.abs())
-    }
-
-    /// The energy of a pulse sent in the direction `spatial`, averaged over pulses, for element
-    /// waveforms of unit energy.
-    pub fn illumination(&self, spatial: f64) -> f64 {
-        let off_look = spatial - self.look_spatial();
-        let pairs = |apart: usize| {
-            let apart = apart as f64;
-            let steady = wrap(self.pulse_step() * apart).abs() < 1e-9;
-            let overlap = if steady { sinc(apart * self.offset_hz * self.pulse_s) } else { 0.0 };
-            2.0 * (self.tx as f64 - apart) * overlap * turn(apart * off_look).re
-        };
-        self.tx as f64 + (1..self.tx).map(pairs).sum::<f64>()
-    }
-
-    /// One pulse of the chirp, or the replica, at unit amplitude, shifted by `shift_hz` about the pulse's centre.
-    pub fn chirp_at(&self, shift_hz: f64) -> Vec<C64> {
-        let length = self.pulse_samples();
-        let sweep = self.chirp.sign() * self.bandwidth_hz / self.pulse_s;
-        let sample = |index: usize| {
-            let x = (index as f64 - (length - 1) as f64 / 2.0) / self.sample_rate_hz;
-            self.replica.as_ref().map_or_else(|| turn(sweep * x * x / 2.0), |pulse| pulse[index])
-                * turn(shift_hz * x)
-        };
-        (0..length).map(sample).collect()
     }
 }
 
@@ -383,22 +311,6 @@ impl Radar {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn only_a_fractional_step_labels_the_pulses() {
-        let count = |offset_hz| Radar::table_i().with_offset(offset_hz, 10e6).ambiguities();
-        assert_eq!([0.0, 50e3, 55e3, 101.25e3, -101.25e3].map(count), [1, 1, 2, 8, 8]);
-    }
-
-    #[test]
-    fn angles_survive_the_trip_through_phase() {
-        for look_deg in [0.0, 40.0, -55.0] {
-            let radar = Radar { look_deg, ..Radar::table_i() };
-            for angle in [-70.0, -3.0, 0.0, 25.0, 80.0] {
-                assert!((radar.angle_deg(radar.spatial(angle) + 2.0) - angle).abs() < 1e-9);
-            }
-        }
-    }
 
     #[test]
     fn a_band_tuned_off_the_samples_is_refused() {

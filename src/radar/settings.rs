@@ -64,13 +64,13 @@ impl Chirp {
 /// `[array]`
 #[derive(Debug, Clone, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Array {
+pub(crate) struct ArrayTable {
     pub tx: usize,
     pub rx: usize,
     pub spacing_m: f64,
 }
 
-impl Array {
+impl ArrayTable {
     pub fn check(&self) -> Result<()> {
         within("array.tx", self.tx, 1..=MAX_ELEMENTS)?;
         within("array.rx", self.rx, 1..=MAX_ELEMENTS)?;

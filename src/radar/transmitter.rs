@@ -1,17 +1,14 @@
 //! The transmit waveform generator.
 
-use super::Radar;
-use crate::numeric::math::{C32, C64, LowPass, Polyphase, narrow, turn};
+use super::{Radar, Zero};
+use crate::numeric::math::{C32, C64, LowPass, Polyphase, narrow};
 
-/// Makes the M element waveforms at unit amplitude, as pulses or as one continuous stream.
-///
-/// Element m sends `φ(x)·exp(j2π f_m (x + kT))·exp(−j2π m u_look)` in pulse k, with x the time from
-/// the pulse's centre: the oscillators run on between pulses. A pulse that starts between two
-/// samples is delayed by interpolation, so every pulse is the same analogue waveform.
+/// Plays the radar's [`Book`](super::Book) to its [`Schedule`](super::Schedule) at unit amplitude, as
+/// pulses or as one continuous stream. A pulse that starts between two samples is delayed by
+/// interpolation, so every pulse is the same analogue waveform.
 #[derive(Debug, Clone)]
 pub(crate) struct Transmitter {
     radar: Radar,
-    /// Pulse 0 of each element, unsteered.
     shapes: Vec<Vec<C64>>,
     interpolator: Polyphase,
     taps: Vec<f32>,
@@ -21,11 +18,10 @@ pub(crate) struct Transmitter {
 
 impl Transmitter {
     pub fn new(radar: &Radar) -> Self {
-        let shape = |m| radar.chirp_at(radar.element_hz(m) + radar.tuning_offset_hz());
         let interpolator = Polyphase::new(LowPass::interpolator());
         Self {
             radar: radar.clone(),
-            shapes: (0..radar.tx).map(shape).collect(),
+            shapes: radar.book().shapes(Zero::Tuned).collect(),
             taps: vec![0.0; interpolator.len()],
             sum: vec![C64::ZERO; radar.pulse_samples()],
             delayed: Vec::with_capacity(radar.pulse_samples() + interpolator.len()),
@@ -40,10 +36,10 @@ impl Transmitter {
 
     /// The pulses that, `delay` samples late, may touch the `frames` samples from `first` on.
     pub fn pulses_touching(&self, first: u64, frames: usize, delay: f64) -> std::ops::Range<u64> {
-        let (pri, spread) = (self.radar.pri_samples(), self.spread() as f64 + 1.0);
+        let (schedule, spread) = (self.radar.schedule(), self.spread() as f64 + 1.0);
         let earliest = first as f64 - delay - self.radar.pulse_samples() as f64 - spread;
         let latest = first as f64 + frames as f64 - delay + spread;
-        (earliest / pri).ceil() as u64..(latest / pri).ceil() as u64
+        schedule.pulse_from(earliest)..schedule.pulse_from(latest)
     }
 
     /// The sum over elements of pulse `pulse`, each times `weight(element)`, `delay` samples late.
@@ -56,6 +52,12 @@ impl Transmitter {
     ) -> (i64, &[C64]) {
         self.add_elements(pulse, weight);
         self.delay_sum(pulse, delay)
+    }
+
+    /// What goes out in the direction `spatial`, as [`field`](Self::field) gives it.
+    pub fn toward(&mut self, pulse: u64, delay: f64, spatial: f64) -> (i64, &[C64]) {
+        let line = self.radar.array().tx;
+        self.field(pulse, delay, |element| line.phase(element, spatial))
     }
 
     /// [`field`](Self::field), with sample i of the pulse times `gate(i)` before it is delayed.
@@ -72,14 +74,11 @@ impl Transmitter {
     }
 
     fn add_elements(&mut self, pulse: u64, weight: impl Fn(usize) -> C64) {
-        let radar = &self.radar;
-        let common = (radar.element_hz(0) + radar.tuning_offset_hz()) * radar.pri_s * pulse as f64;
-        let step = radar.pulse_step() * pulse as f64 - radar.look_spatial();
         self.sum.fill(C64::ZERO);
-        for (element, shape) in self.shapes.iter().enumerate() {
-            let weight = weight(element);
-            if weight != C64::ZERO {
-                let phasor = weight * turn(common) * turn(step * element as f64);
+        let elements = self.shapes.iter().zip(self.radar.book().factors(pulse));
+        for (element, (shape, factor)) in elements.enumerate() {
+            let phasor = weight(element) * factor;
+            if phasor != C64::ZERO {
                 for (sum, sample) in self.sum.iter_mut().zip(shape) {
                     *sum += phasor * sample;
                 }
@@ -88,7 +87,7 @@ impl Transmitter {
     }
 
     fn delay_sum(&mut self, pulse: u64, delay: f64) -> (i64, &[C64]) {
-        let start = pulse as f64 * self.radar.pri_samples() + delay;
+        let start = self.radar.schedule().pulse_start(pulse) + delay;
         let first = self.interpolator.delay(&self.sum, start, &mut self.taps, &mut self.delayed);
         (first, &self.delayed)
     }
@@ -121,7 +120,7 @@ impl Transmitter {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::numeric::math::widen;
+    use crate::numeric::math::{turn, widen};
     use crate::radar::Chirp;
 
     /// The defining formula, for a time in seconds from the leading edge of pulse 0.
@@ -131,7 +130,7 @@ mod tests {
         let x = time_s - pulse * radar.pri_s - centre;
         let frequency = radar.carrier_hz - radar.tuned_hz + element as f64 * radar.offset_hz;
         let chirp = radar.chirp.sign() * radar.bandwidth_hz / radar.pulse_s * x * x / 2.0;
-        turn(chirp + frequency * (time_s - centre) - element as f64 * radar.look_spatial())
+        turn(chirp + frequency * (time_s - centre) - element as f64 * radar.array().look())
     }
 
     #[test]

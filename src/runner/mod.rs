@@ -17,9 +17,9 @@ mod real;
 mod recording;
 mod replay;
 mod run;
-mod schedule;
 mod simulation;
 mod source;
+mod span;
 mod stream;
 mod switches;
 

@@ -32,7 +32,7 @@ impl Notices {
             );
         }
         radar.doubts().iter().for_each(|doubt| tracing::warn!("{doubt}"));
-        if radar.beam_drifts() {
+        if radar.book().beam_drifts() {
             let turns = radar.offset_hz * radar.pri_s;
             tracing::warn!(
                 "radar.offset_hz × radar.pri_s = {turns} is nearly whole, so the beam drifts and leaves the look \
@@ -40,7 +40,7 @@ impl Notices {
                 turns.round() / radar.pri_s
             );
         }
-        if radar.platform.is_some() && radar.pulse_step() != 0.0 {
+        if radar.platform.is_some() && !radar.book().is_steady() {
             tracing::warn!(
                 "radar.offset_hz × radar.pri_s is not whole, which spreads ground clutter over all Dopplers; it cannot then be cancelled"
             );

@@ -75,7 +75,7 @@ fn settle_gating(capture: &Capture, timing: &mut Timing, radar: &mut Radar) {
     let rows = capture.row_frames.filter(is_row).map(|frames| frames.min(pri as u64));
     timing.window_samples = timing.window_samples.or(rows);
     // The elements of a C-FDA have oscillators that run on, so its rows are cuts from one stream if they can be.
-    let is_cut = radar.tx > 1 && radar.offset_hz != 0.0 && pri.fract() == 0.0;
+    let is_cut = radar.book().has_several_shapes() && pri.fract() == 0.0;
     if timing.window_samples.is_some() {
         let is_assumed = timing.rows_restart.is_none() && !is_filled;
         radar.rows_restart = *timing.rows_restart.get_or_insert(!is_cut && !is_filled);

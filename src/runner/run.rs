@@ -7,8 +7,8 @@ use super::configured::Configured;
 use super::job::Job;
 use super::options::RunOptions;
 use super::recording;
-use super::schedule::Schedule;
 use super::simulation::SIMULATED_S;
+use super::span::Span;
 use super::switches::Switches;
 use crate::analysis::Pursuit;
 use crate::backend::settings::BackendKind;
@@ -27,7 +27,7 @@ use crate::scene::{LiveScene, PointEcho};
 pub(crate) struct Run {
     pub job: Job,
     pub plan: Arc<Plan>,
-    pub schedule: Schedule,
+    pub span: Span,
     /// The cell that is probed at the start.
     pub probe: Option<Position>,
     /// Set if it moves with a simulated target.
@@ -49,7 +49,7 @@ pub(crate) struct Wired {
     pub pipeline: Pipeline,
     pub config: Configured,
     pub scene: Option<Arc<LiveScene>>,
-    pub schedule: Schedule,
+    pub span: Span,
 }
 
 impl Run {
@@ -93,12 +93,12 @@ impl Run {
             .and_then(check_fits)
             .context(&job.config.origin)?;
         let plan = Arc::new(Plan::new(&job.radar, &settings).context(&job.config.origin)?);
-        let schedule = Schedule::new(&job, &plan, options.cpis.clone(), duration_s)?;
-        let open_ended = paced || job.backend.is_live() || schedule.end.is_none();
+        let span = Span::new(&job, &plan, options.cpis.clone(), duration_s)?;
+        let open_ended = paced || job.backend.is_live() || span.end.is_none();
         Ok(Self {
             job,
             plan,
-            schedule,
+            span,
             probe,
             pursuit,
             truth,
@@ -121,11 +121,11 @@ impl Run {
         recorder: Option<&Arc<RecorderSwitch>>,
         switches: &Switches,
     ) -> Result<Wired> {
-        let Self { job, plan, schedule, .. } = self;
+        let Self { job, plan, span, .. } = self;
         let taps = taps(&job, recorder, &switches.faults)?;
         let Job { config, radar, mut backend, calibration, scene, start, .. } = job;
         let needed = plan
-            .frames_for(&schedule.processed)
+            .frames_for(&span.processed)
             .start
             .saturating_add_signed(calibration.latency(radar.sample_rate_hz).0);
         if self.seeks && needed > start + 1024 {
@@ -137,14 +137,14 @@ impl Run {
         }
         let mut pipeline = Pipeline {
             taps,
-            cpis: schedule.processed.clone(),
+            cpis: span.processed.clone(),
             stop: switches.stop.clone(),
             health: Arc::new(Health::new(switches.faults.clone())),
             ..Pipeline::new(&plan, backend)
         };
         pipeline.lanes = self.lanes.unwrap_or(pipeline.lanes);
         *lock(&pipeline.controls) = self.controls;
-        Ok(Wired { pipeline, config, scene, schedule })
+        Ok(Wired { pipeline, config, scene, span })
     }
 }
 

@@ -219,17 +219,18 @@ impl PointEcho {
         let now = delay_of(self.at(out.first as f64 / radar.sample_rate_hz));
         let pulses = transmitter.pulses_touching(out.first, out.len(), now);
         for pulse in pulses.start.saturating_sub(1)..=pulses.end {
-            let sent_s = pulse as f64 * radar.pri_s;
+            let sent_s = radar.schedule().pulse_start_s(pulse);
             let at = self.at(sent_s);
-            let (delay, spatial) = (delay_of(at), radar.spatial(at.angle_deg));
+            let (delay, spatial) = (delay_of(at), radar.array().spatial(at.angle_deg));
             let arrives = transmitter.pulses_touching(out.first, out.len(), delay).contains(&pulse);
             if !arrives || delay < 0.0 || !self.spell.covers(sent_s) {
                 continue;
             }
             let power = from_db(self.level_db_at(radar, sent_s)) / radar.pulse_samples() as f64;
             let scale = power.sqrt() * self.reflection(seed, radar, pulse);
-            let weight =
-                |element: usize| scale * tx_gains[element] * turn(spatial * element as f64);
+            let weight = |element: usize| {
+                scale * tx_gains[element] * radar.array().tx.phase(element, spatial)
+            };
             let (first, field) = match &self.slices {
                 None => transmitter.field(pulse, delay, weight),
                 Some(slices) => {

@@ -1,6 +1,6 @@
 //! The samples that the parts of a scene add themselves to.
 
-use crate::numeric::math::{C32, narrow, ramp};
+use crate::numeric::math::{C32, narrow};
 use crate::radar::{MAX_ELEMENTS, Radar};
 
 /// Interleaved frames from index `first` on, for the parts of a scene to add to.
@@ -35,7 +35,7 @@ impl Frames<'_> {
 /// The phases with which a wave from this angle reaches the receive elements.
 pub(super) fn steering(radar: &Radar, angle_deg: f64) -> [C32; MAX_ELEMENTS] {
     let mut phases = [C32::ZERO; MAX_ELEMENTS];
-    let ramp = ramp(0.0, radar.spatial(angle_deg)).take(radar.rx);
-    phases.iter_mut().zip(ramp).for_each(|(out, phase)| *out = narrow(phase));
+    let steering = radar.array().rx.steering(radar.array().spatial(angle_deg));
+    phases.iter_mut().zip(steering).for_each(|(out, phase)| *out = narrow(phase));
     phases
 }

@@ -53,14 +53,15 @@ impl Rings {
     pub fn patch(&self, radar: &Radar, delay: usize, azimuth: f64) -> (f64, f64) {
         let (sine, closing_mps) =
             self.platform.ground_patch(Self::range_m(radar, delay), PI * azimuth);
-        (sine * radar.spatial(90.0), radar.doppler(closing_mps))
+        (sine * radar.array().endfire, radar.doppler(closing_mps))
     }
 
     /// The power of each of `patches` scatterers on a ring that gives a mean sample `cnr_db`.
     pub fn patch_power(&self, radar: &Radar, patches: usize, cnr_db: f64) -> f64 {
         let azimuths = || (0..patches).map(|patch| (patch as f64 + 0.5) / patches as f64);
         let ring = |&delay: &usize| {
-            azimuths().map(move |azimuth| radar.illumination(self.patch(radar, delay, azimuth).0))
+            azimuths()
+                .map(move |azimuth| radar.book().illumination(self.patch(radar, delay, azimuth).0))
         };
         from_db(cnr_db) * radar.pri_samples() / self.delays.iter().flat_map(ring).sum::<f64>()
     }
@@ -107,7 +108,7 @@ impl Clutter {
         ground: &Ground,
         transmitter: &Transmitter,
     ) -> Result<Self> {
-        let (waves, spread) = (radar.tx + radar.rx - 1, transmitter.spread());
+        let (waves, spread) = (radar.array().virtual_line().len(), transmitter.spread());
         let reach = radar.pri_samples() * (BATCH + ground.ambiguities + 3) as f64;
         let ring_count = 2.0 * radar.band_hz() * radar.pri_s * (ground.ambiguities + 1) as f64;
         if ring_count * (waves * ground.patches.max(BATCH)) as f64 + reach * radar.rx as f64
@@ -146,7 +147,13 @@ impl Clutter {
                 let (spatial, doppler) = rings.patch(radar, delay, azimuth);
                 let amplitude = scale * widen(random.noise()) / waves as f64;
                 paths.clear();
-                paths.extend(ramp(0.0, spatial).take(waves).map(|phase| narrow(amplitude * phase)));
+                paths.extend(
+                    radar
+                        .array()
+                        .virtual_line()
+                        .steering(spatial)
+                        .map(|phase| narrow(amplitude * phase)),
+                );
                 let (out, len) = (RowsMut(split.as_flattened_mut(), 0), groups * SUMS);
                 combine(out, &paths, waves, Rows(&analysis, len), len);
                 amplitudes.iter_mut().zip(&split).for_each(|(all, &group)| all.push(group));
@@ -187,7 +194,7 @@ impl Clutter {
     pub fn add_to(&mut self, radar: &Radar, tx_gains: &[C64], out: &mut Frames) {
         let spread = self.tools[0].transmitter.spread() as i64;
         for (frame, index) in out.samples.chunks_exact_mut(radar.rx).zip(out.first as i64..) {
-            let next_start = (self.next_pulse as f64 * radar.pri_samples()) as i64 - spread;
+            let next_start = radar.schedule().pulse_start(self.next_pulse) as i64 - spread;
             if index >= next_start {
                 self.render(next_start, tx_gains);
                 let (out, waves) =

@@ -88,7 +88,7 @@ impl Member {
                 return is_alike.then_some(Kin::Heir);
             }
             // A wrong ambiguity number moves an echo by whole PRIs, and in angle and Doppler too.
-            let pri = scale.periods[RANGE] / scale.radar.ambiguities() as f64;
+            let pri = scale.periods[RANGE] / scale.radar.book().ambiguities() as f64;
             let pris = (self.at[RANGE].value - old.at[RANGE].value) / pri;
             return ((pris - pris.round()).abs() * pri < scale.lobe).then_some(Kin::Ghost);
         }

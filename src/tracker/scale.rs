@@ -106,7 +106,7 @@ impl Scale {
     pub fn point(&self, sighting: &Sighting) -> Point {
         let Sighting { position, variance, sinr, is_detection } = *sighting;
         let Position { range_m, angle_deg, velocity_mps } = position;
-        let spatial = self.radar.spatial(angle_deg) * self.periods[ANGLE];
+        let spatial = self.radar.array().spatial(angle_deg) * self.periods[ANGLE];
         Point {
             at: [
                 (range_m / self.cell_m).rem_euclid(self.periods[RANGE]),
@@ -134,12 +134,12 @@ impl Scale {
         let (radar, turns) = (&self.radar, cells / self.periods[ANGLE]);
         if !self.is_measured[ANGLE] {
             // Any angle is as likely as another.
-            return (radar.angle_deg(turns), 180.0 / 12_f64.sqrt());
+            return (radar.array().angle_deg(turns), 180.0 / 12_f64.sqrt());
         }
         let sine = |side: f64| {
-            let turns = radar.visible_alias(turns) + side * deviation / self.periods[ANGLE];
-            (turns / radar.spatial(90.0)).clamp(-1.0, 1.0)
+            let turns = radar.array().visible_alias(turns) + side * deviation / self.periods[ANGLE];
+            (turns / radar.array().endfire).clamp(-1.0, 1.0)
         };
-        (radar.angle_deg(turns), (sine(1.0).asin() - sine(-1.0).asin()).to_degrees() / 2.0)
+        (radar.array().angle_deg(turns), (sine(1.0).asin() - sine(-1.0).asin()).to_degrees() / 2.0)
     }
 }

@@ -80,7 +80,9 @@ impl Sky {
         let range_m = at.range_m - shift_m + error() * cell.range_m;
         let position = Position {
             range_m: range_m.rem_euclid(radar.unambiguous_range_m()),
-            angle_deg: radar.angle_deg(radar.spatial(at.angle_deg) + error() / radar.rx as f64),
+            angle_deg: radar
+                .array()
+                .angle_deg(radar.array().spatial(at.angle_deg) + error() / radar.rx as f64),
             velocity_mps: if radar.pulses > 1 { velocity_mps } else { 0.0 },
         };
         let is_detection = sinr > self.plan.cfar.threshold;
@@ -106,7 +108,7 @@ impl Sky {
             let [range, angle, doppler, power] = [0; 4].map(|_| self.random.uniform());
             let at = Position {
                 range_m: range * radar.unambiguous_range_m(),
-                angle_deg: radar.angle_deg(angle),
+                angle_deg: radar.array().angle_deg(angle),
                 velocity_mps: radar.velocity_mps(doppler),
             };
             report.sightings.push(self.sighting(at, faint.threshold - (1.0 - power).ln()));

@@ -113,7 +113,7 @@ impl Follower {
     }
 
     fn start_of(&self, fix: Fix) -> u64 {
-        (fix.pulse as f64 * self.radar.pri_samples()).ceil() as u64
+        self.radar.schedule().pulse_start(fix.pulse).ceil() as u64
     }
 
     /// Looks for the next pulse, and makes what lies before it ready. False if it needs more samples.
@@ -154,8 +154,7 @@ impl Follower {
             self.losses += 1;
             tracing::warn!(
                 "the direct path has been missing since about sample {:.0}; until it is back, ranges and velocities rest on its last timing and may be wrong",
-                (fix.pulse - PATIENCE.min(fix.pulse)) as f64 * self.radar.pri_samples()
-                    + fix.latency
+                self.radar.schedule().pulse_start(fix.pulse.saturating_sub(PATIENCE)) + fix.latency
             );
         }
         self.before = Before::Pulse(fix);
@@ -180,10 +179,11 @@ impl Follower {
         let frames = stretch.frames.start
             ..stretch.frames.end.min(stretch.frames.start + block.capacity() as u64);
         let mut out = block.write_f32(frames.start, (frames.end - frames.start) as usize);
+        let from_start = self.radar.schedule().pulse_start(from.pulse);
         let span = (to.pulse - from.pulse).max(1) as f64 * pri;
         let (origin, middle) = (self.start_of(from), (self.radar.pulse_samples() - 1) as f64 / 2.0);
         // How far from one pulse's middle to the next one's a frame lies.
-        let along = |frame: f64| (frame - from.pulse as f64 * pri - middle) / span;
+        let along = |frame: f64| (frame - from_start - middle) / span;
         let Scratch { taps, weights, window } = &mut self.scratch;
         taps.resize(self.interpolator.len(), 0.0);
         let mut first = frames.start;

@@ -55,7 +55,7 @@ impl Template {
         };
         template.weigh_channels(excerpt, first);
         let (mut gram, mut sides) = (vec![C64::ZERO; tx * tx], vec![C64::ZERO; tx]);
-        let count = if radar.pulse_step() == 0.0 { 1 } else { tx as u64 };
+        let count = if radar.book().is_steady() { 1 } else { tx as u64 };
         for guess in (first.pulse..first.pulse + count).map(|pulse| Guess { pulse, ..first }) {
             let phase = match guess.pulse == first.pulse {
                 true => C64::ONE,
@@ -104,7 +104,7 @@ impl Template {
 
     /// The frame at which a pulse starts, and one past the last that measuring it takes.
     pub fn start(&self, guess: Guess) -> f64 {
-        guess.pulse as f64 * self.radar.pri_samples() + guess.latency
+        self.radar.schedule().pulse_start(guess.pulse) + guess.latency
     }
 
     pub fn end(&self, guess: Guess) -> f64 {

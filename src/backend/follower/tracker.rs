@@ -82,7 +82,7 @@ impl Tracker {
         Self {
             template: Template::learn(radar, excerpt, first),
             pri,
-            ambiguities: radar.ambiguities() as u64,
+            ambiguities: radar.book().ambiguities() as u64,
             pulse: first.pulse,
             latency: Trend::new(latency, 0.0),
             phase: Trend::new(0.0, found.offset * pri),

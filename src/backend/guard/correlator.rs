@@ -17,8 +17,8 @@ use crate::numeric::kernels::{Rows, RowsMut, accumulate};
 use crate::numeric::linalg::Solver;
 use crate::numeric::math::{C32, C64, LowPass, Polyphase, narrow, turn, widen};
 use crate::numeric::statistics::quantile;
-use crate::radar::Radar;
 use crate::radar::basis::inner;
+use crate::radar::{Radar, Zero};
 
 /// The most samples in the sums, over all channels. A longer PRI is watched only from its start.
 const MOST_SAMPLES: usize = 1 << 22;
@@ -76,7 +76,7 @@ impl Correlator {
     pub fn new(radar: &Radar) -> Self {
         let interpolator = Polyphase::new(LowPass::interpolator());
         let cell = radar.sample_rate_hz / radar.bandwidth_hz;
-        let sums = if radar.pulse_step() == 0.0 { 1 } else { radar.tx };
+        let sums = if radar.book().is_steady() { 1 } else { radar.tx };
         let delays = (radar.pri_samples().ceil() as usize).min(MOST_SAMPLES / (sums * radar.rx));
         let margin = (2.0 * cell).min(delays as f64) as usize + interpolator.len() / 2 + 2;
         let frames = delays + 2 * margin + radar.pulse_samples();
@@ -85,9 +85,7 @@ impl Correlator {
         let mut planner = FftPlanner::new();
         let (forward, inverse) = (planner.plan_fft_forward(bins), planner.plan_fft_inverse(bins));
 
-        let pulses: Vec<Vec<C64>> = (0..radar.tx)
-            .map(|m| radar.chirp_at(radar.element_hz(m) + radar.tuning_offset_hz()))
-            .collect();
+        let pulses: Vec<Vec<C64>> = radar.book().shapes(Zero::Tuned).collect();
         let spectrum = |pulse: &Vec<C64>| {
             let mut padded: Vec<C32> = pulse.iter().map(|x| narrow(x / bins as f64)).collect();
             padded.resize(bins, C32::ZERO);
@@ -124,35 +122,35 @@ impl Correlator {
 
     /// The first pulse whose window starts at or after this frame.
     pub fn pulse_from(&self, frame: u64) -> u64 {
-        ((frame + self.margin as u64) as f64 / self.radar.pri_samples()).ceil() as u64
+        self.radar.schedule().pulse_from((frame + self.margin as u64) as f64)
     }
 
     /// The frames that are read for a pulse, which must be [`pulse_from`](Self::pulse_from) 0 or later.
     pub fn window(&self, pulse: u64) -> Range<u64> {
-        let start = (pulse as f64 * self.radar.pri_samples()).round() as u64 - self.margin as u64;
+        let start = self.radar.schedule().pulse_start(pulse).round() as u64 - self.margin as u64;
         start..start + self.window_frames() as u64
     }
 
     /// Adds up these pulses. What follows is about them.
     pub fn add_up(&mut self, held: &Backlog, pulses: Range<u64>) {
         let (radar, len) = (&self.radar, self.window_frames() * self.radar.rx);
-        let common = (radar.element_hz(0) + radar.tuning_offset_hz()) * radar.pri_s;
-        let (step, tuning) = (radar.pulse_step(), radar.tuning_offset_hz() / radar.sample_rate_hz);
+        let (book, tuning) = (radar.book(), radar.tuning_offset_hz() / radar.sample_rate_hz);
         self.sums.fill(C32::ZERO);
         self.rounding = 0.0;
         for pulse in pulses.clone() {
-            let start = pulse as f64 * radar.pri_samples();
+            let start = radar.schedule().pulse_start(pulse);
             let rounding = start.round() - start;
-            let phase = turn(-common * pulse as f64) * turn(-tuning * rounding);
-            for (m, phasor) in self.phasors.iter_mut().enumerate() {
-                *phasor = narrow(phase * turn(-step * pulse as f64 * m as f64));
+            let phase =
+                turn(-book.oscillator(pulse as f64, Zero::Tuned)) * turn(-tuning * rounding);
+            for (phasor, code) in self.phasors.iter_mut().zip(book.code(pulse as f64)) {
+                *phasor = narrow(phase * code.conj());
             }
             let window = Rows(held.get(self.window(pulse)), len);
             accumulate(RowsMut(&mut self.sums, len), &self.phasors, 1, window, len);
             self.rounding += rounding / (pulses.end - pulses.start) as f64;
         }
         for apart in 0..radar.tx {
-            let phases: C64 = pulses.clone().map(|k| turn(step * k as f64 * apart as f64)).sum();
+            let phases: C64 = pulses.clone().map(|k| turn(book.tone(apart) * k as f64)).sum();
             for m in 0..radar.tx - apart {
                 self.gram[(m, m + apart)] = self.overlaps[(m, m + apart)] * phases;
                 self.gram[(m + apart, m)] = self.gram[(m, m + apart)].conj();
@@ -219,8 +217,8 @@ impl Correlator {
 
     /// What a signature becomes when its return is so many whole PRIs later.
     pub fn later(&self, signature: &Signature, pris: i64) -> Signature {
-        let step = -self.radar.pulse_step() * pris as f64;
-        let gain = |m: usize, n: usize| signature.gains[(m, n)] * turn(step * m as f64);
+        let code: Vec<C64> = self.radar.book().code(-pris as f64).collect();
+        let gain = |m: usize, n: usize| signature.gains[(m, n)] * code[m];
         self.signature(Mat::from_fn(self.radar.tx, self.radar.rx, gain))
     }
 

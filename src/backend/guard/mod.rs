@@ -67,14 +67,14 @@ fn look_pulses(radar: &Radar) -> u64 {
     let [least, most] = [LOOK_S.start, LOOK_S.end].map(|time_s| (time_s / radar.pri_s).ceil());
     let look = (radar.pulses as f64 / 2.0).clamp(least, most);
     // Only over so many pulses do the elements' phases run through all their values.
-    let cycle = radar.pulse_step().abs().recip().ceil().min(radar.pulses as f64);
-    if radar.pulse_step() == 0.0 { look as u64 } else { look.max(cycle) as u64 }
+    let cycle = radar.book().cycle_pulses().ceil().min(radar.pulses as f64);
+    if radar.book().is_steady() { look as u64 } else { look.max(cycle) as u64 }
 }
 
 /// Why this radar's origin cannot be guarded, whatever is in view.
 pub(crate) fn obstacle(radar: &Radar) -> Option<&'static str> {
     let held = (LEARNING_LOOKS * look_pulses(radar)) as f64 * radar.pri_samples() * radar.rx as f64;
-    if radar.beam_drifts() {
+    if radar.book().beam_drifts() {
         Some("the beam drifts, so no return stays the same")
     } else {
         (held > MOST_SAMPLES).then_some("the PRI is too long for its samples to be held back")

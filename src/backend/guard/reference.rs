@@ -190,8 +190,7 @@ impl Reference {
     /// A slip of whole PRIs shows in the elements' phases where Δf·T is fractional, and does no
     /// harm where it does not show. So the answer is the smallest slip that looks the same.
     pub fn find(&self, correlator: &mut Correlator, radar: &Radar) -> Option<Slip> {
-        let spread = |pris: i64| wrap(radar.pulse_step() * pris as f64).abs() * radar.tx as f64;
-        let period = (1..).find(|&pris| spread(pris) < ALIKE_TURNS)?;
+        let period = (1_i64..).find(|&pris| radar.book().beams_moved(pris as f64) < ALIKE_TURNS)?;
         let levels = self.strength * (1.0 - self.slack())..self.strength / (1.0 - self.slack());
         let mut best: Option<(f64, Slip)> = None;
         for pris in -(period - 1) / 2..=period / 2 {

@@ -14,7 +14,7 @@ use crate::dsp::matched_filter::bank::{Bank, frequency};
 use crate::dsp::matched_filter::pulse::PulseTable;
 use crate::numeric::elementwise::power;
 use crate::numeric::kernels::{Rows, RowsMut, combine};
-use crate::numeric::math::{C32, narrow, ramp, turn, wrap};
+use crate::numeric::math::{C32, C64, narrow, turn, wrap};
 use crate::numeric::row_fft::RowFft;
 use crate::radar::Radar;
 
@@ -28,7 +28,7 @@ const TOGETHER_CELLS: usize = 1 << 21;
 /// Resolution cells in a whole turn of spatial phase. With an offset the replica changes with angle,
 /// so the transmit array needs beams too.
 pub(crate) fn aperture(radar: &Radar) -> usize {
-    if radar.offset_hz == 0.0 { radar.rx } else { radar.rx.max(radar.tx) }
+    if radar.book().has_several_shapes() { radar.rx.max(radar.tx) } else { radar.rx }
 }
 
 /// The points along an axis of so many resolution cells.
@@ -44,7 +44,7 @@ pub(crate) fn pulse_taper(pulse: usize, pulses: usize) -> f32 {
 /// The ambiguity numbers whose maps are formed in one go, which share most of their replicas.
 pub(crate) fn together(radar: &Radar, layout: &Layout) -> usize {
     let cells = grid(aperture(radar)) * grid(radar.pulses) * layout.width;
-    (TOGETHER_CELLS / cells).clamp(1, radar.ambiguities())
+    (TOGETHER_CELLS / cells).clamp(1, radar.book().ambiguities())
 }
 
 pub(crate) struct Beam {
@@ -138,8 +138,8 @@ impl Beams {
         let (designer, mut planner) =
             (Designer { radar, layout, pulses, bank, tiling, every_gate }, FftPlanner::new());
         let mut beams: Vec<Beam> = (0..grid(aperture))
-            .map(|index| radar.visible_alias(radar.look_spatial() + index as f64 * spacing))
-            .filter(|spatial| spatial.abs() <= radar.spatial(90.0) + spacing / 2.0)
+            .map(|index| radar.array().visible_alias(radar.array().look() + index as f64 * spacing))
+            .filter(|spatial| spatial.abs() <= radar.array().endfire + spacing / 2.0)
             .map(|spatial| designer.beam(spatial, spacing, &mut planner))
             .collect();
         let mut cells = 0;
@@ -147,7 +147,7 @@ impl Beams {
             beam.start = cells;
             cells += dopplers * beam.points;
         }
-        let (ambiguities, together) = (radar.ambiguities(), together(radar, layout));
+        let (ambiguities, together) = (radar.book().ambiguities(), together(radar, layout));
         let transforms = [
             RowFft::new(radar.pulses, dopplers, |_| 1.0),
             RowFft::new(radar.pulses, dopplers, |pulse| pulse_taper(pulse, radar.pulses)),
@@ -191,9 +191,9 @@ fn nearest(turns: f64, points: usize) -> usize {
     if point < points { point } else { (point - points).min(points - 1) }
 }
 
-/// The elements' `rows` of `len` samples, summed toward a direction.
-pub(crate) fn summed(rows: &[C32], len: usize, off_look: f64) -> Vec<C32> {
-    let phases: Vec<C32> = ramp(0.0, off_look).take(rows.len() / len).map(narrow).collect();
+/// The elements' `rows` of `len` samples, each times its phase, summed.
+pub(crate) fn summed(rows: &[C32], len: usize, phases: impl Iterator<Item = C64>) -> Vec<C32> {
+    let phases: Vec<C32> = phases.map(narrow).collect();
     let mut sum = vec![C32::ZERO; len];
     combine(RowsMut(&mut sum, 0), &phases, phases.len(), Rows(rows, len), len);
     sum
@@ -212,8 +212,8 @@ impl Designer<'_> {
     fn beam(&self, spatial: f64, spacing: f64, planner: &mut FftPlanner<f32>) -> Beam {
         let Self { radar, layout, .. } = self;
         // In a transmit null there is no replica, so take the one from just beside it.
-        let nudge = if radar.illumination(spatial) < 1e-3 { 0.25 * spacing } else { 0.0 };
-        let off_look = spatial + nudge - radar.look_spatial();
+        let nudge = if radar.book().illumination(spatial) < 1e-3 { 0.25 * spacing } else { 0.0 };
+        let off_look = spatial + nudge - radar.array().look();
         let spectrum = self.mean_power(&self.bank.faded, layout.width, off_look);
         let total: f64 = spectrum.iter().sum();
         let noise_bins = total * total / spectrum.iter().map(|power| power * power).sum::<f64>();
@@ -243,8 +243,8 @@ impl Designer<'_> {
         Beam {
             spatial,
             off_look,
-            steering: ramp(0.0, spatial).take(radar.rx).map(narrow).collect(),
-            replica: summed(&self.bank.faded, layout.width, off_look),
+            steering: radar.array().rx.steering(spatial).map(narrow).collect(),
+            replica: summed(&self.bank.faded, layout.width, radar.array().tx.steering(off_look)),
             centre,
             taper: (0..layout.width).map(hamming).collect(),
             inverse: planner.plan_fft_inverse(length),
@@ -265,12 +265,14 @@ impl Designer<'_> {
 
     /// The power of the elements' summed `rows` in one direction, added up over pulses.
     fn mean_power(&self, rows: &[C32], len: usize, off_look: f64) -> Vec<f64> {
-        let (mut power, step) = (vec![0.0; len], self.radar.pulse_step());
-        let pulses = if step == 0.0 { 1 } else { 2 * self.radar.tx };
-        // A small step still takes the beam all the way round in time.
-        let step = if self.radar.ambiguities() == 1 { 1.0 / pulses as f64 } else { step };
-        for pulse in 0..pulses {
-            let sum = summed(rows, len, off_look + step * pulse as f64);
+        let (mut power, book, line) = (vec![0.0; len], self.radar.book(), self.radar.array().tx);
+        let pulses = if book.is_steady() { 1 } else { 2 * line.len() };
+        for pulse in (0..pulses).map(|pulse| pulse as f64) {
+            // A code that changes too slowly to label the pulses still takes the beam all the way round in time.
+            let (pulse, moved) =
+                if book.ambiguities() == 1 { (0.0, pulse / pulses as f64) } else { (pulse, 0.0) };
+            let phases = line.steering(off_look + moved).zip(book.code(pulse));
+            let sum = summed(rows, len, phases.map(|(path, code)| path * code));
             power.iter_mut().zip(&sum).for_each(|(power, x)| *power += f64::from(x.norm_sqr()));
         }
         power

@@ -23,7 +23,7 @@ const MOST_BEAMS: usize = 6;
 
 /// Whether it is the quicker way for a radar with so many `beams`.
 pub(crate) fn suits(radar: &Radar, beams: usize, has_keystone: bool) -> bool {
-    has_keystone && radar.pulse_step() == 0.0 && (radar.rx..=MOST_BEAMS).contains(&beams)
+    has_keystone && radar.book().is_steady() && (radar.rx..=MOST_BEAMS).contains(&beams)
 }
 
 pub(super) struct ChannelsFirst {

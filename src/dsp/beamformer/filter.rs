@@ -9,7 +9,7 @@ use crate::dsp::plan::Plan;
 use crate::numeric::buffer::Buffer;
 use crate::numeric::elementwise::{conj_multiply, conj_multiply_rows};
 use crate::numeric::kernels::{Rows, RowsMut, combine, dot};
-use crate::numeric::math::{C32, narrow, ramp};
+use crate::numeric::math::{C32, narrow};
 use crate::numeric::row_fft::RowFft;
 
 /// Which map to form, and from what.
@@ -85,7 +85,7 @@ impl Filter {
     pub fn steer(&mut self, request: Request, beam: &Beam) {
         let (whitener, width) = (&request.weights.whitener, self.plan.layout.width);
         if !self.is_constant(request) {
-            request.replica.weights(beam.off_look, &mut self.elements);
+            request.replica.weights(self.plan.radar.array().tx, beam.off_look, &mut self.elements);
         }
         let taps = whitener.steer(&beam.steering, &mut self.taps);
         if whitener.lags == 0 {
@@ -103,7 +103,7 @@ impl Filter {
 
     /// Whether every pulse has the beam's own replica.
     fn is_constant(&self, request: Request) -> bool {
-        request.replica == Replica::ElementBank && self.plan.radar.pulse_step() == 0.0
+        request.replica == Replica::ElementBank && self.plan.radar.book().is_steady()
     }
 
     /// Sums one pulse's `channels` under a steering vector that has lags.
@@ -113,12 +113,12 @@ impl Filter {
         conj_multiply_rows(&mut out[..width], rows, self.plan.radar.rx, false);
     }
 
-    /// Writes the replica of a pulse in which each element leads the last by so many `turns`.
+    /// Writes the replica of the `pulse` that has this number.
     pub fn replica(
         &mut self,
         request: Request,
         beam: &Beam,
-        turns: f64,
+        pulse: f64,
         out: &mut [C32],
     ) -> Energy {
         let (radar, width) = (&self.plan.radar, self.plan.layout.width);
@@ -126,7 +126,7 @@ impl Filter {
         if self.is_constant(request) {
             out.copy_from_slice(&beam.replica);
         } else {
-            let phases = self.elements.iter().zip(ramp(0.0, turns));
+            let phases = self.elements.iter().zip(radar.book().code(pulse));
             self.phased.iter_mut().zip(phases).for_each(|(out, (a, b))| *out = a * narrow(b));
             let elements = Rows(&self.plan.bank.faded, width);
             combine(RowsMut(out, 0), &self.phased, radar.tx, elements, width);

@@ -31,7 +31,7 @@ pub(crate) fn group(radar: &Radar, layout: &Layout) -> usize {
 
 /// The beams whose sums over the channels are kept for every pulse.
 pub(crate) fn summed_beams(radar: &Radar, layout: &Layout) -> usize {
-    if radar.rx >= MANY_CHANNELS || radar.pulse_step() != 0.0 { group(radar, layout) } else { 0 }
+    if radar.rx >= MANY_CHANNELS || !radar.book().is_steady() { group(radar, layout) } else { 0 }
 }
 
 /// From one of a beam's rows to the next. A power of two would put a column in a single set of the cache.
@@ -139,7 +139,7 @@ impl Beamformer {
         let (plan, mut gain) = (self.plan.clone(), None);
         let (grid, lags) = (&plan.beams, request.weights.whitener.lags);
         let beams = &grid.beams[indices.clone()];
-        let is_summed = plan.radar.pulse_step() != 0.0 || lags == 0 && !self.sums.is_empty();
+        let is_summed = !plan.radar.book().is_steady() || lags == 0 && !self.sums.is_empty();
         if is_summed && lags == 0 {
             self.sum_channels(request, beams);
         }
@@ -200,20 +200,21 @@ impl Beamformer {
             let spectra = request.spectra.chunks_exact(radar.rx * width);
             spectra.zip(sums.chunks_mut(size)).for_each(|(x, out)| self.filter.sum(x, out));
         }
-        if radar.pulse_step() == 0.0 || !request.replica.follows_pulses() {
+        if radar.book().is_steady() || !request.replica.follows_pulses() {
             let energy = self.filter.replica(request, beam, 0.0, &mut self.replicas);
             self.matched.fill(beam, 0..pulses, (&self.replicas, 1), Rows(sums, size));
             return request.energy(&self.plan, |_| energy);
         }
-        let first_sent = (request.cpi * pulses as u64) as f64 - (request.ambiguity + later) as f64;
+        let first_sent =
+            radar.schedule().first_pulse(request.cpi) as f64 - (request.ambiguity + later) as f64;
         // With each later number, a pulse has the replica that the pulse before it had.
         let slot = |pulse: usize| (pulse + later * (pulses - 1)) % pulses;
         let apart = if self.plan.beams.together > 1 { width } else { 0 };
         for pulse in 0..pulses {
             let replica = &mut self.replicas[slot(pulse) * apart..];
             if pulse == 0 || later == 0 {
-                let turns = radar.pulse_step() * (first_sent + pulse as f64);
-                self.energies[slot(pulse)] = self.filter.replica(request, beam, turns, replica);
+                let sent = first_sent + pulse as f64;
+                self.energies[slot(pulse)] = self.filter.replica(request, beam, sent, replica);
             }
             self.matched.fill(beam, pulse..pulse + 1, (replica, 1), Rows(sums, size));
         }

@@ -34,7 +34,7 @@ impl Sidelobes {
         let (mut planner, width) = (FftPlanner::new(), layout.width);
         let inverse = planner.plan_fft_inverse(FINE * width);
         let unit = |beam: &Beam, tapered: bool| {
-            let mut spectrum = summed(&bank.faded, width, beam.off_look);
+            let mut spectrum = summed(&bank.faded, width, radar.array().tx.steering(beam.off_look));
             spectrum
                 .iter_mut()
                 .zip(&beam.taper)
@@ -67,7 +67,7 @@ impl Sidelobes {
             envelope(most)
         };
         let mut ranges: Vec<_> = grid.beams.iter().enumerate().map(range).collect();
-        let step = radar.pulse_step();
+        let step = radar.book().tone(1);
         if step != 0.0 {
             // Each pulse has another beam's replica.
             let most: Vec<f32> =

@@ -12,6 +12,7 @@ use crate::dsp::plan::Plan;
 use crate::numeric::buffer::Buffer;
 use crate::numeric::kernels::{Rows, RowsMut, accumulate, combine};
 use crate::numeric::math::{C32, narrow, turn};
+use crate::radar::Zero;
 
 pub(crate) struct Model {
     pub plan: Arc<Plan>,
@@ -84,8 +85,7 @@ impl Model {
             if columns.end - columns.start <= MARGIN as isize {
                 continue;
             }
-            let phase =
-                narrow(turn(self.plan.radar.element_hz(0) * self.plan.radar.pri_s * later as f64));
+            let phase = narrow(turn(self.plan.radar.book().oscillator(later as f64, Zero::Centre)));
             let vectors = &mut self.vectors[..count * sizes.pulses];
             for (vector, row) in shape.slow.chunks_exact(sizes.pulses + 2).take(count).enumerate() {
                 let column = vectors[vector..].iter_mut().step_by(count);

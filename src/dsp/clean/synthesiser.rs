@@ -15,6 +15,7 @@ use crate::numeric::buffer::Buffer;
 use crate::numeric::elementwise::conj_multiply;
 use crate::numeric::kernels::{Rows, RowsMut, accumulate, combine, dot};
 use crate::numeric::math::{C32, narrow, ramp, turn};
+use crate::radar::Zero;
 
 /// The waveforms of one term: the echo, its slopes by delay and by transmit phase, and one element alone.
 const ECHO: usize = 0;
@@ -81,15 +82,13 @@ impl Synthesiser {
         shape.slow.grow(self.sizes.kept(shape.terms) * (self.sizes.pulses + 2));
         self.along_pulses(plan, order, shape);
 
-        order.replica.weights(cell.spatial - plan.radar.look_spatial(), &mut self.weights);
-        let middle = (self.sizes.channels - 1) as f64 / 2.0;
+        let array = plan.radar.array();
+        order.replica.weights(array.tx, cell.spatial - array.look(), &mut self.weights);
         let [steering, slope, _] = &mut self.vectors;
-        for (channel, phasor) in
-            ramp(-cell.spatial * middle, cell.spatial).take(steering.len()).enumerate()
-        {
+        for (channel, phasor) in array.rx.centred_steering(cell.spatial).enumerate() {
             steering[channel] = narrow(phasor);
             slope[channel] =
-                steering[channel] * C32::new(0.0, (TAU * (channel as f64 - middle)) as f32);
+                steering[channel] * C32::new(0.0, (TAU * array.rx.off_centre(channel)) as f32);
         }
         // Only the element bank matches the Doppler within a pulse.
         let step = if order.replica == Replica::ElementBank {
@@ -122,18 +121,17 @@ impl Synthesiser {
         let (radar, cell, len) = (&plan.radar, order.cell, self.sizes.pulses + 2);
         let ambiguity = f64::from(cell.ambiguity);
         // Counted from the pulse before the CPI's first.
-        let first_sent = (order.cpi * radar.pulses as u64) as f64 - ambiguity - 1.0;
+        let first_sent = radar.schedule().first_pulse(order.cpi) as f64 - ambiguity - 1.0;
         let middle = (radar.pulses + 1) as f64 / 2.0;
         // The gates took out element 0's phase for the pulse just sent, not for an older one.
-        let common = -radar.element_hz(0) * radar.pri_s * ambiguity - cell.doppler * middle;
-        let step = if order.replica.follows_pulses() { radar.pulse_step() } else { 0.0 };
+        let common = -radar.book().oscillator(ambiguity, Zero::Centre) - cell.doppler * middle;
+        let tone_of = |m| if order.replica.follows_pulses() { radar.book().tone(m) } else { 0.0 };
         let (Self { sizes, times, polynomial, .. }, nodes) = (self, order.nodes);
         let size = sizes.tones * len;
         let (first, rest) = shape.slow[..sizes.kept(shape.terms) * len].split_at_mut(size);
         for (tone, row) in first.chunks_exact_mut(len).enumerate() {
             // The bend makes the step from pulse to pulse grow by the same factor each time.
-            let (tone, bent) =
-                (step * tone as f64, |pulse: usize| cell.bend * square(times[pulse]));
+            let (tone, bent) = (tone_of(tone), |pulse: usize| cell.bend * square(times[pulse]));
             let mut phasor = turn(common + tone * first_sent + bent(0));
             let steps =
                 ramp(cell.doppler + tone + bent(1) - bent(0), bent(2) - 2.0 * bent(1) + bent(0));
@@ -202,7 +200,7 @@ impl Synthesiser {
         sum(waveforms, ECHO, &|_| C32::ONE);
         sum(waveforms, BY_DELAY, &|_| C32::ONE);
         sum(waveforms, BY_PHASE, &|m| {
-            C32::new(0.0, (TAU * (m as f64 - (tx - 1) as f64 / 2.0)) as f32)
+            C32::new(0.0, (TAU * plan.radar.array().tx.off_centre(m)) as f32)
         });
         [ECHO, BY_DELAY, BY_PHASE]
             .into_iter()

@@ -11,7 +11,7 @@ use crate::dsp::detector::report::ArrayState;
 use crate::dsp::plan::Plan;
 use crate::numeric::buffer::Buffer;
 use crate::numeric::kernels::{Rows, RowsMut, combine, dot};
-use crate::numeric::math::{C32, C64, ramp, widen};
+use crate::numeric::math::{C32, C64, widen};
 use crate::numeric::statistics::quantile;
 
 /// Each of the first CPIs is looked at, and later one in so many.
@@ -108,8 +108,9 @@ impl ArrayCheck {
             return Some(ArrayState::Misaligned);
         }
         let amplitude = |channel: usize| widen(profile(channel)[peak]);
+        let line = self.model.plan.radar.array().rx;
         let toward = |step: usize| {
-            let phases = ramp(0.0, step as f64 / (16 * channels) as f64).take(channels).enumerate();
+            let phases = line.steering(step as f64 / (16 * channels) as f64).enumerate();
             phases.map(|(channel, phase)| amplitude(channel) * phase).sum::<C64>().norm_sqr()
         };
         let whole = live().count() as f64

@@ -44,7 +44,7 @@ impl Nadir {
         let patch = |azimuth: usize| {
             let (sine, closing_mps) =
                 radar.platform?.ground_patch(f64::INFINITY, PI * azimuth as f64 / azimuths as f64);
-            Some(((sine * radar.spatial(90.0)) as f32, radar.doppler(closing_mps) as f32))
+            Some(((sine * radar.array().endfire) as f32, radar.doppler(closing_mps) as f32))
         };
         Self {
             horizon: (0..=azimuths).filter_map(patch).collect(),

@@ -3,9 +3,8 @@
 //! across the elements.
 
 use crate::dsp::cell::Cell;
-use crate::dsp::matched_filter::element_bank;
-use crate::numeric::math::{C64, ramp};
-use crate::radar::Radar;
+use crate::numeric::math::C64;
+use crate::radar::{Line, Radar};
 
 /// Takes `depth` of the part along a ramp of `step` turns out of the weights.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -27,11 +26,11 @@ impl Null {
 }
 
 pub(super) fn weights(
-    tx: usize,
+    tx: Line,
     off_look: f64,
     Null { step, depth }: Null,
 ) -> impl Iterator<Item = C64> {
-    let overlap = ramp(0.0, -step).take(tx).sum::<C64>() / tx as f64;
-    let nulled = ramp(0.0, step).map(move |phase| 1.0 - depth * overlap * phase);
-    element_bank::weights(tx, off_look).zip(nulled).map(|(weight, nulled)| weight * nulled)
+    let overlap = tx.steering(-step).sum::<C64>() / tx.len() as f64;
+    let nulled = tx.steering(step).map(move |phase| 1.0 - depth * overlap * phase);
+    tx.centred_steering(off_look).zip(nulled).map(|(weight, nulled)| weight * nulled)
 }

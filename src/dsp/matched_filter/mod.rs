@@ -2,7 +2,6 @@
 //! that combine the M matches.
 
 pub(crate) mod bank;
-mod element_bank;
 pub(crate) mod fda_mimo;
 mod mfm_mmf;
 pub(crate) mod pulse;

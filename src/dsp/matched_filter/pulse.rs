@@ -5,7 +5,7 @@ use crate::dsp::settings::Taper;
 use crate::numeric::buffer::Buffer;
 use crate::numeric::kernels::{Rows, RowsMut, combine};
 use crate::numeric::math::{C32, C64, Polyphase, narrow, turn};
-use crate::radar::Radar;
+use crate::radar::{Radar, Zero};
 
 /// Tabulated delays per gate. Cubic interpolation between them errs by less than −90 dB.
 pub(crate) const PHASES: usize = 16;
@@ -81,7 +81,7 @@ fn input_pulse(
     response: Option<&Vec<C64>>,
     taper: Taper,
 ) -> (i64, Vec<C64>) {
-    let mut pulse = radar.chirp_at(radar.element_hz(element));
+    let mut pulse = radar.book().shape(element, Zero::Centre);
     taper.apply(&mut pulse);
     let scale = (pulse.len() as f64).sqrt().recip();
     let response = response.map_or(&[C64::ONE][..], Vec::as_slice);

@@ -1,13 +1,15 @@
 //! What a filter is matched to, under each receiver.
 
 use crate::dsp::matched_filter::fda_mimo::{self, Null};
-use crate::dsp::matched_filter::{element_bank, mfm_mmf};
+use crate::dsp::matched_filter::mfm_mmf;
 use crate::dsp::settings::ReceiverKind;
 use crate::numeric::math::{C32, C64, narrow};
+use crate::radar::Line;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Replica {
-    /// The echo itself.
+    /// The echo itself. Each element's pulse is matched alone, and the matches are summed with the phases
+    /// that the echo really has. So every direction and every pulse has a replica of its own.
     ElementBank,
     MfmMmf,
     FdaMimo(Null),
@@ -23,14 +25,13 @@ impl Replica {
     }
 
     /// Writes each element's weight in pulse 0, toward `off_look` turns from the look direction.
-    pub fn weights(self, off_look: f64, out: &mut [C32]) {
-        let tx = out.len();
+    pub fn weights(self, tx: Line, off_look: f64, out: &mut [C32]) {
         let mut fill = |weights: &mut dyn Iterator<Item = C64>| {
             out.iter_mut().zip(weights).for_each(|(out, weight)| *out = narrow(weight));
         };
         match self {
-            Self::ElementBank => fill(&mut element_bank::weights(tx, off_look)),
-            Self::MfmMmf => fill(&mut mfm_mmf::weights(tx)),
+            Self::ElementBank => fill(&mut tx.centred_steering(off_look)),
+            Self::MfmMmf => fill(&mut mfm_mmf::weights(tx.len())),
             Self::FdaMimo(null) => fill(&mut fda_mimo::weights(tx, off_look, null)),
         }
     }

@@ -39,7 +39,7 @@ pub(crate) fn mirrored_share(radar: &Radar) -> f64 {
         return 0.0;
     }
     let (offset_hz, rate_hz) = (radar.tuning_offset_hz(), radar.sample_rate_hz);
-    let mut spectrum = radar.chirp_at(offset_hz);
+    let mut spectrum = radar.book().pulse_at(offset_hz);
     spectrum.resize((4 * spectrum.len()).next_power_of_two(), C64::ZERO);
     let len = spectrum.len();
     FftPlanner::new().plan_fft_forward(len).process(&mut spectrum);

@@ -141,7 +141,7 @@ fn a_return_that_fits_no_point_is_reported_and_hides_nothing_elsewhere() {
     let config = TABLE_I.replace("x = 8", "x = 1").replace("pulses = 8", "pulses = 1");
     let (radar, settings, _) = setup_from(&format!("{config}[sampling]\nrate_hz = 2.5e6"));
     let (plan, pulse) =
-        (std::sync::Arc::new(Plan::new(&radar, &settings).unwrap()), radar.chirp_at(0.0));
+        (std::sync::Arc::new(Plan::new(&radar, &settings).unwrap()), radar.book().pulse_at(0.0));
     for seed in 0..8 {
         // A transmitter that rings at 130 dB, and an echo 90 dB under it, 150 samples on.
         let mut samples = noise(seed, 250);

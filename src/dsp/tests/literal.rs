@@ -64,7 +64,7 @@ fn beam(
                 ),
                 _ => (
                     m..m + 1,
-                    m as f64 * (spatial - radar.look_spatial()),
+                    m as f64 * (spatial - radar.array().look()),
                     element_hz(radar, m) * gate as f64,
                 ),
             };
@@ -136,7 +136,7 @@ fn the_papers_range_profile_peaks_come_out() {
         let theory = 1000.0 * (0..64).map(gram).sum::<f64>();
         let literal = channel(&radar, &input, 0, 0..8, 8000).norm();
         assert!((theory - peak).abs() < 1.0 && (literal - peak).abs() < 1.0, "{theory}, {literal}");
-        assert!((1000.0 * radar.illumination(0.0) - theory).abs() < 1e-6);
+        assert!((1000.0 * radar.book().illumination(0.0) - theory).abs() < 1e-6);
 
         // The probe has unit gain for element pulses of unit energy, and these have 1000.
         let cell = Position {
@@ -212,7 +212,7 @@ fn the_probe_of_each_receiver_is_its_literal_equations() {
                     kind,
                     input,
                     gate,
-                    radar.spatial(14.0),
+                    radar.array().spatial(14.0),
                     radar.doppler(velocity_mps),
                 );
                 cpi.report.probe.unwrap().adapted / literal

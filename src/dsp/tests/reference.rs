@@ -14,7 +14,7 @@ use crate::analysis::clean_bound_db;
 use crate::numeric::linalg::{Solver, matrix};
 use crate::numeric::math::{C32, C64, ramp, turn, widen};
 use crate::radar::transmitter::Transmitter;
-use crate::radar::{LIGHT_MPS, Position, Radar};
+use crate::radar::{LIGHT_MPS, Position, Radar, Zero};
 use crate::scene::Renderer;
 use crate::scene::random::{Purpose, Random};
 use crate::testing::setup_from;
@@ -34,7 +34,8 @@ fn plain_chain_finds(radar: &Radar, frames: &[C32], position: Position) -> bool 
     let (rx, pri, pulses) = (radar.rx, radar.pri_samples() as usize, radar.pulses);
     let width = pri + radar.pulse_samples();
     // Taking out the phase that the oscillators gain in a PRI puts what is static at no Doppler.
-    let phases: Vec<C64> = ramp(0.0, -radar.element_hz(0) * radar.pri_s).take(pulses).collect();
+    let phases: Vec<C64> =
+        ramp(0.0, -radar.book().element_hz(0, Zero::Centre) * radar.pri_s).take(pulses).collect();
     let offsets: Vec<C64> = (0..rx)
         .map(|n| {
             (0..pulses * pri).map(|i| widen(frames[i * rx + n])).sum::<C64>()
@@ -53,10 +54,11 @@ fn plain_chain_finds(radar: &Radar, frames: &[C32], position: Position) -> bool 
             .sum()
     };
     let mut covariance: Vec<C64> = (0..rx * rx).map(entry).collect();
-    let mut weights: Vec<C64> = ramp(0.0, radar.spatial(position.angle_deg)).take(rx).collect();
+    let mut weights: Vec<C64> =
+        ramp(0.0, radar.array().spatial(position.angle_deg)).take(rx).collect();
     assert!(Solver::new(rx).solve(matrix(&mut covariance, rx, rx), matrix(&mut weights, rx, 1)));
 
-    let (mut planner, spatial) = (FftPlanner::new(), radar.spatial(position.angle_deg));
+    let (mut planner, spatial) = (FftPlanner::new(), radar.array().spatial(position.angle_deg));
     let mut transmitter = Transmitter::new(radar);
     let (first, field) = transmitter.field(0, 0.0, |m| turn(spatial * m as f64));
     let replica = &field[-first as usize..][..radar.pulse_samples()];

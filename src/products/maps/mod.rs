@@ -146,7 +146,7 @@ impl Maps {
         let range_doppler_cb = (values(cuts.velocities).zip(by_velocity))
             .flat_map(|(mps, line)| finish(line, focus.spatial, (radar.doppler(mps), row_turns)))
             .collect();
-        let range_angle_cb = (values(angles).map(|angle_deg| radar.spatial(angle_deg)))
+        let range_angle_cb = (values(angles).map(|angle_deg| radar.array().spatial(angle_deg)))
             .flat_map(|turns| finish(between(&by_beam, &beams, turns), turns, (focus.doppler, 0.0)))
             .collect();
 
@@ -162,7 +162,7 @@ impl Maps {
         Picture {
             cpi: cpi.index,
             echoes,
-            cut_angle_deg: radar.angle_deg(beams[cuts.beam]),
+            cut_angle_deg: radar.array().angle_deg(beams[cuts.beam]),
             cut_velocity_mps: radar.velocity_mps(cuts.row as f64 * cuts.row_turns),
             whole_m: cuts.whole_m,
             ranges: cuts.ranges,

@@ -24,16 +24,21 @@ impl Pattern {
         let (radar, angles) = (&plan.radar, spanning("angle_deg", first, last, ANGLES));
         let line = |weights: Vec<C64>| {
             let gain = |spatial: f64| {
-                weights.iter().zip(ramp(0.0, spatial)).map(|(w, a)| w * a).sum::<C64>().norm_sqr()
+                weights
+                    .iter()
+                    .zip(radar.array().rx.steering(spatial))
+                    .map(|(w, a)| w * a)
+                    .sum::<C64>()
+                    .norm_sqr()
             };
             let unit = gain(focus.spatial);
-            let at = |angle_deg| centibels((gain(radar.spatial(angle_deg)) / unit) as f32);
+            let at = |angle_deg| centibels((gain(radar.array().spatial(angle_deg)) / unit) as f32);
             values(angles).map(at).collect()
         };
         Self {
             angles,
             adapted_cb: line(weights(plan, cpi, focus)),
-            plain_cb: line(ramp(0.0, -focus.spatial).take(radar.rx).collect()),
+            plain_cb: line(radar.array().rx.steering(-focus.spatial).collect()),
         }
     }
 }
@@ -48,7 +53,8 @@ fn weights(plan: &Plan, cpi: &Cpi, focus: Cell) -> Vec<C64> {
                 .steer(&vector, &mut vec![C32::ZERO; rx * (layout.lags + 1)])
                 .to_vec()
         };
-        let steering = whitened(ramp(0.0, focus.spatial).take(rx).map(narrow).collect());
+        let steering =
+            whitened(plan.radar.array().rx.steering(focus.spatial).map(narrow).collect());
         let weight = |channel: usize| {
             let alone = whitened(
                 (0..rx).map(|other| f32::from(u8::from(other == channel)).into()).collect(),
@@ -61,7 +67,7 @@ fn weights(plan: &Plan, cpi: &Cpi, focus: Cell) -> Vec<C64> {
     let inverse = space_time.inverse(tiling.segment_at(layout, focus.delay));
     let pulses: Vec<C64> = ramp(0.0, focus.doppler).take(tiling.group).collect();
     let steering = pulses.iter().flat_map(|&pulse| {
-        ramp(0.0, focus.spatial).take(tiling.channels).map(move |channel| pulse * channel)
+        plan.radar.array().rx.steering(focus.spatial).map(move |channel| pulse * channel)
     });
     let mut weights = vec![C64::ZERO; tiling.channels];
     for (v, row) in steering.zip(inverse.chunks_exact(tiling.order())) {

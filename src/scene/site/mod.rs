@@ -13,7 +13,7 @@ use super::settings::Scene;
 use crate::error::{Result, bail};
 use crate::numeric::kernels::{Rows, RowsMut, combine};
 use crate::numeric::math::{C32, C64, LowPass, Polyphase, narrow, turn};
-use crate::radar::Radar;
+use crate::radar::{Radar, Zero};
 use scatterers::{Scatterers, TAPS};
 use wind::{KNOTS, Wind};
 
@@ -70,16 +70,16 @@ impl SiteClutter {
 
     /// Adds the clutter to `out`, in units of the noise. `tx_gains` are the transmit channels' errors.
     pub fn add_to(&mut self, tx_gains: &[C64], out: &mut Frames) {
-        let (pri, Scatterers { first, row, .. }) = (self.radar.pri_samples(), &self.scatterers);
+        let (schedule, Scatterers { first, row, .. }) = (self.radar.schedule(), &self.scatterers);
         // The echo of a pulse lies between these frames, counted from the pulse's start.
         let (earliest, latest) = (*first as f64 - 1.0, *first as f64 + (row + TAPS) as f64);
         if out.first != self.next_frame {
             self.pending.clear();
             self.next_frame = out.first;
-            self.next_pulse = ((out.first as f64 - latest) / pri) as u64;
+            self.next_pulse = schedule.pulse_at(out.first as f64 - latest);
         }
         let end = out.first + out.len() as u64;
-        while self.next_pulse as f64 * pri + earliest < end as f64 {
+        while schedule.pulse_start(self.next_pulse) + earliest < end as f64 {
             self.add_pulse(self.next_pulse, tx_gains);
             self.next_pulse += 1;
         }
@@ -97,10 +97,11 @@ impl SiteClutter {
             Some(wind) => wind.interpolate(pulse, radar, &self.scatterers, &mut self.echoes),
             None => [1.0, 0.0, 0.0, 0.0],
         };
-        let common = (radar.element_hz(0) + radar.tuning_offset_hz()) * radar.pri_s * pulse as f64;
-        for (element, gain) in tx_gains.iter().enumerate() {
-            let sent =
-                gain * turn(common) * turn(radar.pulse_step() * pulse as f64 * element as f64);
+        // The scatterers' echoes are of pulse 0, and so are steered already.
+        let book = radar.book();
+        let common = turn(book.oscillator(pulse as f64, Zero::Tuned));
+        for (element, (gain, code)) in tx_gains.iter().zip(book.code(pulse as f64)).enumerate() {
+            let sent = gain * common * code;
             let column = self.weights[element..].iter_mut().step_by(radar.tx);
             column.zip(knots).for_each(|(out, knot)| *out = narrow(sent * knot));
         }
@@ -113,7 +114,7 @@ impl SiteClutter {
         );
 
         // 2. Delay it to the pulse's start. The zeros that open each row keep the rows apart.
-        let start = pulse as f64 * radar.pri_samples();
+        let start = radar.schedule().pulse_start(pulse);
         let (first, rows) = if start.fract() == 0.0 {
             (start as i64, &self.rows)
         } else {

@@ -2,7 +2,7 @@
 
 use crate::error::{Result, bail};
 use crate::numeric::kernels::{Rows, RowsMut, accumulate};
-use crate::numeric::math::{C32, from_db, narrow, ramp};
+use crate::numeric::math::{C32, from_db, narrow};
 use crate::radar::transmitter::Transmitter;
 use crate::radar::{MAX_ELEMENTS, Radar};
 use crate::scene::random::{Purpose, Random};
@@ -55,17 +55,17 @@ impl Scatterers {
         for _ in 0..site.scatterers {
             let range_m =
                 (site.near_m + random.uniform() * (site.far_m - site.near_m)).min(site.far_m);
-            let spatial = radar.spatial(SECTOR_DEG * (2.0 * random.uniform() - 1.0));
+            let spatial = radar.array().spatial(SECTOR_DEG * (2.0 * random.uniform() - 1.0));
             let energy = from_db(site.snr_db + SPREAD_DB * random.normal())
                 * (site.near_m / range_m).powi(3);
             let amplitude = (energy / radar.pulse_samples() as f64).sqrt() * random.phasor();
             let mut start = first;
-            for (element, phase) in ramp(0.0, spatial).take(radar.tx).enumerate() {
+            for (element, phase) in radar.array().tx.steering(spatial).enumerate() {
                 let (from, pulse) = transmitter.element_pulse(element, 0, delay(range_m));
                 pulses.extend(pulse.iter().map(|sample| narrow(sample * amplitude * phase)));
                 start = from;
             }
-            arrivals.extend(ramp(0.0, spatial).take(radar.rx).map(narrow));
+            arrivals.extend(radar.array().rx.steering(spatial).map(narrow));
             columns.push((start - first) as usize);
         }
         Ok(Self { columns, pulses, length, arrivals, first, row: row as usize })

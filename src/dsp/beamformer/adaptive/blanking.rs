@@ -31,7 +31,7 @@ impl Blanker {
     pub fn new(plan: &Plan) -> Self {
         let radar = &plan.radar;
         Self {
-            usual: if radar.pulse_step() == 0.0 { 0.25 } else { 1.0 - 0.5 / radar.tx as f64 },
+            usual: if radar.book().is_steady() { 0.25 } else { 1.0 - 0.5 / radar.tx as f64 },
             powers: Vec::with_capacity(radar.pulses),
             sorted: Vec::with_capacity(radar.pulses),
             scratch: vec![C64::ZERO; MAX_RANK * radar.pulses],

@@ -53,7 +53,7 @@ impl Census {
             layout: layout.clone(),
             channels,
             pulses,
-            pulses_alike: pulses >= 4 && radar.pulse_step() == 0.0,
+            pulses_alike: pulses >= 4 && radar.book().is_steady(),
             powers: vec![0.0; stretches * pulses],
             chosen: vec![false; stretches * pulses],
             energies: vec![0.0; stretches * pulses],

@@ -240,7 +240,7 @@ mod tests {
             cpis.into_iter().for_each(|mut cpi| mvdr.process(&mut cpi));
             let gain_db = |angle_deg: f64| {
                 let vector: Vec<C32> =
-                    ramp(0.0, plan.radar.spatial(angle_deg)).take(8).map(narrow).collect();
+                    ramp(0.0, plan.radar.array().spatial(angle_deg)).take(8).map(narrow).collect();
                 let energy: f32 = mvdr
                     .whitener
                     .steer(&vector, &mut [C32::ZERO; 72])

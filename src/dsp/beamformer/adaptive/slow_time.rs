@@ -4,7 +4,7 @@
 //! pulses that remain, so a blanked pulse does not spread the clutter over Doppler.
 
 use crate::numeric::kernels::{Rows, RowsMut, accumulate, combine, dot};
-use crate::numeric::math::{C32, C64, narrow, ramp, wrap};
+use crate::numeric::math::{C32, C64, narrow, ramp};
 use crate::numeric::wide::wide_dot;
 use crate::radar::Radar;
 
@@ -26,16 +26,9 @@ pub(crate) struct Basis {
 }
 
 impl Basis {
-    /// How many tones a radar has.
-    pub fn tones(radar: &Radar) -> usize {
-        (1..radar.tx)
-            .find(|&m| wrap(radar.pulse_step() * m as f64).abs() < 1e-9)
-            .unwrap_or(radar.tx)
-    }
-
     pub fn new(radar: &Radar) -> Self {
-        let (pulses, tone) = (radar.pulses, |element: usize| radar.pulse_step() * element as f64);
-        let count = Self::tones(radar);
+        let (pulses, tone) = (radar.pulses, |element: usize| radar.book().tone(element));
+        let count = radar.book().tones();
         let degrees = MAX_RANK.min(pulses / 2) / count;
         let mut vectors = Vec::with_capacity(degrees * count * pulses);
         for row in 0..degrees * count {
@@ -251,7 +244,7 @@ mod tests {
                 rows
             };
             // A parabola on element 1's tone, 80 dB over the noise.
-            let clutter = ramp(0.0, radar.pulse_step())
+            let clutter = ramp(0.0, radar.book().tone(1))
                 .zip(0..)
                 .map(|(tone, k)| narrow(tone * f64::from(1e4 as i32 + k * k)));
             let (signal, projected) = (noise(1, 64), project(noise(1, 64)));

@@ -7,7 +7,7 @@ use crate::dsp::Plan;
 use crate::error::{Result, bail};
 
 /// The CPIs of a run.
-pub(crate) struct Schedule {
+pub(crate) struct Span {
     /// From the first that is processed; the end may be `u64::MAX`.
     pub processed: Range<u64>,
     /// The first that is reported. Those before it warm the adaptation up.
@@ -18,7 +18,7 @@ pub(crate) struct Schedule {
     pub end: Option<u64>,
 }
 
-impl Schedule {
+impl Span {
     pub(super) fn new(
         job: &Job,
         plan: &Plan,
@@ -27,11 +27,11 @@ impl Schedule {
     ) -> Result<Self> {
         let radar = &job.radar;
         let latency = job.calibration.latency(radar.sample_rate_hz).0;
-        let (start, cpi_samples) = (job.start.saturating_add_signed(-latency), radar.cpi_samples());
+        let (start, schedule) = (job.start.saturating_add_signed(-latency), radar.schedule());
         let whole = |&cpi: &u64| plan.frames_for(&(cpi..cpi)).start >= start;
-        let first = ((start as f64 / cpi_samples) as u64..).find(whole).unwrap_or(0);
+        let first = (schedule.cpi_at(start)..).find(whole).unwrap_or(0);
         let frames = job.end.map(|end| end.saturating_add_signed(-latency));
-        let held = frames.map(|frames| ((frames + 1) as f64 / cpi_samples) as u64);
+        let held = frames.map(|frames| schedule.cpi_at(frames + 1));
 
         let part = cpis.unwrap_or(first..u64::MAX);
         if let Some(held) = held.filter(|&held| held <= part.start.max(first)) {
@@ -41,7 +41,7 @@ impl Schedule {
             );
         }
         let reported = part.start.max(first);
-        let lasting = duration_s.map(|seconds| radar.cpis_in(seconds)).transpose()?;
+        let lasting = duration_s.map(|seconds| schedule.cpis_in(seconds)).transpose()?;
         let wanted = lasting.map_or(part.end, |cpis| part.end.min(reported.saturating_add(cpis)));
         let warm_up = (2.0 * plan.settings.adapt.memory_cpis(radar)).max(64.0) as u64;
         let to_the_end = frames.zip(held).filter(|&(_, held)| held < wanted);
@@ -49,7 +49,7 @@ impl Schedule {
             processed: reported.saturating_sub(warm_up).max(first)..wanted,
             reported,
             leftover: to_the_end.map(|(frames, held)| {
-                frames.saturating_sub((held as f64 * cpi_samples).ceil() as u64)
+                frames.saturating_sub(schedule.cpi_start(held).ceil() as u64)
             }),
             end: Some(wanted.min(held.unwrap_or(u64::MAX))).filter(|&end| end < u64::MAX),
         })
