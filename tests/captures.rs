@@ -385,3 +385,20 @@ fn info_gives_levels_clipping_and_the_checksum() {
     desk.write("b.sigmf-data", "abd");
     desk.refused("info b --checksum", &["does not have the SHA-512"]);
 }
+
+#[test]
+fn a_recording_of_picked_channels_is_not_picked_from_again() {
+    let desk = Desk::with_take(&format!("{RADAR}{SCENE}"));
+    // A spare channel comes first, the others are in reverse, and I and Q are swapped.
+    let stored =
+        |frame: &[u8]| [vec![0; 4], frame.chunks(2).rev().flatten().copied().collect()].concat();
+    desk.write(
+        "wired.sc16",
+        desk.read("take.sigmf-data").chunks(16).flat_map(stored).collect::<Vec<_>>(),
+    );
+    let keys = "[capture]\nchannels = 5\nuse_channels = [4, 3, 2, 1]\nswap_iq = true";
+    desk.write("wired.toml", format!("{RADAR}{keys}"));
+    assert_target(&desk.detections("replay wired.sc16 --config wired.toml --record again"), 0..20);
+    assert_target(&desk.detections("replay again --config wired.toml"), 0..20);
+    assert_target(&desk.detections("replay again"), 0..20);
+}

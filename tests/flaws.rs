@@ -192,6 +192,8 @@ fn lost_packets_that_were_filled_with_zeros_spoil_only_their_own_cpis() {
     let far: Vec<_> =
         rows(&found).into_iter().filter(|row| number(row, "range_m") > 600.0).collect();
     assert_target(&far, (0..20).filter(|cpi| ![5, 12].contains(cpi)));
-    let (_, said) = desk.ok("replay take --keep-zeros --detections -");
-    assert!(!said.contains("run of zeros") && said.contains("Losses  none"), "{said}");
+    for source in ["take --keep-zeros --record kept", "kept"] {
+        let (_, said) = desk.ok(&format!("replay {source} --detections -"));
+        assert!(!said.contains("run of zeros") && said.contains("Losses  none"), "{said}");
+    }
 }

@@ -102,6 +102,20 @@ fn a_refused_run_changes_no_file() {
     assert!(contents(&desk) == before);
 }
 
+#[cfg(unix)]
+#[test]
+fn standard_output_is_neither_emptied_nor_written_twice() {
+    let desk = desk();
+    desk.write("log", "earlier\n");
+    for (flag, is_allowed) in [("/dev/stdout", true), ("log", false)] {
+        let log = std::fs::File::options().append(true).open(desk.path("log")).unwrap();
+        let output = desk.command(&format!("replay take --detections {flag}")).stdout(log).output();
+        assert_eq!(output.unwrap().status.success(), is_allowed);
+        let text = String::from_utf8(desk.read("log")).unwrap();
+        assert_target(&rows(text.strip_prefix("earlier\n").unwrap()), 0..20);
+    }
+}
+
 #[test]
 fn a_second_run_cannot_write_what_a_first_is_writing_or_reading() {
     let desk = desk();

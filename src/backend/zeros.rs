@@ -195,11 +195,14 @@ pub(crate) struct Sifted {
     /// What is left of a block that a loss has split, and its stretches that are yet to be given, last first.
     rest: Block,
     kept: Vec<Range<u64>>,
+    /// Whether the last frame that was read is lost.
+    ends_lost: bool,
 }
 
 impl Sifted {
     pub fn new(backend: Box<dyn Backend>, watch: ZeroWatch) -> Self {
-        Self { backend, rest: Block::new(watch.tallies.len(), 0), watch, kept: Vec::new() }
+        let rest = Block::new(watch.tallies.len(), 0);
+        Self { backend, watch, rest, kept: Vec::new(), ends_lost: false }
     }
 }
 
@@ -207,10 +210,16 @@ impl Backend for Sifted {
     fn read(&mut self, block: &mut Block) -> Result<bool> {
         if self.kept.is_empty() {
             let more = self.backend.read(block)?;
+            // A gap is counted when a frame follows it, so a stream that ends in one gives its last.
+            if !more && std::mem::take(&mut self.ends_lost) {
+                block.copy_from(&self.rest, self.rest.end() - 1..self.rest.end());
+                return Ok(true);
+            }
             if !more || block.frames() == 0 {
                 return Ok(more);
             }
             self.watch.sift(block.first, block.samples(), &mut self.kept);
+            self.ends_lost = self.kept.last().is_none_or(|last| last.end < block.end());
             if self.kept.pop_if(|last| *last == (block.first..block.end())).is_some() {
                 return Ok(true);
             }
@@ -287,7 +296,7 @@ mod tests {
                 next = block.end();
             }
         }
-        gaps.extend((next < FRAMES as u64).then_some(next..FRAMES as u64));
+        assert_eq!(next, FRAMES as u64);
         gaps
     }
 
@@ -338,6 +347,14 @@ mod tests {
             clear(&mut samples, 0..3, 500 * pulse + echo.end..500 * (pulse + 1));
         }
         assert_eq!(gaps(&samples, 500.0, 1000), []);
+    }
+
+    #[test]
+    fn zeros_that_run_to_the_end_are_a_gap_too() {
+        let mut samples = counts(1, 50.0);
+        clear(&mut samples, 0..3, 30_000..FRAMES);
+        let found = gaps(&samples, 250.0, 1000);
+        assert!(matches!(&found[..], [gap] if gap.start < 30_040 && gap.end == FRAMES as u64 - 1));
     }
 
     #[test]

@@ -56,7 +56,36 @@ pub(crate) struct Hints {
     pub trust_format: bool,
 }
 
+/// The hints that shaped the samples in a recording of a replay.
+#[derive(Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default)]
+pub(crate) struct ReadAs {
+    use_channels: Vec<usize>,
+    swap_iq: bool,
+    keep_zeros: bool,
+}
+
 impl Hints {
+    /// None if the samples are as they were stored.
+    pub fn read_as(&self) -> Option<ReadAs> {
+        let Self { ref use_channels, swap_iq, keep_zeros, .. } = *self;
+        Some(ReadAs { use_channels: use_channels.clone(), swap_iq, keep_zeros })
+            .filter(|x| *x != ReadAs::default())
+    }
+
+    /// Leaves out what was `done` to a recording's samples before they were saved, and says whether
+    /// there was any such thing. Its zeros are kept again if they were then.
+    pub(super) fn allow_for(&mut self, done: &ReadAs) -> bool {
+        let is_picked = !done.use_channels.is_empty() && done.use_channels == self.use_channels;
+        let is_swapped = done.swap_iq && self.swap_iq;
+        if is_picked {
+            (self.use_channels, self.channels) = (Vec::new(), None);
+        }
+        self.swap_iq &= !is_swapped;
+        self.keep_zeros |= done.keep_zeros;
+        is_picked || is_swapped
+    }
+
     pub fn check(&self) -> Result<()> {
         within_if_set("capture.channels", self.channels, 1..=MAX_CHANNELS)?;
         for (place, &channel) in self.use_channels.iter().enumerate() {

@@ -31,14 +31,17 @@ use std::path::{Path, PathBuf};
 use arrays::Gather;
 use blob::Blob;
 pub(crate) use datatype::Datatype;
-pub(crate) use hints::{Arrangement, Axis, Expected, Hints};
+pub(crate) use hints::{Arrangement, Axis, Expected, Hints, ReadAs};
 pub(crate) use levels::Level;
 pub(crate) use names::{extension, is_named_as_samples};
 pub(crate) use reader::Reader;
+use serde::Deserialize;
 use serde_json::{Map, Value};
 pub(crate) use stack::Stack;
 use stamps::Stamp;
-pub(crate) use writer::{Annotation, CHANGE_KEY, CutShort, Header, ORIGIN_KEY, Writer};
+pub(crate) use writer::{
+    Annotation, CHANGE_KEY, CutShort, Header, ORIGIN_KEY, READ_AS_KEY, Writer,
+};
 
 use crate::error::{Result, bail, within};
 use crate::samples::MAX_FRAME;
@@ -158,6 +161,13 @@ impl Capture {
         capture.hints =
             Hints { full_scale: hints.full_scale.or(capture.hints.full_scale), ..hints.clone() };
         let (name, stored) = (paths[0].display(), capture.stored_channels());
+        let done = capture.global.get(READ_AS_KEY).and_then(|x| ReadAs::deserialize(x).ok());
+        if done.is_some_and(|done| capture.hints.allow_for(&done)) {
+            capture.warnings.push(format!(
+                "{name} was recorded with its channels already picked, or I and Q already swapped, so that is not done again"
+            ));
+        }
+        let hints = &capture.hints;
         if let Some(channels) = hints.channels.filter(|&channels| channels != stored) {
             bail!("{name}: holds {stored} channels, not the {channels} given");
         }

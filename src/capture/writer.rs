@@ -24,6 +24,8 @@ const EXTENSION_VERSION: &str = "1.2.0";
 /// The annotations' fields for a change to the scene, and for one to a radio's range origin.
 pub(crate) const CHANGE_KEY: &str = "cfda:change";
 pub(crate) const ORIGIN_KEY: &str = "cfda:origin";
+/// The field for how a replay read the capture that it recorded.
+pub(crate) const READ_AS_KEY: &str = "cfda:read_as";
 pub(super) const CUT_SHORT_KEY: &str = "cfda:cut_short";
 /// Spaces that end the metadata until what closing adds takes their place.
 const CLOSING_ROOM: usize = 200;

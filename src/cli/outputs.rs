@@ -107,7 +107,7 @@ impl Output {
 }
 
 pub(super) fn is_stdout(path: &Path) -> bool {
-    path == Path::new("-")
+    path == Path::new("-") || path == Path::new("/dev/stdout")
 }
 
 /// Refuses the `outputs` unless all of them may be written. It changes no file.
@@ -136,6 +136,11 @@ fn check_distinct(outputs: &[&Path], inputs: &[PathBuf]) -> Result<()> {
                 output.display(),
                 input.display()
             );
+        }
+        if output.is_file()
+            && same_file::Handle::stdout().ok() == same_file::Handle::from_path(output).ok()
+        {
+            bail!("{}: is also where standard output goes", output.display());
         }
         if files[..index].iter().any(|other| same(output, other)) {
             bail!("{}: is named for two outputs", output.display());

@@ -4,7 +4,8 @@ use serde_json::{Map, json};
 
 use super::job::Job;
 use crate::backend::OriginEvent;
-use crate::capture::{Annotation, Capture, Header, ORIGIN_KEY};
+use crate::backend::settings::BackendKind;
+use crate::capture::{Annotation, Capture, Header, ORIGIN_KEY, READ_AS_KEY};
 use crate::error::Result;
 
 /// Marks a recording of a gated capture, which has the rest of each PRI filled in.
@@ -22,6 +23,8 @@ pub(super) fn header(job: &Job) -> Result<Header> {
         (!calibration.setup.device.is_empty())
             .then(|| ("core:hw".to_owned(), json!(calibration.setup.device))),
     );
+    let read_as = config.tables.capture.read_as().filter(|_| job.kind == BackendKind::Replay);
+    fields.extend(read_as.map(|how| (READ_AS_KEY.to_owned(), json!(how))));
     Ok(Header {
         channels: radar.rx,
         sample_rate_hz: radar.sample_rate_hz,

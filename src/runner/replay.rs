@@ -128,7 +128,7 @@ pub(super) fn job(
         bail!("{name}: does not say what radar made it; give --config");
     };
     options.pulse.apply(&mut config.tables)?;
-    config.tables.capture.keep_zeros = capture.hints.keep_zeros;
+    config.tables.capture = capture.hints.clone();
     let (radar, replay) = source(&capture, &mut config, switches)?;
     if let Some(end) = replay.end.filter(|&end| ((end + 1) as f64) < radar.cpi_samples()) {
         bail!(

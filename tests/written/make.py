@@ -34,6 +34,7 @@ savemat(
 )
 trial = {"note": "", "rx": {"iq": floats.T, "fs": 48000}, "fs": 1, "center_freq": 2.4e9}
 savemat("scipy-struct.mat", {"other": {"fs": 2}, "trial": trial}, do_compression=True)
+savemat("scipy-times.mat", {"t": n[:, 0] / 48e3, "s": {"iq": floats}}, do_compression=True)
 savemat("scipy-cell.mat", {"runs": np.array(["warm-up", floats], dtype=object), **settings})
 pairs, stamped = np.zeros((96, 2), [("Q", "i2"), ("I", "i2")]), np.zeros((2, 96), "u4,c8")
 pairs["I"], pairs["Q"], stamped["f1"] = counts[:, ::2], counts[:, 1::2], floats.T
@@ -79,6 +80,7 @@ for name, (tags, factor, full) in {
     "late-time": ([other, late, loss], 1, 25),
     "late-rate": ([late, rate, loss], 4, 25),
     "relative": ([start, loss], 4, 25),
+    "relative-tuned": ([start, tuned, loss], 4, 25),
     "relative-short": ([start, loss], 4, 1000),
 }.items():
     source = blocks.vector_source_c(samples, False, 2, tags)

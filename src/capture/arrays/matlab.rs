@@ -237,15 +237,23 @@ pub(in crate::capture) fn open(found: &Found) -> Result<Capture> {
             bail!("holds more than {MAX_VARIABLES} variables");
         }
     }
-    // Structs and cells may be large, and are opened only if the samples are not beside them.
-    let wanted = found.hints.variable.as_deref();
-    if !variables::has_samples(&all, wanted) {
+    // Structs and cells may be large, and are opened only if the samples may be in one.
+    let (wanted, own) = (found.hints.variable.as_deref(), all.len());
+    let has_complex = |all: &[Variable]| variables::large(all).any(|x| x.datatype.complex);
+    if wanted.is_some() || !has_complex(&all) {
         let root = wanted.and_then(|name| name.split(['.', '(', '{']).next());
         for (index, container) in stored.iter().enumerate().filter(|(_, x)| x.is_container) {
             if root.is_none_or(|root| root == all[index].name) {
                 container.unfolded(big_endian, &mut all)?;
             }
         }
+    }
+    // A real array outside them is the samples, unless a complex one inside puts that in doubt.
+    if wanted.is_none()
+        && variables::large(&all[..own]).next().is_some()
+        && !has_complex(&all[own..])
+    {
+        all.truncate(own);
     }
     variables::open(found, &all, |index| {
         let Some(own) = stored.get(index).filter(|_| all[index].array.is_ok()) else {

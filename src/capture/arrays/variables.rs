@@ -68,12 +68,10 @@ pub(super) fn open(
     Ok(capture)
 }
 
-/// Whether there is an array of the `wanted` name, or with no name given, any that is no setting.
-pub(super) fn has_samples(all: &[Variable], wanted: Option<&str>) -> bool {
-    all.iter().any(|Variable { name, array }| {
-        let suits = |array: &Array| wanted.map_or(array.values() > FEW_VALUES, |x| x == name);
-        array.as_ref().is_ok_and(suits)
-    })
+/// The arrays that are large enough to be the samples.
+pub(super) fn large(all: &[Variable]) -> impl Iterator<Item = &Array> {
+    let arrays = all.iter().filter_map(|variable| variable.array.as_ref().ok());
+    arrays.filter(|array| array.values() > FEW_VALUES)
 }
 
 fn choose(all: &[Variable], wanted: Option<&str>) -> Result<usize> {

@@ -49,6 +49,17 @@ fn is_near(a_hz: f64, b_hz: f64) -> bool {
     (a_hz / b_hz - 1.0).abs() < SAME_RATE
 }
 
+/// The rate at which the longest segments would fill the time to the next, their frames, and how many
+/// of them give that rate. A gap only lengthens that time, so the shortest counts.
+fn implied_rate(segments: &[Segment]) -> Option<(f64, u64, usize)> {
+    let full = segments.iter().map(|segment| segment.frames).max()?;
+    let pairs = segments.windows(2).filter(|pair| pair[0].frames == full);
+    let steps_s = pairs.map(|pair| pair[1].since_s(&pair[0])).filter(|&step_s| step_s > 0.0);
+    let least_s = steps_s.clone().min_by(f64::total_cmp)?;
+    let alike = steps_s.filter(|&step_s| step_s < least_s * (1.0 + 1e-9)).count();
+    Some((rate_of(least_s / full as f64)?, full, alike))
+}
+
 impl Timeline {
     pub fn of(segments: &[Segment], expected: &Expected) -> Result<Self> {
         let mut timeline = Self { rate_hz: None, firsts: Vec::new(), doubts: Vec::new() };
@@ -72,30 +83,26 @@ impl Timeline {
         }
         self.rate_hz = segments.last().and_then(|last| last.rate_hz);
 
-        // A full segment's duration gives the true rate. So would the first of some regular bursts,
-        // wrongly, but a radio that tags those with its time and tuning tags its rate as well.
-        let full = segments.iter().map(|segment| segment.frames).max().unwrap_or(0);
-        let steps = segments.windows(2).filter(|pair| pair[0].frames == full);
-        let steps: Vec<f64> =
-            steps.map(|pair| pair[1].since_s(&pair[0])).filter(|&x| x > 0.0).collect();
-        let step_s = steps.iter().copied().fold(f64::INFINITY, f64::min);
-        let alike = steps.iter().filter(|&&other| other < step_s * (1.0 + 1e-9)).count();
-        let is_tagged = segments.first().is_some_and(|x| x.has_time() && x.tuned_hz.is_some());
-        let Some(implied_hz) = rate_of(step_s / full as f64) else {
-            return Ok(());
-        };
-        let is_wanted = |hz: f64| expected.rate_hz(None).is_some_and(|wanted| is_near(wanted, hz));
-        let is_shown = is_wanted(implied_hz) || !is_tagged && (alike > 1 || full == USUAL_FULL);
-        if let Some(header_hz) = self.rate_hz
-            && is_shown
-            && !is_wanted(header_hz)
-            && !is_near(implied_hz, header_hz)
+        if let Some((header_hz, (implied_hz, full, alike))) =
+            self.rate_hz.zip(implied_rate(segments))
         {
-            self.rate_hz = Some(implied_hz);
-            self.doubts.extend((!is_wanted(implied_hz)).then(|| format!(
-                "its header gives {header_hz} S/s, but its times give {implied_hz} S/s, as when the sink has a \
-                 relative_rate. That rate is used; if the samples came in bursts, give --rate {header_hz}"
-            )));
+            let is_wanted =
+                |hz: f64| expected.rate_hz(None).is_some_and(|wanted| is_near(wanted, hz));
+            // Regular bursts look the same, but they come from a radio that tags its time and its
+            // tuning, and such a radio usually tags its rate as well.
+            let is_tagged = segments[0].has_time() && segments[0].tuned_hz.is_some();
+            let is_shown = alike > 1 || full == USUAL_FULL;
+            if is_wanted(implied_hz) && !is_near(implied_hz, header_hz) {
+                self.rate_hz = Some(implied_hz);
+            } else if is_shown && !is_near(implied_hz, header_hz) && !is_wanted(header_hz) {
+                let in_bursts = is_tagged && full != USUAL_FULL;
+                let taken_hz = if in_bursts { header_hz } else { implied_hz };
+                self.rate_hz = Some(taken_hz);
+                self.doubts.push(format!(
+                    "its header gives {header_hz} S/s, which is right if the samples came in bursts, but its times give \
+                     {implied_hz} S/s, which is right if the sink had a relative_rate. {taken_hz} S/s is used; give --rate to say which"
+                ));
+            }
         }
         Ok(())
     }

@@ -25,8 +25,8 @@ pub(in crate::capture) fn open(
     lay_out: fn(&Found, &Contents) -> Result<Capture>,
 ) -> Result<Capture> {
     let Found { name, hints, expected, .. } = found;
-    let (datatype, channels) = (datatype(found)?, channels(found)?);
     let (mut blob, mut warnings) = (found.blob.part(hints.header_bytes, u64::MAX), Vec::new());
+    let (datatype, channels) = (datatype(found)?, channels(found, &mut warnings)?);
     if hints.iiqq {
         if !datatype.complex {
             bail!("{}: --iiqq needs a complex format, not {datatype}", name.display());
@@ -75,14 +75,17 @@ fn datatype(Found { name, hints, expected, .. }: &Found) -> Result<Datatype> {
 }
 
 /// Those in this one file.
-fn channels(found: &Found) -> Result<usize> {
+fn channels(found: &Found, warnings: &mut Vec<String>) -> Result<usize> {
     let (used, fewest) = (found.hints.use_channels.len(), found.hints.fewest_channels());
     let files = found.expected.files.max(1);
     match found.expected.share()? {
         Some(channels) => Ok(channels),
         None if used == 0 || files > 1 && files >= fewest => Ok(1),
-        // Channels that are only put in another order are all that there are.
         None if used == fewest && !found.hints.use_channels.is_sorted() && used % files == 0 => {
+            warnings.push(format!(
+                "{} is taken to hold only the channels that capture.use_channels puts in order; give --channels to say how many it holds",
+                found.name.display()
+            ));
             Ok(used / files)
         }
         None => bail!(

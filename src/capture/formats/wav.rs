@@ -63,13 +63,10 @@ fn value_type(format: Fields) -> Result<Datatype> {
         0xfffe => format.count(24, 4),
         plain => plain,
     };
-    // The size of a frame shows padding, such as 24 bits in 32. Some recorders get it wrong, and
-    // then it is too small for the bits, or the byte rate bears the bits out.
+    // Some recorders get the size of a frame wrong, so it is asked only whether 24 bits are padded to 32.
     let least = bits.div_ceil(8);
-    let padded = block_bytes.checked_div(count).filter(|&size| {
-        size * count == block_bytes && size >= least && byte_rate != rate * count * least
-    });
-    let real = match (encoding, padded.unwrap_or(least) as usize) {
+    let is_padded = least == 3 && block_bytes == 4 * count && byte_rate != 3 * rate * count;
+    let real = match (encoding, least as usize + usize::from(is_padded)) {
         (1, 1) => Datatype::real(Number::OffsetBinary, 1),
         (1, size @ 2..=4) => Datatype::real(Number::Signed, size),
         (3, size @ (4 | 8)) => Datatype::real(Number::Float, size),

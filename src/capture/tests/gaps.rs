@@ -55,9 +55,10 @@ fn gnu_radios_stale_and_missing_times_and_its_relative_rate_make_no_false_gap() 
 
 #[test]
 fn a_rate_that_is_given_sets_the_length_of_gnu_radios_gaps() {
-    for name in ["gnuradio-relative.dat", "gnuradio-relative-short.dat"] {
+    assert!(open(&written("gnuradio-relative-tuned.dat")).unwrap().warnings[0].contains("--rate"));
+    for name in ["", "-short", "-tuned"].map(|kind| format!("gnuradio-relative{kind}.dat")) {
         let expected = Expected { given_rate_hz: Some(48e3), ..Expected::default() };
-        let capture = Capture::open(&[written(name)], &Hints::default(), &expected).unwrap();
+        let capture = Capture::open(&[written(&name)], &Hints::default(), &expected).unwrap();
         assert_eq!((capture.gaps(), capture.warnings), (vec![LOST], vec![]), "{name}");
     }
 }

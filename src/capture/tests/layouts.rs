@@ -109,7 +109,7 @@ fn chunk(name: &[u8; 4], body: &[u8]) -> Vec<u8> {
 
 /// The start of a file of integers at 48 kS/s.
 fn wav(channels: u8, bits: u8, block_align: u8) -> Vec<u8> {
-    let byte_rate = 6000 * u32::from(channels) * u32::from(bits);
+    let byte_rate = 48_000 * u32::from(block_align);
     let fields: [(usize, &[u8]); 4] = [
         (0, &[1, 0, channels]),
         (4, &48_000_u32.to_le_bytes()),
@@ -204,6 +204,7 @@ fn a_field_of_records_and_an_array_within_structs_are_chosen_by_name() {
         assert_eq!(read(name, variable).unwrap(), whole, "{name}");
     }
     assert!(read("scipy-struct.mat", Some("trial")).unwrap_err().contains("`trial.rx.iq` [2, 96]"));
+    assert!(read("scipy-times.mat", None).unwrap_err().contains("`t` [1, 96]; `s.iq` [96, 2]"));
     assert!(read("numpy-stamped.npy", Some("rx")).unwrap_err().contains(r#"["stamp", "iq"]"#));
 }
 
@@ -225,6 +226,7 @@ fn a_layout_that_cannot_be_settled_is_refused_and_a_flag_that_does_not_apply_is_
         let error = open_as(path, &hints, &radar).unwrap_err().to_string();
         assert!(error.contains(cause), "{error}");
     }
+    assert!(open_as(&path, &picking(&[1, 0]), &radar).unwrap().warnings[0].contains("--channels"));
     let cut = open_as(&path, &with_axes(&[Pulses, Channels, Samples]), &radar).unwrap();
     assert!(cut.end() == 90 && cut.warnings[0].contains("cut off"));
     let wav = open_as(&written("scipy.wav"), &with_axes(&[Samples]), &radar).unwrap();
