@@ -55,7 +55,12 @@ impl Stopwatch {
             next: 0,
             frames: frames as u64,
             cpi: Cpi::new(&plan),
-            stages: (Mixer::new(&plan), Gates::new(&plan, 0), Canceller::new(&plan), lane(&plan)),
+            stages: (
+                Mixer::new(&plan),
+                Gates::new(&plan, 0),
+                Canceller::new(&plan, None),
+                lane(&plan),
+            ),
             run,
         };
         (0..SETTLING_CPIS).for_each(|_| _ = stopwatch.lap());
@@ -76,7 +81,7 @@ impl Stopwatch {
         self.next += self.frames;
         done(0);
         while gates.fill(&self.run) {
-            gates.cut(&mut self.cpi);
+            gates.cut(&mut self.cpi.windows);
             done(1);
             canceller.process(&mut self.cpi);
             done(2);

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use crate::config::Tables;
-use crate::dsp::{Baseband, Cpi, Gates, Mixer, Plan, Settings};
+use crate::dsp::stap::residual::Residual;
+use crate::dsp::{Baseband, Canceller, Cpi, Gates, Mixer, Plan, Settings, Windows};
 use crate::numeric::math::C32;
 use crate::radar::Radar;
 use crate::samples::Samples;
@@ -64,7 +65,7 @@ pub fn vhf_radar() -> String {
 }
 
 /// A config's plan, and the first CPIs of its scene as the range gates give them.
-pub fn gated(config: &str, count: u64) -> (Arc<Plan>, Vec<Cpi>) {
+pub fn gated(config: &str, count: u64) -> (Arc<Plan>, Vec<Windows>) {
     let (radar, settings, scene) = setup_from(config);
     let plan = Arc::new(Plan::new(&radar, &settings).unwrap());
     let frames = plan.frames_for(&(0..count)).end as usize;
@@ -73,13 +74,21 @@ pub fn gated(config: &str, count: u64) -> (Arc<Plan>, Vec<Cpi>) {
     Mixer::new(&plan).process(0, Samples::F32(&samples), &mut run);
     let mut gates = Gates::new(&plan, 0);
     let cut = |_| {
-        let mut cpi = Cpi::new(&plan);
+        let mut windows = Windows::new(&plan);
         assert!(gates.fill(&run));
-        gates.cut(&mut cpi);
-        cpi
+        gates.cut(&mut windows);
+        windows
     };
     let cpis = (0..count).map(cut).collect();
     (plan, cpis)
+}
+
+/// What a canceller that has seen no other makes of one CPI of a config's scene.
+pub fn cancelled(config: &str, cpi: u64) -> (Arc<Plan>, Residual) {
+    let (plan, mut cpis) = gated(config, cpi + 1);
+    let mut cpi = Cpi::of(&plan, cpis.pop().unwrap());
+    Canceller::new(&plan, None).process(&mut cpi);
+    (plan, cpi.residual)
 }
 
 /// The power of the difference between two runs of samples, over that of the second, in decibels.

@@ -64,7 +64,7 @@ impl Painter {
     /// Copies the CPI if the painter is waiting for one.
     pub fn offer(&self, cpi: &Cpi) {
         let Shared { handles, easel, .. } = &*self.shared;
-        if !cpi.is_kept || !easel.is_wanted.load(Relaxed) {
+        if !cpi.kept.is_filled || !easel.is_wanted.load(Relaxed) {
             return;
         }
         // Any CPI of a paused radar may be its last, and it loses nothing by waiting.
@@ -127,10 +127,10 @@ impl Canvas {
     /// Draws each watched view that has changed, and those that are alike only once.
     fn draw(&mut self, shared: &Shared) {
         let cpi = lock(&shared.easel.subject);
-        if !cpi.is_kept {
+        if !cpi.kept.is_filled {
             return;
         }
-        let subject = (cpi.index, shared.handles.controls_at(cpi.report.time_s).probe);
+        let subject = (cpi.index(), shared.handles.controls_at(cpi.report.time_s).probe);
         if std::mem::replace(&mut self.subject, subject) != subject {
             self.drawn.clear();
         }

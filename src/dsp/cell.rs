@@ -15,8 +15,8 @@ pub(crate) struct Cell {
     pub doppler: f64,
     /// Gates that the delay gains from the middle of the CPI to its end.
     pub walk: f64,
-    /// Turns that acceleration adds to the phase over the same time.
-    pub bend: f64,
+    /// Turns that a change of speed adds to the phase over the same time.
+    pub acceleration: f64,
 }
 
 impl Cell {

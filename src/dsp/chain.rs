@@ -3,7 +3,12 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use crate::dsp::{Baseband, Canceller, Controls, Cpi, Gates, Mixer, Plan, Stage, lane};
+use crate::dsp::cpi::Cpi;
+use crate::dsp::mixer::{Baseband, Mixer};
+use crate::dsp::plan::Plan;
+use crate::dsp::range_gates::Gates;
+use crate::dsp::receiver::{Canceller, Stage, lane};
+use crate::dsp::settings::Controls;
 use crate::samples::Samples;
 
 /// Frames mixed at a time.
@@ -28,7 +33,7 @@ impl Chain {
             mixer: Mixer::new(plan),
             gates: Gates::new(plan, 0),
             run: Baseband::new(plan, BLOCK),
-            canceller: Canceller::new(plan),
+            canceller: Canceller::new(plan, None),
             lane: lane(plan),
             free: (0..plan.layout.depth).map(|_| Cpi::new(plan)).collect(),
             out: VecDeque::with_capacity(plan.layout.depth),
@@ -65,7 +70,7 @@ impl Chain {
             self.free.push(cpi);
         }
         let mut cpi = self.free.pop().expect("fewer CPIs may be out than there are");
-        self.gates.cut(&mut cpi);
+        self.gates.cut(&mut cpi.windows);
         self.canceller.process(&mut cpi);
         self.lane.iter_mut().for_each(|stage| stage.1(&mut cpi));
         sink(&mut cpi);

@@ -2,15 +2,15 @@
 
 use serde::Serialize;
 
-use crate::dsp::beamformer::adaptive::slow_time::MAX_RANK;
-use crate::dsp::beamformer::adaptive::space_time::Tiling;
-use crate::dsp::beamformer::beams::{aperture, grid, together};
-use crate::dsp::beamformer::channels_first;
-use crate::dsp::beamformer::map::summed_beams;
 use crate::dsp::clean::atoms::{ENVELOPES, POINT_TEMPLATES, Sizes};
 use crate::dsp::clean::products::Products;
-use crate::dsp::layout::Layout;
-use crate::dsp::matched_filter::pulse::PHASES;
+use crate::dsp::compression::channels_first;
+use crate::dsp::compression::map::summed_beams;
+use crate::dsp::plan::beams::{aperture, grid, together};
+use crate::dsp::plan::clutter_basis::MAX_RANK;
+use crate::dsp::plan::layout::Layout;
+use crate::dsp::plan::pulse::PHASES;
+use crate::dsp::plan::tiling::Tiling;
 use crate::dsp::settings::Settings;
 use crate::error::Result;
 use crate::radar::Radar;
@@ -66,7 +66,7 @@ impl Memory {
         let sizes = Sizes::of(radar, &layout, tones, resolution);
         let template = (sizes.most_terms() * sizes.channels * sizes.longest_template) as f64;
         let slow = sizes.slow_samples() as f64;
-        let shape = sizes.templates(sizes.can_distort()) as f64 * template + slow;
+        let basis = sizes.templates(sizes.can_distort()) as f64 * template + slow;
         let projections =
             2.0 * (layout.stretches.len() * MAX_RANK.min(radar.pulses / 2)) as f64 * pulses;
         let model = 2.0 * ENVELOPES as f64 * template + 4.0 * tx * span;
@@ -76,7 +76,7 @@ impl Memory {
         let table = (PHASES + 3) as f64 * tx * span * if settings.is_tapered() { 2.0 } else { 1.0 };
         let plan = table + 2.0 * tx * width + beams * (2.0 * width + 12.0 * span + 2.0 * points);
         let gates = received + 2.0 * rx * (layout.stride() - layout.kept) as f64;
-        let canceller = (tones as f64 + 10.0) * rx * width + pulses * width + model + 3.0 * shape;
+        let canceller = (tones as f64 + 10.0) * rx * width + pulses * width + model + 3.0 * basis;
         let has_keystone = layout.needs_keystone(radar, resolution);
         let together = together(radar, &layout) as f64;
         let former = if channels_first::suits(radar, beams as usize, has_keystone) {
@@ -104,8 +104,8 @@ impl Memory {
         let spare = (cpis - own) * cube
             + (cpis + 1.0 + 2.0 * lanes) * projections
             + (1.0 + 4.0 * lanes) * Products::room(&sizes, &layout, ground > 0.0) as f64
-            + lanes * ((2.0 * slots + 4.0) * shape + 2.0 * MAX_RANK as f64 * width + FIT_SAMPLES);
-        let used = always + canceller - 3.0 * shape + lanes * fits + if keeps { kept } else { 0.0 };
+            + lanes * ((2.0 * slots + 4.0) * basis + 2.0 * MAX_RANK as f64 * width + FIT_SAMPLES);
+        let used = always + canceller - 3.0 * basis + lanes * fits + if keeps { kept } else { 0.0 };
         let reserved = always + canceller + kept + spare;
         let before = FIXED_BYTES + block_bytes(radar, settings);
         Ok(Self { used: before + 8.0 * used, reserved: before + 8.0 * reserved })

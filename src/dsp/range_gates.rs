@@ -2,9 +2,9 @@
 
 use std::mem::{replace, swap};
 
-use crate::dsp::Plan;
-use crate::dsp::cpi::Cpi;
 use crate::dsp::mixer::Baseband;
+use crate::dsp::plan::Plan;
+use crate::dsp::windows::Windows;
 use crate::numeric::buffer::Buffer;
 use crate::numeric::frames::deinterleave;
 use crate::numeric::kernels::RowsMut;
@@ -126,12 +126,12 @@ impl Gates {
         self.held() >= (self.pulses - 1) * self.gates + last
     }
 
-    /// Gives `cpi` the windows, in exchange for its own.
-    pub fn cut(&mut self, cpi: &mut Cpi) {
-        swap(&mut cpi.samples, &mut self.windows);
-        cpi.index = self.next_cpi;
-        let windows = cpi.samples.chunks_exact_mut(self.channels * self.width);
-        for (pulse, (window, valid)) in windows.zip(&mut cpi.valid).enumerate() {
+    /// Puts the windows in `out`, and takes its room in exchange.
+    pub fn cut(&mut self, out: &mut Windows) {
+        swap(&mut out.samples, &mut self.windows);
+        out.cpi = self.next_cpi;
+        let windows = out.samples.chunks_exact_mut(self.channels * self.width);
+        for (pulse, (window, valid)) in windows.zip(&mut out.valid).enumerate() {
             let held = self.width.min(self.held() - pulse * self.gates);
             *valid = held - self.history;
             window.chunks_exact_mut(self.width).for_each(|row| row[held..].fill(C32::ZERO));
@@ -160,13 +160,13 @@ mod tests {
     }
 
     /// Gives the gates these `parts` of a `stream` that starts with CPI 0, and then ends it.
-    fn cut(plan: &Plan, stream: &[C32], parts: impl Iterator<Item = [usize; 2]>) -> Vec<Cpi> {
+    fn cut(plan: &Plan, stream: &[C32], parts: impl Iterator<Item = [usize; 2]>) -> Vec<Windows> {
         let (mut gates, mut cpis, channels) = (Gates::new(plan, 0), Vec::new(), plan.radar.rx);
         let mut take = |gates: &mut Gates| {
-            let mut cpi = Cpi::new(plan);
-            cpi.samples.fill(C32::ONE);
-            gates.cut(&mut cpi);
-            cpis.push(cpi);
+            let mut windows = Windows::new(plan);
+            windows.samples.fill(C32::ONE);
+            gates.cut(&mut windows);
+            cpis.push(windows);
         };
         for [first, end] in parts {
             let mut samples = Buffer::new((end - first) * channels);
@@ -186,15 +186,15 @@ mod tests {
         cpis
     }
 
-    fn assert_windows_are_those_of(stream: &[C32], plan: &Plan, cpi: &Cpi) {
+    fn assert_windows_are_those_of(stream: &[C32], plan: &Plan, windows: &Windows) {
         let (radar, layout) = (&plan.radar, &plan.layout);
-        for (row, samples) in cpi.samples.chunks_exact(layout.stride()).enumerate() {
-            let number = cpi.index as usize * radar.pulses + row / radar.rx;
+        for (row, samples) in windows.samples.chunks_exact(layout.stride()).enumerate() {
+            let number = windows.cpi as usize * radar.pulses + row / radar.rx;
             let phase =
                 turn(-radar.book().element_hz(0, Zero::Centre) * radar.pri_s * number as f64);
             let gates = &stream[number * layout.kept * radar.rx..];
             let held = layout.stride().min(gates.len() / radar.rx);
-            assert_eq!(layout.history + cpi.valid[row / radar.rx], held);
+            assert_eq!(layout.history + windows.valid[row / radar.rx], held);
             for (column, &got) in samples.iter().enumerate() {
                 let gate = gates.get(column * radar.rx + row % radar.rx).unwrap_or(&C32::ZERO);
                 assert!((widen(got) - widen(*gate) * phase).norm() < 1e-5);
@@ -224,13 +224,15 @@ mod tests {
             let len = 7 * plan.radar.pulses * plan.layout.kept + plan.layout.history;
             let stream = noise(1, len * plan.radar.rx);
             let whole = cut(&plan, &stream, [[0, len]].into_iter());
-            assert!(whole.iter().map(|cpi| cpi.index).eq(0..7));
+            assert!(whole.iter().map(|windows| windows.cpi).eq(0..7));
             whole.iter().for_each(|cpi| assert_windows_are_those_of(&stream, &plan, cpi));
             for step in [1, 13, 300] {
                 let parts = (0..len).step_by(step).map(|first| [first, len.min(first + step)]);
                 let cpis = cut(&plan, &stream, parts);
                 assert!(
-                    cpis.iter().map(|cpi| &*cpi.samples).eq(whole.iter().map(|cpi| &*cpi.samples))
+                    cpis.iter()
+                        .map(|windows| &*windows.samples)
+                        .eq(whole.iter().map(|windows| &*windows.samples))
                 );
             }
         }
@@ -246,7 +248,7 @@ mod tests {
                 let cpis = cut(&plan, &stream, [[0, lost], [lost + 1, len]].into_iter());
                 let spared =
                     (0..9).filter(|cpi| !(cpi * apart..cpi * apart + reach).contains(&lost));
-                assert!(cpis.iter().map(|cpi| cpi.index as usize).eq(spared), "{lost}");
+                assert!(cpis.iter().map(|windows| windows.cpi as usize).eq(spared), "{lost}");
                 cpis.iter().for_each(|cpi| assert_windows_are_those_of(&stream, &plan, cpi));
             }
         }

@@ -1,4 +1,4 @@
-//! What passes to the tracker and back: sightings of one CPI, and the tracks at its middle.
+//! What passes to the tracker and back: plots of one CPI, and the tracks at its middle.
 
 use serde::{Serialize, Serializer};
 
@@ -6,7 +6,7 @@ use crate::radar::Position;
 
 /// A detection, or a peak that is too faint for one, with its accuracy.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Sighting {
+pub(crate) struct Plot {
     pub position: Position,
     /// In range, spatial phase and Doppler, in resolution cells squared.
     pub variance: [f64; 3],
@@ -44,11 +44,11 @@ pub struct Track {
     pub doppler_mps: f64,
     /// The closing speed as the ranges show it.
     pub closing_mps: f64,
-    /// The mean of its latest sightings.
+    /// The mean of its latest plots.
     pub sinr_db: f64,
-    /// Whether it is only predicted, having had no sighting in this CPI.
+    /// Whether it is only predicted, having had no plot in this CPI.
     pub coasting: bool,
-    /// How many of its sightings so far were detections.
+    /// How many of its plots so far were detections.
     #[serde(skip)]
     pub(crate) detections: u64,
 }

@@ -45,9 +45,9 @@ pub trait Detector: Send {
 pub(super) fn own_weights(plan: &Arc<Plan>, mut weights: Box<dyn Weights>) -> OwnWeights {
     let (plan, mut gates) =
         (plan.clone(), Array::new(Vec::new(), &products::weights::gate_axes(plan)));
-    Box::new(move |cpi, inverse| {
+    Box::new(move |windows, inverse| {
         gates.values.clear();
-        products::weights::rows(&plan, &cpi.samples).for_each(|row| gates.values.extend(row));
+        products::weights::rows(&plan, &windows.samples).for_each(|row| gates.values.extend(row));
         weights.inverse_covariance(&gates, inverse)
     })
 }

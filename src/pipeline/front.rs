@@ -204,9 +204,9 @@ impl Step for Cutter<'_> {
             if self.gates.is_ready(self.progress.has_ended) {
                 let mut block = self.empties.take()?;
                 probe.start(0);
-                self.gates.cut(&mut block);
+                self.gates.cut(&mut block.windows);
                 let follows_seam = std::mem::take(&mut self.progress.follows_seam);
-                block.follows_seam = follows_seam;
+                block.report.follows_seam = follows_seam;
                 let arrived = self.progress.arrived;
                 return self.to.send(Stamped::new(block, arrived, follows_seam));
             }

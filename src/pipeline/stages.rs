@@ -187,6 +187,7 @@ pub(super) struct Cancelling<'a> {
     pub finished: Receiver<Stamped<Cpi>>,
     /// CPIs that it has dealt and not yet learnt from.
     pub out: usize,
+    pub failure: Failure,
 }
 
 impl Step for Cancelling<'_> {
@@ -201,15 +202,13 @@ impl Step for Cancelling<'_> {
         let mut cpi = probe.receive(&mut self.from)?;
         self.canceller.control(*lock(self.controls));
         self.canceller.process(&mut cpi.block);
-        if self.canceller.failure.is_some() {
-            return Err(Halt::Ended);
-        }
+        self.failure.check(self.canceller.check())?;
         self.out += 1;
         self.lanes.next(|lane| lane.send(cpi))
     }
 
     fn finish(&mut self) -> Result<()> {
-        self.canceller.failure.take().map_or(Ok(()), Err)
+        self.failure.take()
     }
 
     fn remains<'a>(self: Box<Self>) -> Remains<'a>

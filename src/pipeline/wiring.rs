@@ -102,8 +102,7 @@ impl<'a> Wiring<'a> {
             let mut empties = Pool::new(count, &gates, || Cpi::new(plan));
             let back = empties.way_back();
             self.front(&mut crew, (blocks, &dealer), mixers, (empties, cut, &gates));
-            let stage =
-                self.weights.take().into_iter().fold(Canceller::new(plan), Canceller::with_weights);
+            let stage = Canceller::new(plan, self.weights.take());
             let lanes = made.ok().and_then(|made| made.join().ok()).unwrap_or_else(make_lanes);
             self.back(&mut crew, (filled, back, &canceller), (stage, lanes), controls, sink);
         });
@@ -216,7 +215,16 @@ impl<'a> Wiring<'a> {
         crew.post(
             &["canceller"],
             bell,
-            Cancelling { canceller, controls, from, spent, lanes, finished, out: 0 },
+            Cancelling {
+                canceller,
+                controls,
+                from,
+                spent,
+                lanes,
+                finished,
+                out: 0,
+                failure: Failure::default(),
+            },
         );
         line.post(crew);
         let (lanes, failure) = (Lanes::new(ends), Failure::default());

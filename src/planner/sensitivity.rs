@@ -3,8 +3,8 @@
 use std::iter::successors;
 
 use super::crossing;
-use crate::dsp::Plan;
-use crate::dsp::beamformer::beams::summed;
+use crate::dsp::plan::beams::summed;
+use crate::dsp::{Cfar, Plan};
 use crate::numeric::math::{C32, C64, widen};
 
 /// The detector's threshold over the noise, allowing for the level being measured from the maps.
@@ -13,8 +13,9 @@ pub(super) fn threshold(plan: &Plan) -> f64 {
     let independent = grid.beams.iter().map(|beam| {
         (beam.step / beam.resolution).min(1.0) * (beam.points * plan.radar.pulses) as f64
     });
-    let mut flats: Vec<_> = independent.map(|cells| plan.cfar.flat(&[1.0], 1, cells)).collect();
-    plan.cfar.pool(&mut flats, grid.spacing * grid.aperture as f64);
+    let cfar = Cfar::new(&plan.settings.detector, plan.threshold);
+    let mut flats: Vec<_> = independent.map(|cells| cfar.flat(&[1.0], 1, cells)).collect();
+    cfar.pool(&mut flats, grid.spacing * grid.aperture as f64);
     f64::from(flats[0].threshold / flats[0].level)
 }
 

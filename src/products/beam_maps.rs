@@ -3,13 +3,12 @@
 use std::sync::Arc;
 
 use super::views::{Axis, velocity_axis};
-use crate::dsp::beamformer::filter::Request;
-use crate::dsp::beamformer::map::Beamformer;
-use crate::dsp::beamformer::transform::Transform;
+use crate::dsp::compression::filter::Request;
+use crate::dsp::compression::map::Beamformer;
+use crate::dsp::compression::transform::{Spectra, Transform};
 use crate::dsp::{Cpi, Plan, Replica, Settings};
 use crate::error::Result;
 use crate::machine::check_room;
-use crate::numeric::buffer::Buffer;
 
 /// The beams are evenly spaced in this. The outermost may lie just past ±1.
 pub(crate) const SINE_AXIS: &str = "sine_of_angle";
@@ -26,7 +25,7 @@ pub(super) fn beams_by_angle(plan: &Plan) -> (Vec<usize>, Axis) {
 pub(crate) struct BeamMaps {
     /// The run's, but with a point at every gate in every beam.
     plan: Arc<Plan>,
-    spectra: Buffer,
+    spectra: Spectra,
     transform: Transform,
     beamformer: Beamformer,
     map: Vec<f32>,
@@ -41,7 +40,7 @@ impl BeamMaps {
             "the maps of all beams need",
         )?;
         Ok(Self {
-            spectra: Buffer::new(plan.cube()),
+            spectra: Spectra::new(&plan),
             transform: Transform::new(&plan),
             beamformer: Beamformer::new(&plan),
             map: vec![0.0; plan.beams.dopplers * plan.beams.beams[0].points],
@@ -76,7 +75,7 @@ impl BeamMaps {
     pub fn form(&mut self, cpi: &Cpi, out: &mut Vec<f32>) {
         let (plan, gates) = (self.plan.clone(), self.gates());
         let (grid, searched, pri) = (&plan.beams, plan.layout.delays(), plan.layout.gates);
-        self.transform.process(&cpi.weights, &cpi.whitened, &mut self.spectra);
+        self.transform.process(&cpi.residual.weights, &cpi.kept.whitened, &mut self.spectra);
         out.clear();
         out.resize(grid.beams.len() * grid.dopplers * gates.len(), 0.0);
         let maps = out.chunks_exact_mut(grid.dopplers * gates.len());
@@ -88,9 +87,9 @@ impl BeamMaps {
                     continue;
                 }
                 let request = Request {
-                    cpi: cpi.index,
+                    cpi: cpi.index(),
                     spectra: &self.spectra,
-                    weights: &cpi.weights,
+                    weights: &cpi.residual.weights,
                     replica: Replica::of(plan.settings.receiver.kind),
                     ambiguity,
                     tapered: false,

@@ -1,6 +1,6 @@
 //! The range profile of one of the paper's receiver channels, which the beamformer never forms.
 
-use crate::dsp::{Baseband, Cpi, Gates, Mixer, Plan};
+use crate::dsp::{Baseband, Gates, Mixer, Plan, Windows};
 use crate::error::{Result, bail, within};
 use crate::numeric::math::{C32, C64, ramp, widen};
 use crate::samples::Samples;
@@ -62,9 +62,9 @@ fn first_spectrum(plan: &Plan, frames: &[C32]) -> Result<Vec<C32>> {
     if !gates.fill(&run) {
         bail!("a range profile needs {} usable frames", plan.frames_for(&(0..1)).end);
     }
-    let mut cpi = Cpi::new(plan);
-    gates.cut(&mut cpi);
-    let mut window = cpi.samples[plan.layout.history..plan.layout.stride()].to_vec();
+    let mut windows = Windows::new(plan);
+    gates.cut(&mut windows);
+    let mut window = windows.samples[plan.layout.history..plan.layout.stride()].to_vec();
     plan.bank.forward.process(&mut window);
     Ok(window)
 }

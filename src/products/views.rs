@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::dsp::beamformer::filter::Request;
-use crate::dsp::beamformer::map::Beamformer;
-use crate::dsp::beamformer::transform::Transform;
+use crate::dsp::compression::filter::Request;
+use crate::dsp::compression::map::Beamformer;
+use crate::dsp::compression::transform::{Spectra, Transform};
 use crate::dsp::{Cpi, Plan, Replica};
 use crate::numeric::buffer::Buffer;
 use crate::numeric::elementwise::conj_multiply;
@@ -34,7 +34,7 @@ pub(super) fn velocity_axis(plan: &Plan) -> Axis {
 
 pub(crate) struct Views {
     plan: Arc<Plan>,
-    spectra: Buffer,
+    spectra: Spectra,
     transform: Transform,
     beamformer: Beamformer,
     line: Buffer,
@@ -45,7 +45,7 @@ impl Views {
     pub fn new(plan: &Arc<Plan>) -> Self {
         Self {
             plan: plan.clone(),
-            spectra: Buffer::new(plan.cube()),
+            spectra: Spectra::new(plan),
             transform: Transform::new(plan),
             beamformer: Beamformer::new(plan),
             line: Buffer::new(plan.layout.width),
@@ -81,11 +81,11 @@ impl Views {
 
     /// The look direction's power over the expected noise, with interference nulled and echoes left in.
     pub fn range_doppler(&mut self, cpi: &Cpi, out: &mut Vec<f32>) {
-        let (grid, weights) = (&self.plan.beams, &cpi.weights);
-        self.transform.process(weights, &cpi.whitened, &mut self.spectra);
+        let (grid, weights) = (&self.plan.beams, &cpi.residual.weights);
+        self.transform.process(weights, &cpi.kept.whitened, &mut self.spectra);
         let replica = Replica::of(self.plan.settings.receiver.kind);
         let request = Request {
-            cpi: cpi.index,
+            cpi: cpi.index(),
             spectra: &self.spectra,
             weights,
             replica,
@@ -124,7 +124,7 @@ impl Views {
         for (out, window) in self
             .spectra
             .chunks_exact_mut(layout.width)
-            .zip(cpi.received.chunks_exact(layout.stride()))
+            .zip(cpi.kept.received.chunks_exact(layout.stride()))
         {
             out.copy_from_slice(&window[layout.history..]);
         }
@@ -133,7 +133,7 @@ impl Views {
         let scale = radar.pri_samples() / (layout.gates * layout.width) as f64;
         out.clear();
         for (row, spectrum) in self.spectra.chunks_exact(layout.width).enumerate() {
-            let pulse = radar.schedule().first_pulse(cpi.index) + (row / radar.rx) as u64;
+            let pulse = radar.schedule().first_pulse(cpi.index()) + (row / radar.rx) as u64;
             let code = radar.book().code(pulse as f64);
             for (filter, code) in bank.elements.chunks_exact(layout.width).zip(code) {
                 conj_multiply(&mut self.line, filter, spectrum);

@@ -2,7 +2,7 @@
 
 use super::beam_maps::beams_by_angle;
 use super::views::{Axis, velocity_axis};
-use crate::dsp::beamformer::adaptive::space_time::SpaceTime;
+use crate::dsp::stap::space_time::SpaceTime;
 use crate::dsp::{Cpi, Plan};
 use crate::error::Result;
 use crate::machine::check_room;
@@ -42,9 +42,9 @@ pub(crate) fn gate_axes(plan: &Plan) -> [Axis; 3] {
 /// Of the samples as received.
 pub(crate) fn covariance(plan: &Plan, cpi: &Cpi) -> (Vec<C64>, [Axis; 2]) {
     let (rx, heard, all) =
-        (plan.radar.rx, &plan.layout.heard, rows(plan, &cpi.received).collect::<Vec<_>>());
+        (plan.radar.rx, &plan.layout.heard, rows(plan, &cpi.kept.received).collect::<Vec<_>>());
     let lengths =
-        || cpi.valid.iter().map(|valid| heard.end.min(*valid).saturating_sub(heard.start));
+        || cpi.residual.valid.iter().map(|valid| heard.end.min(*valid).saturating_sub(heard.start));
     let entry = |index: usize| {
         let pulses = all.chunks_exact(rx).zip(lengths());
         let pairs =
@@ -65,7 +65,7 @@ fn unit_gain(inverse: &[C64], steering: &[C64]) -> impl Iterator<Item = C64> + u
 
 /// The weights of every beam, and their axes.
 pub(crate) fn of_beams(plan: &Plan, cpi: &Cpi) -> Result<(Vec<C64>, Vec<Axis>)> {
-    if let Some(space_time) = &cpi.weights.space_time {
+    if let Some(space_time) = &cpi.residual.weights.space_time {
         return over_ground(plan, space_time);
     }
     let ((order, angles), rx, inverse) =
@@ -80,7 +80,7 @@ pub(crate) fn of_beams(plan: &Plan, cpi: &Cpi) -> Result<(Vec<C64>, Vec<Axis>)> 
 
 /// The mean of `H(f)ᴴ·H(f)` over the radar's band, for the whitening filter H.
 fn inverse_covariance(plan: &Plan, cpi: &Cpi) -> Vec<C64> {
-    let (whitener, rx) = (&cpi.weights.whitener, plan.radar.rx);
+    let (whitener, rx) = (&cpi.residual.weights.whitener, plan.radar.rx);
     let taps_from = |input: usize| {
         let unit: Vec<C32> = (0..rx).map(|channel| f32::from(channel == input).into()).collect();
         whitener.steer(&unit, &mut vec![C32::ZERO; rx * (whitener.lags + 1)]).to_vec()

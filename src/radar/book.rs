@@ -123,6 +123,7 @@ impl<'a> Book<'a> {
     }
 
     /// The pulses in which the beam goes once round; infinite if it stands still.
+    #[cfg(any(test, feature = "soapy"))]
     pub fn cycle_pulses(self) -> f64 {
         self.step.abs().recip()
     }

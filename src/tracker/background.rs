@@ -1,4 +1,4 @@
-//! How densely sightings come that belong to no track: noise, clutter and new targets.
+//! How densely plots come that belong to no track: noise, clutter and new targets.
 
 use super::scale::{DOPPLER, Point, RANGE, Scale};
 
@@ -17,7 +17,7 @@ pub(super) struct Background {
     counts: [usize; 2],
     periods: [f64; 2],
     zone_cells: f64,
-    /// The stray faint sightings and detections that each zone remembers, and the CPI at which that held.
+    /// The stray faint plots and detections that each zone remembers, and the CPI at which that held.
     zones: Vec<([f32; 2], u64)>,
 }
 
@@ -64,7 +64,7 @@ impl Background {
         counts.map(|count| f64::from(count) * kept)
     }
 
-    /// Notes the faint sightings and the detections of something that came to nothing.
+    /// Notes the faint plots and the detections of something that came to nothing.
     pub fn learn(&mut self, at: [f64; 3], counts: [u64; 2], cpi: u64) {
         let zone = self.zone(at);
         let strays = self.strays(zone, cpi);

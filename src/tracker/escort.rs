@@ -1,7 +1,7 @@
 //! Whether a track keeps station behind another, as a delayed copy of that echo would.
 //!
 //! The two tracks' own errors would let too many strangers in a crowd pass. The differences between
-//! their sightings can be averaged for far longer, since a manoeuvre leaves those of a copy at zero.
+//! their plots can be averaged for far longer, since a manoeuvre leaves those of a copy at zero.
 
 use super::scale::{ANGLE, DOPPLER, Point, Scale};
 
@@ -27,7 +27,7 @@ impl Escort {
         Self { leader, sums: [[0.0; 2]; 2] }
     }
 
-    /// Adds the two tracks' sightings from one CPI.
+    /// Adds the two tracks' plots from one CPI.
     pub fn add(&mut self, own: &Point, leader: &Point, scale: &Scale) {
         for (axis, sums) in AXES.into_iter().zip(&mut self.sums) {
             let weight = (own.variance[axis] + leader.variance[axis]).recip();

@@ -1,7 +1,7 @@
-//! The tracker stage: sightings in, confirmed tracks with their verdicts out.
+//! The tracker stage: plots in, confirmed tracks with their verdicts out.
 //!
-//! For each CPI it pairs targets with sightings, updates them, starts a tentative target on each
-//! sighting that is left, confirms and ends targets, and compares the tracks with each other.
+//! For each CPI it pairs targets with plots, updates them, starts a tentative target on each
+//! plot that is left, confirms and ends targets, and compares the tracks with each other.
 
 mod association;
 mod axis;
@@ -30,7 +30,7 @@ const MAX_TRACKS: usize = 1024;
 const MAX_TARGETS: usize = 8192;
 /// Nothing is carried across a gap of more than this many coasting times.
 const LONGEST_GAP: f64 = 16.0;
-/// One target that proves false counts for no more sightings than this in its zone's clutter.
+/// One target that proves false counts for no more plots than this in its zone's clutter.
 const MOST_STRAYS: u64 = 16;
 
 pub(crate) struct Tracker {
@@ -59,7 +59,7 @@ impl Tracker {
         }
     }
 
-    /// Fills a report's tracks from its sightings. Reports must come in order, but may skip CPIs.
+    /// Fills a report's tracks from its plots. Reports must come in order, but may skip CPIs.
     /// Its lists grow to the most that they have had to hold, and then it allocates no more.
     pub fn process(&mut self, report: &mut Report) {
         let cpi = report.cpi;
@@ -68,7 +68,7 @@ impl Tracker {
             self.targets.clear();
         }
         self.points.clear();
-        self.points.extend(report.sightings.iter().map(|sighting| self.scale.point(sighting)));
+        self.points.extend(report.plots.iter().map(|plot| self.scale.point(plot)));
         self.points.sort_unstable_by(|a, b| a.at[RANGE].total_cmp(&b.at[RANGE]));
         self.update(cpi);
         self.end(cpi);
@@ -91,7 +91,7 @@ impl Tracker {
                 Some(pair) => {
                     let is_shared = association.claims[pair.point] == Claim::Shared;
                     let point = &points[pair.point];
-                    target.credit_sighting(
+                    target.credit_plot(
                         point,
                         pair.affinity,
                         association.rivals[pair.point].repeats,
@@ -108,7 +108,7 @@ impl Tracker {
             let target = &self.targets[index];
             if target.is_over(&self.scale) {
                 if matches!(target.standing, Standing::Tentative { .. }) || target.is_erratic() {
-                    let counts = [target.sightings - target.detections, target.detections];
+                    let counts = [target.plots - target.detections, target.detections];
                     self.background.learn(target.point.at, counts.map(|x| x.min(MOST_STRAYS)), cpi);
                 }
                 self.targets.swap_remove(index);

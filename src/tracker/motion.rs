@@ -12,7 +12,7 @@ const FOLD_MARGIN: f64 = 8.0;
 
 #[derive(Debug, Clone)]
 pub(super) struct Motion {
-    /// The CPI of its last sighting.
+    /// The CPI of its last plot.
     pub cpi: u64,
     pub first_cpi: u64,
     /// The range cells that its Doppler says it has closed since its first.
@@ -23,7 +23,7 @@ pub(super) struct Motion {
     strayed: f64,
     axes: [Axis; 3],
     /// If it moves just as its Doppler and its fold say, what they leave of its range is constant.
-    /// These are the sum of the weights of its sightings, and their mean for that.
+    /// These are the sum of the weights of its plots, and their mean for that.
     steady: (f64, f64),
 }
 
@@ -117,7 +117,7 @@ impl Motion {
         self.steady.1 += (left - self.steady.1) * weight / self.steady.0;
     }
 
-    /// The range cells that its folds have closed since its first sighting.
+    /// The range cells that its folds have closed since its first plot.
     fn folded(&self, cpi: u64, scale: &Scale) -> f64 {
         self.fold * scale.periods[DOPPLER] * scale.walk * (cpi - self.first_cpi) as f64
     }
@@ -164,7 +164,7 @@ impl Motion {
         (self.unexplained(scale).cells / scale.periods[DOPPLER]).round().max(least).min(most)
     }
 
-    /// At its last sighting.
+    /// At its last plot.
     pub fn doppler(&self) -> f64 {
         self.axes[DOPPLER].mean.value
     }

@@ -2,7 +2,7 @@
 //! thresholds serves every radar.
 
 use super::axis::Dynamics;
-use crate::dsp::{Faint, Plan, Sighting};
+use crate::dsp::{Faint, Plan, Plot};
 use crate::numeric::math::wrap;
 use crate::radar::{Position, Radar};
 
@@ -27,7 +27,7 @@ const STEADY_COASTS: f64 = 16.0;
 /// So only a longer run from what its Doppler says means anything.
 pub(super) const WANDER: f64 = 0.15;
 
-/// A sighting, in cells.
+/// A plot, in cells.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Point {
     pub at: [f64; 3],
@@ -103,8 +103,8 @@ impl Scale {
         }
     }
 
-    pub fn point(&self, sighting: &Sighting) -> Point {
-        let Sighting { position, variance, sinr, is_detection } = *sighting;
+    pub fn point(&self, plot: &Plot) -> Point {
+        let Plot { position, variance, sinr, is_detection } = *plot;
         let Position { range_m, angle_deg, velocity_mps } = position;
         let spatial = self.radar.array().spatial(angle_deg) * self.periods[ANGLE];
         Point {

@@ -1,4 +1,4 @@
-//! One thing that is followed, from its first sighting until it is given up.
+//! One thing that is followed, from its first plot until it is given up.
 //!
 //! It is confirmed by a sequential test on its score, the log of the odds that it is real (Sittler,
 //! "An optimal data association problem in surveillance theory").
@@ -13,7 +13,7 @@ use crate::numeric::math::to_db;
 /// Odds of a million to one confirm it, and it is given up at a hundredth of its best odds.
 const CONFIRMING_SCORE: f64 = 13.8;
 const HOPELESS_FALL: f64 = 4.6;
-/// Clutter repeats itself more often than chance would, so no faint sighting and no detection counts
+/// Clutter repeats itself more often than chance would, so no faint plot and no detection counts
 /// for more than these.
 const MOST_CREDITS: [f64; 2] = [3.0, 7.0];
 /// The chance that it is seen in a CPI: before it is confirmed, and the least and the most after.
@@ -23,9 +23,9 @@ const CHANCES: [f64; 2] = [0.3, 0.9];
 const ERRATIC: f64 = 6.0;
 /// It is lost after a run of misses that is this unlikely, as a logarithm.
 const LOST_RUN: f64 = -9.2;
-/// A young track coasts for no more than this many CPIs for each of its sightings.
-const COAST_PER_SIGHTING: f64 = 3.0;
-/// The sightings over which its level and its jitter are averaged.
+/// A young track coasts for no more than this many CPIs for each of its plots.
+const COAST_PER_PLOT: f64 = 3.0;
+/// The plots over which its level and its jitter are averaged.
 const LEVEL_MEMORY: f64 = 16.0;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -47,16 +47,16 @@ pub(super) struct Target {
     pub standing: Standing,
     /// One bit for each of the latest CPIs that have been processed, set if it was seen; newest lowest.
     pub seen: u64,
-    /// The CPIs that have been processed since its first sighting, and since its last.
+    /// The CPIs that have been processed since its first plot, and since its last.
     looks: u32,
     pub misses: u32,
-    pub sightings: u64,
+    pub plots: u64,
     pub detections: u64,
-    /// Its latest sighting.
+    /// Its latest plot.
     pub point: Point,
     /// Its mean SINR.
     pub level: f64,
-    /// The mean square surprise in its faint sightings' Doppler, over what noise would give.
+    /// The mean square surprise in its faint plots' Doppler, over what noise would give.
     jitter: f64,
     pub motion: Motion,
     pub verdict: Verdict,
@@ -70,7 +70,7 @@ impl Target {
             seen: 1,
             looks: 1,
             misses: 0,
-            sightings: 1,
+            plots: 1,
             detections: point.is_detection.into(),
             point: *point,
             level: point.sinr,
@@ -112,21 +112,21 @@ impl Target {
         (chance / (1.0 - chance) * density / background).ln()
     }
 
-    /// Scores a sighting, beside clutter that `repeats` so often in a CPI.
-    pub fn credit_sighting(&mut self, point: &Point, affinity: f64, repeats: f64) {
+    /// Scores a plot, beside clutter that `repeats` so often in a CPI.
+    pub fn credit_plot(&mut self, point: &Point, affinity: f64, repeats: f64) {
         let most =
             MOST_CREDITS[usize::from(point.is_detection)].min((self.chance() / repeats).ln());
         self.credit((affinity + (1.0 - self.chance()).ln()).min(most));
     }
 
-    /// Takes its sighting in a CPI. One that `is_shared` with another track lies between the two.
+    /// Takes its plot in a CPI. One that `is_shared` with another track lies between the two.
     pub fn see(&mut self, point: &Point, is_shared: bool, cpi: u64, scale: &Scale) {
         // A detection needs no such proof.
         let surprise = point.at[DOPPLER] - self.motion.forecast(cpi, scale)[DOPPLER].value;
         let jitter = scale.short(DOPPLER, surprise).powi(2) / (2.0 * point.variance[DOPPLER]);
-        let is_proof = !point.is_detection && self.sightings >= 2 && cpi - self.motion.cpi <= 4;
+        let is_proof = !point.is_detection && self.plots >= 2 && cpi - self.motion.cpi <= 4;
         let jitter = if is_proof { jitter.min(4.0 * ERRATIC) } else { 0.0 };
-        self.jitter += (jitter - self.jitter) / (self.sightings as f64).clamp(5.0, LEVEL_MEMORY);
+        self.jitter += (jitter - self.jitter) / (self.plots as f64).clamp(5.0, LEVEL_MEMORY);
         let cpis = (cpi - self.motion.cpi) as f64;
         let blur = [scale.lobe, 1.0, 1.0].map(|cells| if is_shared { cells / 2.0 } else { 0.0 });
         let variance =
@@ -136,8 +136,8 @@ impl Target {
             self.verdict.weigh_motion(&self.motion, cpis, scale);
         }
         (self.seen, self.misses) = (self.seen << 1 | 1, 0);
-        (self.looks, self.sightings) = (self.looks.saturating_add(1), self.sightings + 1);
-        self.level += (point.sinr - self.level) / (self.sightings as f64).min(LEVEL_MEMORY);
+        (self.looks, self.plots) = (self.looks.saturating_add(1), self.plots + 1);
+        self.level += (point.sinr - self.level) / (self.plots as f64).min(LEVEL_MEMORY);
         (self.point, self.detections) = (*point, self.detections + u64::from(point.is_detection));
     }
 
@@ -158,7 +158,7 @@ impl Target {
     pub fn inherit(&mut self, old: &mut Self) {
         self.standing = std::mem::replace(&mut old.standing, Standing::Ended);
         self.verdict.inherit(&old.verdict);
-        self.sightings += old.sightings;
+        self.plots += old.plots;
         self.detections += old.detections;
     }
 
@@ -175,8 +175,7 @@ impl Target {
             _ if self.is_erratic() => true,
             Standing::Tentative { score, best } => score < best - HOPELESS_FALL,
             Standing::Confirmed { .. } => {
-                f64::from(self.misses)
-                    > scale.coast_cpis.min(COAST_PER_SIGHTING * self.sightings as f64)
+                f64::from(self.misses) > scale.coast_cpis.min(COAST_PER_PLOT * self.plots as f64)
             }
             Standing::Ended => true,
         }

@@ -1,9 +1,9 @@
-//! Skies of known motion, seen through sightings with the errors and the false alarms of theory.
+//! Skies of known motion, seen through plots with the errors and the false alarms of theory.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{MAX_TRACKS, Tracker};
-use crate::dsp::{Plan, Report, Sighting, Suspicion, Track};
+use crate::dsp::{Plan, Plot, Report, Suspicion, Track};
 use crate::numeric::math::{from_db, widen};
 use crate::radar::{Position, Radar};
 use crate::scene::random::{Purpose, Random};
@@ -69,7 +69,7 @@ impl Sky {
     }
 
     /// With the errors of the Cramér–Rao bound for a flat band, and aliased.
-    fn sighting(&mut self, at: Position, sinr: f64) -> Sighting {
+    fn plot(&mut self, at: Position, sinr: f64) -> Plot {
         let (radar, cell) = (&self.plan.radar, self.plan.radar.resolution());
         let variance = 1.5 / (std::f64::consts::PI.powi(2) * sinr);
         let mut error = || widen(self.random.noise()).re * (2.0 * variance).sqrt();
@@ -85,8 +85,8 @@ impl Sky {
                 .angle_deg(radar.array().spatial(at.angle_deg) + error() / radar.rx as f64),
             velocity_mps: if radar.pulses > 1 { velocity_mps } else { 0.0 },
         };
-        let is_detection = sinr > self.plan.cfar.threshold;
-        Sighting { position, variance: [variance; 3], sinr, is_detection }
+        let is_detection = sinr > self.plan.threshold;
+        Plot { position, variance: [variance; 3], sinr, is_detection }
     }
 
     /// Of echoes within a cell of each other, only the strongest is seen.
@@ -101,7 +101,7 @@ impl Sky {
             };
             let sinr = (from_db(mover.sinr_db).sqrt() + noise).norm_sqr();
             if sinr > faint.threshold && !there().any(hides) {
-                report.sightings.push(self.sighting(at, sinr));
+                report.plots.push(self.plot(at, sinr));
             }
         }
         for _ in 0..(faint.false_alarms + self.random.uniform()) as usize {
@@ -111,7 +111,7 @@ impl Sky {
                 angle_deg: radar.array().angle_deg(angle),
                 velocity_mps: radar.velocity_mps(doppler),
             };
-            report.sightings.push(self.sighting(at, faint.threshold - (1.0 - power).ln()));
+            report.plots.push(self.plot(at, faint.threshold - (1.0 - power).ln()));
         }
         report
     }
@@ -211,7 +211,7 @@ fn one_pulse_gives_its_velocity_by_range_alone() {
 }
 
 #[test]
-fn the_stated_errors_bound_the_true_ones_and_are_far_under_a_sightings() {
+fn the_stated_errors_bound_the_true_ones_and_are_far_under_a_plots() {
     let (mut true_squares, mut stated) = ([0.0; 3], [0.0; 3]);
     for seed in 0..20 {
         let sky = Sky::new(UHF, seed).watch(&[MOVER], 0..200);
@@ -228,10 +228,10 @@ fn the_stated_errors_bound_the_true_ones_and_are_far_under_a_sightings() {
             }
         }
     }
-    let sighting = 1.5 / (std::f64::consts::PI.powi(2) * from_db(MOVER.sinr_db));
+    let plot = 1.5 / (std::f64::consts::PI.powi(2) * from_db(MOVER.sinr_db));
     for (found, stated) in true_squares.into_iter().zip(stated) {
         assert!(
-            found < sighting / 6.0 && (0.3..1.2).contains(&(found / stated)),
+            found < plot / 6.0 && (0.3..1.2).contains(&(found / stated)),
             "{found} and {stated}"
         );
     }
@@ -395,8 +395,8 @@ fn a_flood_fills_it_and_is_reported() {
     };
     let crowd: Vec<Position> = (0..1500).map(|i| post(i).at(&sky.plan.radar, 0)).collect();
     for cpi in 0..8 {
-        let sightings = crowd.iter().map(|&at| sky.sighting(at, 100.0)).collect();
-        let report = sky.take(Report { cpi, sightings, ..Report::default() });
+        let plots = crowd.iter().map(|&at| sky.plot(at, 100.0)).collect();
+        let report = sky.take(Report { cpi, plots, ..Report::default() });
         untracked |= report.conditions.untracked;
         assert!(report.tracks.len() <= MAX_TRACKS);
     }

@@ -64,7 +64,7 @@ impl Verdict {
         *self = Self { mismatch, course, course_cpis, ..*old };
     }
 
-    /// After a sighting, so many `cpis` after the last.
+    /// After a plot, so many `cpis` after the last.
     pub fn weigh_motion(&mut self, motion: &Motion, cpis: f64, scale: &Scale) {
         if !scale.is_measured[DOPPLER] {
             return;

@@ -1,4 +1,4 @@
-//! The shapes that an echo at one cell is made of.
+//! The bases that an echo at one cell is made of.
 //!
 //! An *atom* is a vector over the pulses times a template over channels and columns, summed over a
 //! few *terms*. A plain echo has one term. A fractional Δf·T gives it one for each tone, and a range
@@ -11,14 +11,14 @@ use std::f64::consts::PI;
 use std::ops::Range;
 
 use crate::dsp::cell::Cell;
-use crate::dsp::layout::{Layout, MARGIN};
-use crate::dsp::matched_filter::replica::Replica;
+use crate::dsp::compression::replica::Replica;
 use crate::dsp::plan::Plan;
+use crate::dsp::plan::layout::{Layout, MARGIN};
 use crate::numeric::math::C32;
 use crate::numeric::room::Room;
 use crate::radar::{MAX_ELEMENTS, Radar};
 
-/// Delay, Doppler, angle, walk and bend.
+/// Delay, Doppler, angle, walk and acceleration.
 pub(crate) const AXES: usize = 5;
 pub(crate) const POINT_ATOMS: usize = 1 + AXES;
 /// Each term's vector over the pulses comes plain, times the time, and times its square.
@@ -38,7 +38,7 @@ const FASTEST_MPS: f64 = 15e3;
 /// The energy, over the noise, that a walk's interpolation or a trimmed tail may leave of an echo.
 pub(crate) const LEFT_OVER: f64 = 0.3;
 
-/// What bends an echo away from a point's.
+/// The ways in which an echo can differ from a point's.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Distortion {
     /// The gain of each receive channel.
@@ -58,7 +58,7 @@ impl Distortion {
 /// For each kind of distortion, the energy that one of its atoms is expected to have.
 pub(crate) type Errors = [f64; Distortion::ALL.len()];
 
-/// The sizes that all of a radar's shapes share.
+/// The sizes that all of a radar's bases share.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Sizes {
     pub tx: usize,
@@ -130,17 +130,17 @@ impl Sizes {
             + if distorted { self.atoms_of(Distortion::Fading).start - POINT_ATOMS } else { 0 }
     }
 
-    /// The most that a shape's vectors over the pulses take.
+    /// The most that a basis's vectors over the pulses take.
     pub fn slow_samples(&self) -> usize {
         self.kept(self.most_terms()) * (self.pulses + 2)
     }
 
-    /// How many of those a shape keeps.
+    /// How many of those a basis keeps.
     pub fn kept(&self, terms: usize) -> usize {
         terms + (ENVELOPES - 1) * self.tones
     }
 
-    /// The most that all of a shape's templates take.
+    /// The most that all of a basis's templates take.
     pub fn template_samples(&self, distorted: bool) -> usize {
         self.templates(distorted) * self.most_terms() * self.channels * self.longest_template
     }
@@ -177,9 +177,9 @@ pub(crate) fn spans<const N: usize>(
     ends.map(|(first, end)| first.min(end)..end)
 }
 
-/// What to make.
+/// All that an [`EchoBasis`] is made from.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Order {
+pub(crate) struct BasisSpec {
     pub cpi: u64,
     pub cell: Cell,
     pub nodes: usize,
@@ -191,7 +191,7 @@ pub(crate) struct Order {
     pub tapered: bool,
 }
 
-impl Order {
+impl BasisSpec {
     pub fn point(cpi: u64, cell: Cell, nodes: usize) -> Self {
         Self {
             cpi,
@@ -206,9 +206,9 @@ impl Order {
 }
 
 /// The atoms of one echo, whitened.
-pub(crate) struct Shape {
+pub(crate) struct EchoBasis {
     /// What it was last made for.
-    pub order: Option<Order>,
+    pub spec: Option<BasisSpec>,
     /// The column where its templates start, and their length.
     pub origin: isize,
     pub len: usize,
@@ -222,12 +222,12 @@ pub(crate) struct Shape {
     pub templates: Room,
 }
 
-impl Shape {
+impl EchoBasis {
     pub fn several(count: usize, sizes: &Sizes) -> Vec<Self> {
         let [slow, templates] = [sizes.slow_samples(), sizes.template_samples(sizes.can_distort())]
             .map(|len| Room::several(count, len));
         let empty = |(slow, templates)| Self {
-            order: None,
+            spec: None,
             origin: 0,
             len: 0,
             used: 0..0,

@@ -4,14 +4,14 @@
 //! all of their atoms. So what those atoms still find, once every echo has been fitted, tells how
 //! much of a weaker neighbour they may be (MacKay, "Bayesian interpolation").
 
-use crate::dsp::beamformer::sidelobes::COUPLED;
 use crate::dsp::cell::Cell;
-use crate::dsp::clean::atoms::{Distortion, Errors, MAX_ATOMS, Order};
+use crate::dsp::clean::atoms::{BasisSpec, Distortion, Errors, MAX_ATOMS};
 use crate::dsp::clean::echo::Echo;
-use crate::dsp::clean::fit::Observed;
 use crate::dsp::clean::model::Model;
-use crate::dsp::clean::products::Sheet;
+use crate::dsp::clean::products::WindowRows;
 use crate::dsp::plan::Plan;
+use crate::dsp::plan::sidelobes::COUPLED;
+use crate::dsp::stap::residual::Residual;
 use crate::numeric::kernels::Rows;
 use crate::numeric::math::from_db;
 use crate::numeric::statistics::noise_bound;
@@ -61,25 +61,25 @@ pub(super) fn is_suspected(
         && !(is_tangled() && peers().filter(is_point).count() >= WITNESSES)
 }
 
-/// The errors of an echo that has been subtracted from the windows.
+/// The errors of an echo that has been subtracted from the `residual`.
 pub(super) fn measure(
     model: &mut Model,
-    observed: Observed,
+    residual: &Residual,
     echoes: &[Echo],
     echo: &Echo,
 ) -> Errors {
     model.make(
         echo.slot,
-        &observed.weights.whitener,
-        Order { distorted: true, ..echo.order(observed.cpi) },
+        &residual.weights.whitener,
+        BasisSpec { distorted: true, ..echo.spec(residual.cpi) },
     );
     let largest = largest(&model.plan, echo);
-    let Model { plan, sizes, shapes, products, .. } = model;
-    let (all, mut norms) = ((&shapes[echo.slot], sizes.atoms(true)), [0.0; MAX_ATOMS]);
-    products.aim(plan, observed.weights, all);
+    let Model { plan, sizes, bases, products, .. } = model;
+    let (all, mut norms) = ((&bases[echo.slot], sizes.atoms(true)), [0.0; MAX_ATOMS]);
+    products.aim(plan, &residual.weights, all);
     products.gram(all.0, all, |j| j..j + 1, |i, _, value| norms[i] = value.re);
     let left = products
-        .correlate(all, Sheet { rows: Rows(observed.windows, plan.layout.width), first: 0 });
+        .correlate(all, WindowRows { rows: Rows(&residual.samples, plan.layout.width), first: 0 });
 
     let mut errors = Distortion::ALL.map(|kind| {
         // Some atoms are the echo itself, as a phased array's elements are.

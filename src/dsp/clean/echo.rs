@@ -1,9 +1,28 @@
-//! An echo as the receiver has fitted it.
+//! Echoes as the receiver has fitted them.
 
 use crate::dsp::cell::Cell;
-use crate::dsp::clean::atoms::{Errors, MAX_ATOMS, Order};
-use crate::dsp::detector::cfar::Surroundings;
+use crate::dsp::clean::atoms::{BasisSpec, Errors, MAX_ATOMS};
+use crate::dsp::plan::Plan;
+use crate::dsp::reference_levels::ReferenceLevels;
 use crate::numeric::math::C32;
+
+/// One CPI's echoes.
+pub(crate) struct Echoes {
+    pub fitted: Vec<Echo>,
+    /// The fits that were too poor to use.
+    pub retracted: Vec<Echo>,
+    /// Whether no CPI came before, so that none could be carried over.
+    pub is_first: bool,
+    /// Whether fits have long been poor, so that only the likely ones are tried.
+    pub is_cautious: bool,
+}
+
+impl Echoes {
+    pub fn new(plan: &Plan) -> Self {
+        let [fitted, retracted] = [plan.settings.detector.max_echoes; 2].map(Vec::with_capacity);
+        Self { fitted, retracted, is_first: true, is_cautious: false }
+    }
+}
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Echo {
@@ -22,7 +41,7 @@ pub(crate) struct Echo {
     /// The part of that which no other echo can explain.
     pub significance: f64,
     pub errors: Errors,
-    /// Which of the model's shapes is its own.
+    /// Which of the model's bases is its own.
     pub slot: usize,
     /// Whether it has been subtracted from the residual, and whether with its distortions.
     pub removed: bool,
@@ -31,11 +50,11 @@ pub(crate) struct Echo {
     pub stale: f64,
     /// The earlier CPIs through which it has been carried.
     pub age: u32,
-    pub surroundings: Surroundings,
+    pub reference: ReferenceLevels,
 }
 
 impl Echo {
-    pub fn new(cell: Cell, power: f64, surroundings: Surroundings) -> Self {
+    pub fn new(cell: Cell, power: f64, reference: ReferenceLevels) -> Self {
         Self {
             cell,
             anchor: cell,
@@ -50,16 +69,16 @@ impl Echo {
             distorted: false,
             stale: power,
             age: 0,
-            surroundings,
+            reference,
         }
     }
 
-    /// What its weights belong to.
-    pub fn order(&self, cpi: u64) -> Order {
-        Order {
+    /// Names the atoms that its weights belong to.
+    pub fn spec(&self, cpi: u64) -> BasisSpec {
+        BasisSpec {
             distorted: self.distorted,
             power: self.expected,
-            ..Order::point(cpi, self.anchor, self.nodes)
+            ..BasisSpec::point(cpi, self.anchor, self.nodes)
         }
     }
 
@@ -69,7 +88,7 @@ impl Echo {
 
     /// The same echo, to be fitted afresh at `cell` in a later CPI.
     pub fn carried(&self, cell: Cell) -> Self {
-        let fresh = Self::new(cell, self.power, self.surroundings);
+        let fresh = Self::new(cell, self.power, self.reference);
         Self { errors: self.errors, slot: self.slot, age: self.age.saturating_add(1), ..fresh }
     }
 }

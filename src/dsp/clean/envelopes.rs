@@ -1,7 +1,7 @@
-//! The few vectors over the pulses from which all of a shape's follow.
+//! The few vectors over the pulses from which all of a basis's follow.
 //!
 //! A walk's term is Lagrange's polynomial for its node, and comes in three envelopes. But those
-//! products are polynomials of only two degrees more. So a shape keeps its plain terms and, for each
+//! products are polynomials of only two degrees more. So a basis keeps its plain terms and, for each
 //! tone, the other two envelopes of the first node. Only these are ever summed over the pulses.
 
 use std::f64::consts::PI;
@@ -44,7 +44,7 @@ impl Mixtures {
         Self { tones: sizes.tones, all }
     }
 
-    /// None for a shape of one node, which keeps all its vectors.
+    /// None for a basis of one node, which keeps all its vectors.
     pub fn of(&self, terms: usize) -> Option<&Mixture> {
         (terms > self.tones).then(|| &self.all[terms / self.tones - 2])
     }

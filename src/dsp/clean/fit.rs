@@ -10,13 +10,13 @@ use std::f64::consts::PI;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Par};
 
-use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
 use crate::dsp::cell::Cell;
 use crate::dsp::clean::atoms::{AXES, Distortion, POINT_ATOMS, Sizes};
 use crate::dsp::clean::echo::Echo;
 use crate::dsp::clean::model::Model;
-use crate::dsp::clean::products::Sheet;
+use crate::dsp::clean::products::WindowRows;
 use crate::dsp::plan::Plan;
+use crate::dsp::stap::residual::Residual;
 use crate::numeric::kernels::Rows;
 use crate::numeric::linalg::{Solver, matrix};
 use crate::numeric::math::{C32, C64, narrow, wrap};
@@ -32,15 +32,7 @@ const LONGEST_STEP: f64 = 0.35;
 const ACCELERATION_MPS2: f64 = 30.0;
 const STRAY_CELLS: f64 = 0.05;
 const WALK: usize = 3;
-const BEND: usize = 4;
-
-/// What is fitted to.
-#[derive(Clone, Copy)]
-pub(crate) struct Observed<'a> {
-    pub cpi: u64,
-    pub weights: &'a InverseCovariance,
-    pub windows: &'a [C32],
-}
+const ACCELERATION: usize = 4;
 
 /// One of the parameters of an echo's position.
 #[derive(Clone, Copy)]
@@ -93,7 +85,7 @@ impl Fit {
             }
         };
         let (resolution, beam) = (plan.resolution(), 1.0 / plan.beams.aperture as f64);
-        let bend = ACCELERATION_MPS2 * (radar.cpi_s() / 2.0).powi(2) / radar.wavelength_m();
+        let acceleration = ACCELERATION_MPS2 * (radar.cpi_s() / 2.0).powi(2) / radar.wavelength_m();
         Self {
             axes: [
                 axis(true, resolution, resolution.into(), f64::INFINITY),
@@ -105,7 +97,12 @@ impl Fit {
                     resolution.into(),
                     STRAY_CELLS + plan.walk(0.5).abs() / resolution,
                 ),
-                axis(radar.pulses > 3, 0.5, C64::new(0.0, PI), (2.0 * bend).clamp(1e-6, 1.0)),
+                axis(
+                    radar.pulses > 3,
+                    0.5,
+                    C64::new(0.0, PI),
+                    (2.0 * acceleration).clamp(1e-6, 1.0),
+                ),
             ],
             offsets: Vec::with_capacity(most),
             gram: bytemuck::zeroed_vec(all * all),
@@ -120,12 +117,12 @@ impl Fit {
         }
     }
 
-    /// Moves the `members` to where they best explain the windows, from which they are not subtracted,
+    /// Moves the `members` to where they best explain the `residual`, from which they are not subtracted,
     /// and sets their weights, power and significance.
     pub fn refine(
         &mut self,
         model: &mut Model,
-        observed: Observed,
+        residual: &Residual,
         echoes: &mut [Echo],
         members: &[usize],
     ) {
@@ -140,7 +137,7 @@ impl Fit {
                 echo.anchor =
                     Cell { walk: if echo.nodes == 1 { 0.0 } else { echo.cell.walk }, ..echo.cell };
             }
-            let unknowns = self.assemble(model, observed, echoes, members);
+            let unknowns = self.assemble(model, residual, echoes, members);
             if !self.solve_linear(&model.sizes, unknowns, echoes, members) {
                 // Nothing can be said of these echoes.
                 for &index in members {
@@ -169,30 +166,30 @@ impl Fit {
     fn assemble(
         &mut self,
         model: &mut Model,
-        observed: Observed,
+        residual: &Residual,
         echoes: &[Echo],
         members: &[usize],
     ) -> Unknowns {
         let mut linear = members.len();
         self.offsets.clear();
         for echo in members.iter().map(|&index| &echoes[index]) {
-            model.make(echo.slot, &observed.weights.whitener, echo.order(observed.cpi));
+            model.make(echo.slot, &residual.weights.whitener, echo.spec(residual.cpi));
             self.offsets.push(linear);
             linear += model.sizes.atoms(echo.distorted) - POINT_ATOMS;
         }
         let all = linear + AXES * members.len();
         let unknowns = Unknowns { echoes: members.len(), linear, all };
         let unknown = |member, atom| Self::unknown(&self.offsets, unknowns, member, atom);
-        let Model { plan, sizes, shapes, products, .. } = model;
+        let Model { plan, sizes, bases, products, .. } = model;
         let leading =
-            |&index: &usize| (&shapes[echoes[index].slot], sizes.atoms(echoes[index].distorted));
+            |&index: &usize| (&bases[echoes[index].slot], sizes.atoms(echoes[index].distorted));
         // The solve costs as much as this many products, of some 1000 multiplications each.
         self.allowance = self.allowance.saturating_sub(all * all * linear / 1000);
         self.gram[..all * all].fill(C64::ZERO);
-        let cost = if observed.weights.space_time.is_some() { sizes.channels } else { 1 };
-        let windows = Sheet { rows: Rows(observed.windows, plan.layout.width), first: 0 };
+        let cost = if residual.weights.space_time.is_some() { sizes.channels } else { 1 };
+        let windows = WindowRows { rows: Rows(&residual.samples, plan.layout.width), first: 0 };
         for (a, first) in members.iter().map(leading).enumerate() {
-            products.aim(plan, observed.weights, first);
+            products.aim(plan, &residual.weights, first);
             for (atom, value) in products.correlate(first, windows).iter().enumerate() {
                 self.correlations[unknown(a, atom)] = *value;
             }
@@ -303,7 +300,7 @@ impl Fit {
                 WALK if axis.cell > 0.0 => {
                     (plan.walk(wrap(anchor.doppler)) - anchor.walk) / axis.cell
                 }
-                BEND if axis.cell > 0.0 => -anchor.bend / axis.cell,
+                ACCELERATION if axis.cell > 0.0 => -anchor.acceleration / axis.cell,
                 _ => 0.0,
             };
             // A little damping holds an echo still along any direction that the samples cannot tell.
@@ -363,7 +360,7 @@ impl Fit {
                 (energy * self.gram[place * (all + 1)].re, energy / variance);
 
             let mut step: [f64; AXES] = std::array::from_fn(|axis| self.steps[AXES * place + axis]);
-            let [delay, doppler, spatial, walk, bend] =
+            let [delay, doppler, spatial, walk, acceleration] =
                 std::array::from_fn(|axis| step[axis] * self.axes[axis].cell);
             let (cell, walk) = (
                 &mut echo.cell,
@@ -393,11 +390,15 @@ impl Fit {
             // Further out, the windows no longer hold the echo whole.
             let [first, last] = [model.plan.layout.first, model.plan.layout.last].map(|x| x as f64);
             cell.delay = (cell.delay + delay).clamp(first - 2.0, last + 2.0);
-            (cell.doppler, cell.spatial, cell.walk, cell.bend) =
-                (cell.doppler + doppler, cell.spatial + spatial, walk, cell.bend + bend);
+            (cell.doppler, cell.spatial, cell.walk, cell.acceleration) = (
+                cell.doppler + doppler,
+                cell.spatial + spatial,
+                walk,
+                cell.acceleration + acceleration,
+            );
             // The slopes miss about 5·step⁴ of the echo's energy: that must be lost in the noise.
             // The significance is from before the step and misses 3·step², which a faint echo cannot spare.
-            let is_faint = echo.power < 1.5 * model.plan.cfar.threshold;
+            let is_faint = echo.power < 1.5 * model.plan.threshold;
             settled &= length(&step) < if is_faint { 0.06 } else { 0.15 }
                 && 5.0 * length(&step).powi(4) * echo.power < 0.2;
         }

@@ -1,14 +1,14 @@
-//! The shapes of a CPI's echoes, made when they are first needed, and their subtraction.
+//! The bases of a CPI's echoes, made when they are first needed, and their subtraction.
 
 use std::sync::Arc;
 
-use crate::dsp::beamformer::adaptive::whitener::Whitener;
-use crate::dsp::clean::atoms::{ENVELOPES, Order, Shape, Sizes};
+use crate::dsp::clean::atoms::{BasisSpec, ENVELOPES, EchoBasis, Sizes};
 use crate::dsp::clean::echo::Echo;
 use crate::dsp::clean::products::Products;
 use crate::dsp::clean::synthesiser::Synthesiser;
-use crate::dsp::layout::MARGIN;
+use crate::dsp::excision::whitener::Whitener;
 use crate::dsp::plan::Plan;
+use crate::dsp::plan::layout::MARGIN;
 use crate::numeric::buffer::Buffer;
 use crate::numeric::kernels::{Rows, RowsMut, accumulate, combine};
 use crate::numeric::math::{C32, narrow, turn};
@@ -17,7 +17,7 @@ use crate::radar::Zero;
 pub(crate) struct Model {
     pub plan: Arc<Plan>,
     pub sizes: Sizes,
-    pub shapes: Vec<Shape>,
+    pub bases: Vec<EchoBasis>,
     pub products: Products,
     synthesiser: Synthesiser,
     /// An echo's templates summed for each envelope and term, and for each vector that it keeps; and
@@ -34,7 +34,7 @@ impl Model {
         Self {
             plan: plan.clone(),
             sizes,
-            shapes: Shape::several(slots, &sizes),
+            bases: EchoBasis::several(slots, &sizes),
             products: Products::new(plan, sizes),
             synthesiser: Synthesiser::new(plan, sizes),
             summed: Buffer::new(ENVELOPES * terms * template),
@@ -43,12 +43,12 @@ impl Model {
         }
     }
 
-    pub fn make(&mut self, slot: usize, whitener: &Whitener, order: Order) {
-        self.synthesiser.make(&self.plan, whitener, order, &mut self.shapes[slot]);
+    pub fn make(&mut self, slot: usize, whitener: &Whitener, spec: BasisSpec) {
+        self.synthesiser.make(&self.plan, whitener, spec, &mut self.bases[slot]);
     }
 
     /// Adds `sign` times an echo to the whitened windows of a CPI.
-    pub fn add(
+    pub(super) fn add(
         &mut self,
         cpi: u64,
         whitener: &Whitener,
@@ -56,18 +56,18 @@ impl Model {
         sign: f32,
         windows: &mut [C32],
     ) {
-        self.make(echo.slot, whitener, echo.order(cpi));
-        let (sizes, shape, layout) = (&self.sizes, &self.shapes[echo.slot], &self.plan.layout);
-        let (size, count) = (shape.terms * sizes.channels * shape.len, sizes.kept(shape.terms));
+        self.make(echo.slot, whitener, echo.spec(cpi));
+        let (sizes, basis, layout) = (&self.sizes, &self.bases[echo.slot], &self.plan.layout);
+        let (size, count) = (basis.terms * sizes.channels * basis.len, sizes.kept(basis.terms));
         self.summed[..ENVELOPES * size].fill(C32::ZERO);
         for (atom, weight) in echo.weights[..sizes.atoms(echo.distorted)].iter().enumerate() {
             let (envelope, template) = sizes.parts(atom);
             let out = RowsMut(&mut self.summed[envelope * size..], 0);
-            accumulate(out, &[weight * sign], 1, Rows(shape.template(sizes, template), 0), size);
+            accumulate(out, &[weight * sign], 1, Rows(basis.template(sizes, template), 0), size);
         }
         let mut summed = &self.summed;
-        if let Some(mixture) = self.products.mixtures.of(shape.terms) {
-            let (len, inner) = (sizes.channels * shape.len, ENVELOPES * shape.terms);
+        if let Some(mixture) = self.products.mixtures.of(basis.terms) {
+            let (len, inner) = (sizes.channels * basis.len, ENVELOPES * basis.terms);
             combine(
                 RowsMut(&mut self.reduced, len),
                 &mixture.reduce,
@@ -79,15 +79,15 @@ impl Model {
         }
         // Windows overlap, so one may also hold the end of the last pulse's echo or the start of the next's.
         for later in [-1_isize, 0, 1] {
-            let origin = shape.origin + later * layout.gates as isize;
-            let columns = (origin + shape.used.start as isize).max(0)
-                ..(origin + shape.used.end as isize).min(layout.width as isize);
+            let origin = basis.origin + later * layout.gates as isize;
+            let columns = (origin + basis.used.start as isize).max(0)
+                ..(origin + basis.used.end as isize).min(layout.width as isize);
             if columns.end - columns.start <= MARGIN as isize {
                 continue;
             }
             let phase = narrow(turn(self.plan.radar.book().oscillator(later as f64, Zero::Centre)));
             let vectors = &mut self.vectors[..count * sizes.pulses];
-            for (vector, row) in shape.slow.chunks_exact(sizes.pulses + 2).take(count).enumerate() {
+            for (vector, row) in basis.slow.chunks_exact(sizes.pulses + 2).take(count).enumerate() {
                 let column = vectors[vector..].iter_mut().step_by(count);
                 column.zip(&row[(1 + later) as usize..]).for_each(|(out, x)| *out = x * phase);
             }
@@ -97,8 +97,8 @@ impl Model {
                     sizes.channels * layout.width,
                 );
                 let input = Rows(
-                    &summed[channel * shape.len + (columns.start - origin) as usize..],
-                    sizes.channels * shape.len,
+                    &summed[channel * basis.len + (columns.start - origin) as usize..],
+                    sizes.channels * basis.len,
                 );
                 accumulate(out, vectors, count, input, columns.len());
             }
@@ -109,14 +109,13 @@ impl Model {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::beamformer::adaptive::slow_time::MAX_RANK;
-    use crate::dsp::canceller::Canceller;
     use crate::dsp::cell::Cell;
-    use crate::dsp::clean::products::Sheet;
-    use crate::dsp::detector::cfar::Surroundings;
+    use crate::dsp::clean::products::WindowRows;
+    use crate::dsp::plan::clutter_basis::MAX_RANK;
+    use crate::dsp::reference_levels::ReferenceLevels;
     use crate::numeric::kernels::dot;
     use crate::numeric::math::widen;
-    use crate::testing::{gated, small_radar};
+    use crate::testing::{cancelled, small_radar};
 
     #[test]
     fn products_of_atoms_are_those_of_the_whole_weighted_windows() {
@@ -130,9 +129,8 @@ mod tests {
         ];
         for (config, nodes) in configs.iter().flat_map(|x| [(x, [1, 1]), (x, [3, 4]), (x, [1, 2])])
         {
-            let (plan, mut cpis) = gated(config, 1);
-            let (cpi, mut model) = (&mut cpis[0], Model::new(&plan, 2));
-            Canceller::new(&plan).process(cpi);
+            let (plan, residual) = cancelled(config, 0);
+            let mut model = Model::new(&plan, 2);
             let atoms = model.sizes.atoms(true);
             let echo = |slot: usize, atom: usize| {
                 let cell = Cell {
@@ -142,16 +140,19 @@ mod tests {
                     walk: 0.4,
                     ..Cell::default()
                 };
-                let mut echo =
-                    Echo { slot, distorted: true, ..Echo::new(cell, 1.0, Surroundings::default()) };
+                let mut echo = Echo {
+                    slot,
+                    distorted: true,
+                    ..Echo::new(cell, 1.0, ReferenceLevels::default())
+                };
                 (echo.nodes, echo.weights[atom]) = (nodes[slot], C32::ONE);
                 echo
             };
             let mut whole = |slot: usize, atom: usize| {
                 let (mut plain, mut weighted) =
                     (vec![C32::ZERO; plan.cube()], vec![C32::ZERO; plan.cube()]);
-                model.add(0, &cpi.weights.whitener, &echo(slot, atom), 1.0, &mut plain);
-                cpi.weights.apply(
+                model.add(0, &residual.weights.whitener, &echo(slot, atom), 1.0, &mut plain);
+                residual.weights.apply(
                     &plan,
                     (&plain, &(0..0)),
                     &mut weighted,
@@ -163,20 +164,20 @@ mod tests {
                 [0, 1].map(|slot| (0..atoms).map(|atom| whole(slot, atom)).collect::<Vec<_>>());
             let product = |x: &[C32], y: &[C32]| widen(dot(Rows(x, 0), Rows(y, 0), 1, x.len()));
             let norm = |x: &(Vec<C32>, Vec<C32>)| product(&x.0, &x.1).norm().sqrt();
-            let (Model { shapes, products, .. }, mut count) = (&mut model, 0);
-            products.aim(&plan, &cpi.weights, (&shapes[0], atoms));
+            let (Model { bases, products, .. }, mut count) = (&mut model, 0);
+            products.aim(&plan, &residual.weights, (&bases[0], atoms));
             // All of them, each triangle, and the diagonal.
             for (above, below) in [(atoms, atoms), (0, atoms), (atoms, 1), (0, 1)] {
                 let rows = |j: usize| j.saturating_sub(above)..atoms.min(j + below);
-                products.gram(&shapes[0], (&shapes[1], atoms), rows, |i, j, value| {
+                products.gram(&bases[0], (&bases[1], atoms), rows, |i, j, value| {
                     let error = (value - product(&a[i].0, &b[j].1)).norm();
                     assert!(error <= 1e-3 * norm(&a[i]) * norm(&b[j]), "{i}, {j}");
                     count += 1;
                 });
             }
             let values = products.correlate(
-                (&shapes[0], atoms),
-                Sheet { rows: Rows(&b[0].0, plan.layout.width), first: 0 },
+                (&bases[0], atoms),
+                WindowRows { rows: Rows(&b[0].0, plan.layout.width), first: 0 },
             );
             assert!(a.iter().zip(values).all(|(a, value)| (value - product(&a.0, &b[0].1)).norm()
                 <= 1e-3 * norm(a) * norm(&b[0])));

@@ -1,20 +1,20 @@
-//! Inner products of two shapes' templates, run by run, before any weights.
+//! Inner products of two bases' templates, run by run, before any weights.
 //!
-//! If each shape has one term and the weights do not mix the channels, the product of two atoms is a
+//! If each basis has one term and the weights do not mix the channels, the product of two atoms is a
 //! short sum of these, and the atoms that have the same template share them.
 
 use std::ops::Range;
 
-use crate::dsp::clean::atoms::{POINT_TEMPLATES, Shape, Sizes, spans};
+use crate::dsp::clean::atoms::{EchoBasis, POINT_TEMPLATES, Sizes, spans};
 use crate::numeric::kernels::{Rows, dots};
 use crate::numeric::math::C32;
 
-/// Each point template of the second shape has a table. Its other templates take turns in one more.
+/// Each point template of the second basis has a table. Its other templates take turns in one more.
 const TABLES: usize = POINT_TEMPLATES + 1;
 
 pub(super) struct Overlaps {
     sizes: Sizes,
-    /// Runs × the first shape's templates.
+    /// Runs × the first basis's templates.
     tables: [Vec<C32>; TABLES],
     /// The templates that each table has: of the point's, and of the distortions'.
     known: [[Range<usize>; 2]; TABLES],
@@ -26,7 +26,7 @@ impl Overlaps {
         Self { sizes, tables: std::array::from_fn(table), known: Default::default() }
     }
 
-    /// Goes on to another pair of shapes.
+    /// Goes on to another pair of bases.
     pub fn forget(&mut self) {
         self.known = Default::default();
     }
@@ -35,8 +35,8 @@ impl Overlaps {
     /// Only those of these `atoms` of a are sure to be there.
     pub fn between(
         &mut self,
-        (a, atoms): (&Shape, Range<usize>),
-        (b, template): (&Shape, usize),
+        (a, atoms): (&EchoBasis, Range<usize>),
+        (b, template): (&EchoBasis, usize),
         runs: impl Iterator<Item = Range<usize>> + Clone,
     ) -> impl Iterator<Item = &[C32]> + Clone {
         let (sizes, index) = (&self.sizes, template.min(POINT_TEMPLATES));
@@ -56,9 +56,9 @@ impl Overlaps {
                     out[first..end].fill(C32::ZERO);
                     continue;
                 }
-                let [left, right] = [(a, first), (b, template)].map(|(shape, template)| {
-                    let at = (run.start as isize - shape.origin) as usize;
-                    Rows(&shape.template(sizes, template)[at..], shape.len)
+                let [left, right] = [(a, first), (b, template)].map(|(basis, template)| {
+                    let at = (run.start as isize - basis.origin) as usize;
+                    Rows(&basis.template(sizes, template)[at..], basis.len)
                 });
                 let apart = sizes.channels * a.len;
                 dots(&mut out[first..end], (left, apart), right, sizes.channels, run.len());

@@ -1,27 +1,27 @@
 //! Inner products of atoms with the windows and with each other, under a CPI's weights.
 //!
 //! Each product is taken in two steps: over the pulses, with the weights folded into the first
-//! shape's vectors, and then over channels and columns with its templates. Between the plainest
-//! shapes the second step can come first, and is then shared.
+//! basis's vectors, and then over channels and columns with its templates. Between the plainest
+//! bases the second step can come first, and is then shared.
 
 use std::ops::Range;
 
-use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
-use crate::dsp::clean::atoms::{ENVELOPES, MAX_ATOMS, Shape, Sizes, spans};
+use crate::dsp::clean::atoms::{ENVELOPES, EchoBasis, MAX_ATOMS, Sizes, spans};
 use crate::dsp::clean::envelopes::Mixtures;
 use crate::dsp::clean::overlaps::Overlaps;
-use crate::dsp::layout::Layout;
 use crate::dsp::plan::Plan;
+use crate::dsp::plan::layout::Layout;
+use crate::dsp::stap::inverse_covariance::InverseCovariance;
 use crate::numeric::buffer::Buffer;
 use crate::numeric::kernels::{Rows, RowsMut, combine, dots};
 use crate::numeric::math::{C32, C64, widen};
 
-/// The first so many atoms of a shape.
-pub(crate) type Leading<'a> = (&'a Shape, usize);
+/// The first so many atoms of a basis.
+pub(crate) type Leading<'a> = (&'a EchoBasis, usize);
 
 /// A row for each channel of some pulses or terms, whose first samples are those of column `first`.
 #[derive(Clone, Copy)]
-pub(crate) struct Sheet<'a> {
+pub(crate) struct WindowRows<'a> {
     pub rows: Rows<'a>,
     pub first: isize,
 }
@@ -30,7 +30,7 @@ pub(crate) struct Products {
     sizes: Sizes,
     pub(super) mixtures: Mixtures,
     overlaps: Overlaps,
-    /// The columns of the shape that is aimed at, in runs that have the same weights.
+    /// The columns of the basis that is aimed at, in runs that have the same weights.
     runs: Vec<Range<usize>>,
     /// Of the vectors over the pulses that it keeps, those in use.
     vectors: usize,
@@ -39,14 +39,14 @@ pub(crate) struct Products {
     /// For each run, the conjugated vectors times the weights: (vectors × block) × (pulses × block).
     steered: Vec<C32>,
     conjugate: Vec<C32>,
-    /// The same with the pulses outermost, once a product with another shape has needed it; that
+    /// The same with the pulses outermost, once a product with another basis has needed it; that
     /// summed with each vector that the other keeps; and with one of its terms in one envelope.
     by_pulse: Vec<C32>,
     by_vector: Vec<C32>,
     term: Vec<C32>,
-    /// For each envelope of another shape and each run: (vectors × block) × (its terms × block).
+    /// For each envelope of another basis and each run: (vectors × block) × (its terms × block).
     crossed: Vec<C32>,
-    /// Vectors × channels × the shape's columns: for those in use, and for all terms in all envelopes.
+    /// Vectors × channels × the basis's columns: for those in use, and for all terms in all envelopes.
     kept: Buffer,
     summed: Buffer,
     /// The products with each template in each envelope, and with each atom.
@@ -95,14 +95,14 @@ impl Products {
     }
 
     /// Prepares for products with these atoms on the left, which the other methods must be given again.
-    pub fn aim(&mut self, plan: &Plan, weights: &InverseCovariance, (shape, atoms): Leading) {
-        self.vectors = if atoms == 1 { shape.terms } else { self.sizes.kept(shape.terms) };
+    pub fn aim(&mut self, plan: &Plan, weights: &InverseCovariance, (basis, atoms): Leading) {
+        self.vectors = if atoms == 1 { basis.terms } else { self.sizes.kept(basis.terms) };
         self.block = if weights.space_time.is_some() { self.sizes.channels } else { 1 };
         self.runs.clear();
         self.by_pulse.clear();
         let mut steered =
             self.steered.chunks_exact_mut(self.sizes.pulses * self.block * self.block);
-        let columns = shape.within(plan.layout.heard.clone());
+        let columns = basis.within(plan.layout.heard.clone());
         for (part, run) in weights.runs(plan, columns).filter(|(_, run)| !run.is_empty()) {
             self.runs.push(run);
             for (vector, out) in (0..self.vectors).zip(&mut steered) {
@@ -110,7 +110,7 @@ impl Products {
                     if weights.space_time.is_some() { &mut self.conjugate[..] } else { &mut *out };
                 conjugate
                     .iter_mut()
-                    .zip(shape.along_pulses(&self.sizes, vector))
+                    .zip(basis.along_pulses(&self.sizes, vector))
                     .for_each(|(out, x)| *out = x.conj());
                 match &weights.space_time {
                     Some(space_time) => space_time.steer(part, &self.conjugate, out),
@@ -129,10 +129,10 @@ impl Products {
     }
 
     /// `atomᴴ·R⁻¹·windows` for each atom.
-    pub fn correlate(&mut self, (shape, atoms): Leading, windows: Sheet) -> &[C64] {
+    pub fn correlate(&mut self, (basis, atoms): Leading, windows: WindowRows) -> &[C64] {
         let columns = self.within(0..usize::MAX);
-        self.sum((shape, 0..atoms), None, self.sizes.pulses, windows, &columns);
-        self.finish(shape, 0..atoms, &columns);
+        self.sum((basis, 0..atoms), None, self.sizes.pulses, windows, &columns);
+        self.finish(basis, 0..atoms, &columns);
         &self.values[..atoms]
     }
 
@@ -140,7 +140,7 @@ impl Products {
     /// the two share no columns.
     pub fn gram(
         &mut self,
-        a: &Shape,
+        a: &EchoBasis,
         (b, atoms): Leading,
         rows: impl Fn(usize) -> Range<usize>,
         mut put: impl FnMut(usize, usize, C64),
@@ -157,8 +157,8 @@ impl Products {
                 self.weigh_overlaps((a, rows(j)), (b, j), &columns);
             } else {
                 let templates = Rows(b.template(&self.sizes, template), b.len);
-                let sheet = Sheet { rows: templates, first: b.origin };
-                self.sum((a, rows(j)), Some(envelope), b.terms, sheet, &columns);
+                let windows = WindowRows { rows: templates, first: b.origin };
+                self.sum((a, rows(j)), Some(envelope), b.terms, windows, &columns);
                 self.finish(a, rows(j), &columns);
             }
             rows(j).for_each(|i| put(i, j, self.values[i]));
@@ -168,8 +168,8 @@ impl Products {
     /// Sets the `values` of some `atoms` of a against one of b, where [`Overlaps`] will do.
     fn weigh_overlaps(
         &mut self,
-        (a, atoms): (&Shape, Range<usize>),
-        (b, atom): (&Shape, usize),
+        (a, atoms): (&EchoBasis, Range<usize>),
+        (b, atom): (&EchoBasis, usize),
         columns: &Range<usize>,
     ) {
         let ((envelope, template), len) = (self.sizes.parts(atom), self.runs.len() * self.vectors);
@@ -185,11 +185,11 @@ impl Products {
     }
 
     /// Fills `crossed` for so many `envelopes` of `other`.
-    fn cross(&mut self, other: &Shape, envelopes: usize) {
+    fn cross(&mut self, other: &EchoBasis, envelopes: usize) {
         let (block, pulses, terms) = (self.block, self.sizes.pulses, other.terms);
         let len = self.runs.len() * self.vectors * block * block;
         if self.by_pulse.is_empty() {
-            // A shape's vectors have one more pulse at each end, which must not count.
+            // A basis's vectors have one more pulse at each end, which must not count.
             self.by_pulse.resize(len, C32::ZERO);
             for pulse in 0..pulses {
                 let rows = self.steered[..len * pulses].chunks_exact(pulses * block);
@@ -231,24 +231,24 @@ impl Products {
         }
     }
 
-    /// The first step: sums the `depth` pulses or terms of a sheet, with `steered` or one of `crossed`.
+    /// The first step: sums the `depth` pulses or terms of some `windows`, with `steered` or one of `crossed`.
     /// It goes no further than the last envelope of these `atoms`.
     fn sum(
         &mut self,
-        (shape, atoms): (&Shape, Range<usize>),
+        (basis, atoms): (&EchoBasis, Range<usize>),
         envelope: Option<usize>,
         depth: usize,
-        sheet: Sheet,
+        windows: WindowRows,
         columns: &Range<usize>,
     ) {
         let (channels, block, Rows(samples, stride)) =
-            (self.sizes.channels, self.block, sheet.rows);
+            (self.sizes.channels, self.block, windows.rows);
         let size = self.vectors * depth * block * block;
         let matrices =
             envelope.map_or(&self.steered[..], |at| &self.crossed[at * self.runs.len() * size..]);
         let envelopes = atoms.map(|atom| self.sizes.parts(atom).0 + 1).max().unwrap_or(0);
-        let mixture = self.mixtures.of(shape.terms).filter(|_| envelopes > 1);
-        let vectors = if mixture.is_some() { self.vectors } else { envelopes * shape.terms };
+        let mixture = self.mixtures.of(basis.terms).filter(|_| envelopes > 1);
+        let vectors = if mixture.is_some() { self.vectors } else { envelopes * basis.terms };
         let sums = if mixture.is_some() { &mut self.kept } else { &mut self.summed };
         for (run, matrix) in self.runs.iter().zip(matrices.chunks_exact(size)) {
             let run = clip(run, columns);
@@ -256,42 +256,42 @@ impl Products {
                 continue;
             }
             let [to, from] =
-                [shape.origin, sheet.first].map(|first| (run.start as isize - first) as usize);
+                [basis.origin, windows.first].map(|first| (run.start as isize - first) as usize);
             // A template's channels follow each other, so where nothing is cut off they are one row.
-            let joined = block == 1 && run.len() == shape.len && stride == shape.len;
+            let joined = block == 1 && run.len() == basis.len && stride == basis.len;
             // Whole vectors are quicker. What runs over is written again by the next run, or never read.
-            let whole = run.len().next_multiple_of(8).min(shape.len - to).min(stride - from);
+            let whole = run.len().next_multiple_of(8).min(basis.len - to).min(stride - from);
             let (apart, len) =
                 if joined { (1, channels * run.len()) } else { (channels / block, whole) };
             for channel in 0..apart {
                 let out =
-                    RowsMut(&mut sums[channel * shape.len + to..], channels / block * shape.len);
+                    RowsMut(&mut sums[channel * basis.len + to..], channels / block * basis.len);
                 let input = Rows(&samples[channel * stride + from..], channels / block * stride);
                 combine(out, &matrix[..vectors * depth * block * block], depth * block, input, len);
             }
         }
         if let Some(mixture) = mixture {
-            let len = channels * shape.len;
+            let len = channels * basis.len;
             let (out, kept) = (RowsMut(&mut self.summed, len), Rows(&self.kept, len));
-            combine(out, &mixture.expand[..envelopes * shape.terms * vectors], vectors, kept, len);
+            combine(out, &mixture.expand[..envelopes * basis.terms * vectors], vectors, kept, len);
         }
     }
 
     /// The second step, which sets the `values` of some atoms.
-    fn finish(&mut self, shape: &Shape, atoms: Range<usize>, columns: &Range<usize>) {
+    fn finish(&mut self, basis: &EchoBasis, atoms: Range<usize>, columns: &Range<usize>) {
         if columns.is_empty() {
             return self.values[atoms].fill(C64::ZERO);
         }
         let (rows, at) =
-            (shape.terms * self.sizes.channels, (columns.start as isize - shape.origin) as usize);
-        let size = rows * shape.len;
+            (basis.terms * self.sizes.channels, (columns.start as isize - basis.origin) as usize);
+        let size = rows * basis.len;
         let (rows, len) =
-            if columns.len() == shape.len { (1, size) } else { (rows, columns.len()) };
+            if columns.len() == basis.len { (1, size) } else { (rows, columns.len()) };
         let wanted = spans::<ENVELOPES>(atoms.clone().map(|atom| self.sizes.parts(atom)));
         for (envelope, span) in wanted.into_iter().enumerate().filter(|(_, span)| !span.is_empty())
         {
-            let templates = Rows(&shape.template(&self.sizes, span.start)[at..], shape.len);
-            let summed = Rows(&self.summed[envelope * size + at..], shape.len);
+            let templates = Rows(&basis.template(&self.sizes, span.start)[at..], basis.len);
+            let summed = Rows(&self.summed[envelope * size + at..], basis.len);
             dots(&mut self.by_template[envelope][span], (templates, size), summed, rows, len);
         }
         for atom in atoms {

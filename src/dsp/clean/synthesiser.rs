@@ -6,10 +6,10 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-use crate::dsp::beamformer::adaptive::whitener::Whitener;
-use crate::dsp::clean::atoms::{LEFT_OVER, Order, POINT_TEMPLATES, SHIFTS, Shape, Sizes};
+use crate::dsp::clean::atoms::{BasisSpec, EchoBasis, LEFT_OVER, POINT_TEMPLATES, SHIFTS, Sizes};
 use crate::dsp::clean::envelopes::{lagrange_scale, node, square};
-use crate::dsp::matched_filter::replica::Replica;
+use crate::dsp::compression::replica::Replica;
+use crate::dsp::excision::whitener::Whitener;
 use crate::dsp::plan::Plan;
 use crate::numeric::buffer::Buffer;
 use crate::numeric::elementwise::conj_multiply;
@@ -65,25 +65,31 @@ impl Synthesiser {
         }
     }
 
-    /// Fills `shape`, unless it already holds this order. A CPI must have one `whitener` throughout.
-    pub fn make(&mut self, plan: &Plan, whitener: &Whitener, order: Order, shape: &mut Shape) {
-        if shape.order == Some(order) || shape.order == Some(Order { distorted: true, ..order }) {
+    /// Fills `basis`, unless it was already made for this `spec`. A CPI must have one `whitener` throughout.
+    pub fn make(
+        &mut self,
+        plan: &Plan,
+        whitener: &Whitener,
+        spec: BasisSpec,
+        basis: &mut EchoBasis,
+    ) {
+        if basis.spec == Some(spec) || basis.spec == Some(BasisSpec { distorted: true, ..spec }) {
             return;
         }
-        let (Order { cell, nodes, .. }, tones) = (order, self.sizes.tones);
+        let (BasisSpec { cell, nodes, .. }, tones) = (spec, self.sizes.tones);
         let reach = if nodes == 1 { 0.0 } else { cell.walk.abs() };
         let [first, last] = [-reach, reach].map(|walk| (cell.delay + walk).floor() as isize);
-        (shape.order, shape.origin, shape.terms) =
-            (Some(order), first - plan.layout.first as isize, tones * nodes);
-        shape.len =
+        (basis.spec, basis.origin, basis.terms) =
+            (Some(spec), first - plan.layout.first as isize, tones * nodes);
+        basis.len =
             (plan.layout.span + whitener.lags + (last - first) as usize).next_multiple_of(8);
-        let rows = self.sizes.templates(order.distorted) * shape.terms * self.sizes.channels;
-        shape.templates.grow(rows * shape.len);
-        shape.slow.grow(self.sizes.kept(shape.terms) * (self.sizes.pulses + 2));
-        self.along_pulses(plan, order, shape);
+        let rows = self.sizes.templates(spec.distorted) * basis.terms * self.sizes.channels;
+        basis.templates.grow(rows * basis.len);
+        basis.slow.grow(self.sizes.kept(basis.terms) * (self.sizes.pulses + 2));
+        self.along_pulses(plan, spec, basis);
 
         let array = plan.radar.array();
-        order.replica.weights(array.tx, cell.spatial - array.look(), &mut self.weights);
+        spec.replica.weights(array.tx, cell.spatial - array.look(), &mut self.weights);
         let [steering, slope, _] = &mut self.vectors;
         for (channel, phasor) in array.rx.centred_steering(cell.spatial).enumerate() {
             steering[channel] = narrow(phasor);
@@ -91,12 +97,12 @@ impl Synthesiser {
                 steering[channel] * C32::new(0.0, (TAU * array.rx.off_centre(channel)) as f32);
         }
         // Only the element bank matches the Doppler within a pulse.
-        let step = if order.replica == Replica::ElementBank {
+        let step = if spec.replica == Replica::ElementBank {
             cell.doppler / plan.layout.gates as f64
         } else {
             0.0
         };
-        let table = plan.tapered.as_ref().filter(|_| order.tapered).unwrap_or(&plan.pulses);
+        let table = plan.tapered.as_ref().filter(|_| spec.tapered).unwrap_or(&plan.pulses);
         for index in 0..nodes {
             let delay = cell.delay + cell.walk * node(index, nodes);
             let (place, span) = ((delay.floor() as isize - first) as usize, plan.layout.span);
@@ -109,32 +115,35 @@ impl Synthesiser {
                 conj_multiply(out, &self.shift, row);
             }
             self.waveforms.fill(C32::ZERO);
-            (0..tones).for_each(|tone| self.term(plan, whitener, (index, tone), place, shape));
+            (0..tones).for_each(|tone| self.term(plan, whitener, (index, tone), place, basis));
         }
-        shape.used = self.trim(order.power, shape);
-        if order.distorted {
-            self.distort(shape);
+        basis.used = self.trim(spec.power, basis);
+        if spec.distorted {
+            self.distort(basis);
         }
     }
 
-    fn along_pulses(&mut self, plan: &Plan, order: Order, shape: &mut Shape) {
-        let (radar, cell, len) = (&plan.radar, order.cell, self.sizes.pulses + 2);
+    fn along_pulses(&mut self, plan: &Plan, spec: BasisSpec, basis: &mut EchoBasis) {
+        let (radar, cell, len) = (&plan.radar, spec.cell, self.sizes.pulses + 2);
         let ambiguity = f64::from(cell.ambiguity);
         // Counted from the pulse before the CPI's first.
-        let first_sent = radar.schedule().first_pulse(order.cpi) as f64 - ambiguity - 1.0;
+        let first_sent = radar.schedule().first_pulse(spec.cpi) as f64 - ambiguity - 1.0;
         let middle = (radar.pulses + 1) as f64 / 2.0;
         // The gates took out element 0's phase for the pulse just sent, not for an older one.
         let common = -radar.book().oscillator(ambiguity, Zero::Centre) - cell.doppler * middle;
-        let tone_of = |m| if order.replica.follows_pulses() { radar.book().tone(m) } else { 0.0 };
-        let (Self { sizes, times, polynomial, .. }, nodes) = (self, order.nodes);
+        let tone_of = |m| if spec.replica.follows_pulses() { radar.book().tone(m) } else { 0.0 };
+        let (Self { sizes, times, polynomial, .. }, nodes) = (self, spec.nodes);
         let size = sizes.tones * len;
-        let (first, rest) = shape.slow[..sizes.kept(shape.terms) * len].split_at_mut(size);
+        let (first, rest) = basis.slow[..sizes.kept(basis.terms) * len].split_at_mut(size);
         for (tone, row) in first.chunks_exact_mut(len).enumerate() {
-            // The bend makes the step from pulse to pulse grow by the same factor each time.
-            let (tone, bent) = (tone_of(tone), |pulse: usize| cell.bend * square(times[pulse]));
-            let mut phasor = turn(common + tone * first_sent + bent(0));
-            let steps =
-                ramp(cell.doppler + tone + bent(1) - bent(0), bent(2) - 2.0 * bent(1) + bent(0));
+            // Acceleration makes the step from pulse to pulse grow by the same factor each time.
+            let (tone, gained) =
+                (tone_of(tone), |pulse: usize| cell.acceleration * square(times[pulse]));
+            let mut phasor = turn(common + tone * first_sent + gained(0));
+            let steps = ramp(
+                cell.doppler + tone + gained(1) - gained(0),
+                gained(2) - 2.0 * gained(1) + gained(0),
+            );
             for ((pulse, out), step) in row.iter_mut().enumerate().zip(steps) {
                 *out = if first_sent + pulse as f64 >= 0.0 { narrow(phasor) } else { C32::ZERO };
                 phasor *= step;
@@ -164,20 +173,20 @@ impl Synthesiser {
         }
     }
 
-    /// Makes the templates of one node and tone from `shifted`, `place` columns into the shape.
+    /// Makes the templates of one node and tone from `shifted`, `place` columns into the basis.
     fn term(
         &mut self,
         plan: &Plan,
         whitener: &Whitener,
         (index, tone): (usize, usize),
         place: usize,
-        shape: &mut Shape,
+        basis: &mut EchoBasis,
     ) {
         let Sizes { tx, channels, tones, .. } = self.sizes;
         let (span, start, size) =
-            (plan.layout.span, plan.layout.history + place, channels * shape.len);
+            (plan.layout.span, plan.layout.history + place, channels * basis.len);
         let Self { waveforms, shifted, weights, chosen, taps, vectors, row, .. } = self;
-        let (row, len, terms) = (*row, shape.len, shape.terms);
+        let (row, len, terms) = (*row, basis.len, basis.terms);
         let mut sum = |waveforms: &mut [C32], waveform: usize, weight: &dyn Fn(usize) -> C32| {
             let own = |m: usize| if m % tones == tone { weights[m] * weight(m) } else { C32::ZERO };
             chosen.iter_mut().enumerate().for_each(|(m, out)| *out = own(m));
@@ -188,7 +197,7 @@ impl Synthesiser {
         let mut filter =
             |waveforms: &[C32], template: usize, vector: &[C32], waveform: usize, adds: bool| {
                 let out = RowsMut(
-                    &mut shape.templates[(template * terms + index * tones + tone) * size..],
+                    &mut basis.templates[(template * terms + index * tones + tone) * size..],
                     len,
                 );
                 let input =
@@ -206,7 +215,7 @@ impl Synthesiser {
             .into_iter()
             .for_each(|which| filter(waveforms, which, steering, which, false));
         filter(waveforms, BY_PHASE, slope, ECHO, true);
-        if !shape.order.is_some_and(|order| order.distorted) {
+        if !basis.spec.is_some_and(|spec| spec.distorted) {
             return;
         }
         for channel in 0..channels {
@@ -223,17 +232,17 @@ impl Synthesiser {
 
     /// The columns that are left without the tails that an echo of this `power` has under the noise,
     /// in whole vectors.
-    fn trim(&self, power: f64, shape: &Shape) -> Range<usize> {
+    fn trim(&self, power: f64, basis: &EchoBasis) -> Range<usize> {
         const RUN: usize = 4;
         // What is trimmed is lost to the test as well, and a faint echo has none to spare.
         const LARGEST_SHARE: f64 = 1e-3;
-        let rows = shape.terms * self.sizes.channels;
+        let rows = basis.terms * self.sizes.channels;
         let energy = |first: usize, len: usize| {
-            let part = Rows(&shape.templates[first..], shape.len);
+            let part = Rows(&basis.templates[first..], basis.len);
             f64::from(dot(part, part, rows, len).re)
         };
-        let allowed = (LEFT_OVER / power).min(LARGEST_SHARE) * energy(0, shape.len);
-        let (mut used, mut lost) = (0..shape.len, [0.0; 2]);
+        let allowed = (LEFT_OVER / power).min(LARGEST_SHARE) * energy(0, basis.len);
+        let (mut used, mut lost) = (0..basis.len, [0.0; 2]);
         while used.len() > 2 * RUN {
             lost = [lost[0] + energy(used.start, RUN), lost[1] + energy(used.end - RUN, RUN)];
             let [start, end] = lost.map(|lost| if lost < allowed { RUN } else { 0 });
@@ -247,9 +256,9 @@ impl Synthesiser {
 
     /// Adds the delayed copies, and takes out of every distortion its part along the echo: a change
     /// in overall gain belongs to the echo's amplitude.
-    fn distort(&self, shape: &mut Shape) {
-        let size = shape.terms * self.sizes.channels * shape.len;
-        let (point, rest) = shape.templates[..self.sizes.templates(true) * size]
+    fn distort(&self, basis: &mut EchoBasis) {
+        let size = basis.terms * self.sizes.channels * basis.len;
+        let (point, rest) = basis.templates[..self.sizes.templates(true) * size]
             .split_at_mut(POINT_TEMPLATES * size);
         let (echo, whole) = (&point[..size], Rows(point, 0));
         for (copy, shift) in rest.rchunks_exact_mut(size).zip(SHIFTS) {

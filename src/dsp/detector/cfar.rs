@@ -5,22 +5,12 @@
 //! notice where it is not flat. Only then do they set the threshold, by their mean or by an ordered
 //! statistic (Rohling, "Radar CFAR thresholding in clutter and multiple target situations").
 
-use std::f64::consts::{PI, TAU};
-
-use crate::dsp::beamformer::beams::Beams;
+use crate::dsp::plan::thresholds::BRIGHT;
+use crate::dsp::reference_levels::Local;
 use crate::dsp::settings::{CfarKind, Detect};
 use crate::numeric::elementwise::sum_under;
 use crate::numeric::statistics::ranked;
-use crate::radar::Radar;
 
-/// The grid can miss this much of a peak, so one with this share of its threshold is worth a fit.
-pub(crate) const WORTH_FITTING: f64 = 0.75;
-/// The peaks of noise that are fitted in a CPI; or for each false alarm, if that is more. Those reach
-/// some 0.6 dB under the usual threshold, and the maps seldom read lower than that.
-const NOISE_FITS: f64 = 2.0;
-const FITS_A_FALSE_ALARM: f64 = 16.0;
-/// An echo is bright at this many thresholds. No training cells ask for more than that over their level.
-pub(crate) const BRIGHT: f64 = 4.0;
 /// The most training cells across the beams.
 pub(crate) const PATCH_CELLS: usize = 64;
 /// With fewer training cells than this, the flat level is the better guess.
@@ -45,49 +35,6 @@ pub(crate) struct Flat {
     pub threshold: f32,
     /// The independent cells that it was measured from.
     cells: f32,
-}
-
-/// What one set of training cells says.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Local {
-    pub level: f32,
-    pub threshold: f32,
-    pub is_raised: bool,
-    /// The threshold that they would set alone.
-    pub own_threshold: f32,
-}
-
-/// What the map says about a cell under test.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Surroundings {
-    pub flat_level: f32,
-    pub range: Local,
-    pub doppler: Local,
-    /// Across the beams, at nearby ranges: where a poor fit leaves its mark.
-    pub patch: Local,
-    /// The levels of the quieter cells over two pulse lengths each way, over all Dopplers, and in the
-    /// other beams. Even a long target, or a few at one range, leave those alone.
-    pub quiet_range: f32,
-    pub quiet_doppler: f32,
-    pub quiet_beams: f32,
-    /// The mean over all Dopplers.
-    pub doppler_mean: f32,
-}
-
-impl Surroundings {
-    /// Where nothing but the training cells along `range` and along `doppler` has been read.
-    pub fn flat(Flat { level, .. }: Flat, range: Local, doppler: Local) -> Self {
-        Self {
-            flat_level: level,
-            range,
-            doppler,
-            patch: range,
-            quiet_range: level,
-            quiet_doppler: level,
-            quiet_beams: level,
-            doppler_mean: level,
-        }
-    }
 }
 
 impl Flat {
@@ -164,7 +111,7 @@ pub(super) fn roughly_under(
 
 pub(crate) struct Cfar {
     /// Over the true level of the noise.
-    pub threshold: f64,
+    threshold: f64,
     /// For each number of training cells.
     windows: Vec<Window>,
 }
@@ -242,39 +189,10 @@ impl Cfar {
     }
 }
 
-/// The threshold at which noise gives `rate` false detections for each cell of the search.
-///
-/// The fit finds the top of a peak between the cells, so that is a count of the maxima of a smooth
-/// field. Over T there are `e⁻ᵀ·Π extent·√(curvature·T/π)` of them, over the axes that are searched
-/// (Worsley, "Local maxima and the expected Euler characteristic of excursion sets of χ², F and t fields").
-pub(crate) fn threshold(radar: &Radar, grid: &Beams, rate: f64) -> f64 {
-    let curvature = |elements: usize| TAU * TAU * (elements * elements - 1) as f64 / 12.0;
-    let angle = curvature(grid.aperture);
-    let maxima = |threshold: f64| {
-        let along =
-            |extent: f64, curvature: f64| (extent * (curvature * threshold / PI).sqrt()).max(1.0);
-        let ranges =
-            grid.beams.iter().map(|beam| along(beam.points as f64 * beam.step, beam.spread));
-        ranges.sum::<f64>() * along(grid.spacing, angle) * along(1.0, curvature(radar.pulses))
-    };
-    (0..8).fold(-rate.ln(), |threshold, _| {
-        (maxima(threshold) / grid.cells as f64).max(1.0).ln() - rate.ln()
-    })
-}
-
-/// The least power, over the noise, that gets a fit. Noise gives more peaks the longer a CPI is, and
-/// each fit takes longer too. So where they would be many, only those nearer the threshold are fitted,
-/// and the rest are judged as they stand on the maps.
-pub(crate) fn least_fitted(radar: &Radar, grid: &Beams, false_alarm_rate: f64) -> f64 {
-    let few = NOISE_FITS / (grid.cells * grid.ambiguities) as f64;
-    threshold(radar, grid, few.max(FITS_A_FALSE_ALARM * false_alarm_rate).min(1.0))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::Plan;
-    use crate::testing::{noise, setup_from, small_radar};
+    use crate::testing::noise;
 
     fn powers(len: usize, level: f32) -> Vec<f32> {
         noise(1, len).iter().map(|x| level * x.norm_sqr()).collect()
@@ -296,20 +214,6 @@ mod tests {
                 "{cfar:?}, {cells} cells"
             );
         }
-    }
-
-    #[test]
-    fn only_a_long_cpi_fits_fewer_peaks_and_then_sixteen_for_each_false_alarm() {
-        let long = small_radar().replace("= 32", "= 4096").replace("100e-6", "1e-3");
-        let [short, long] = [small_radar(), long].map(|config| {
-            let (radar, settings, _) = setup_from(&config);
-            Plan::new(&radar, &settings).unwrap()
-        });
-        assert!(short.least_fitted < WORTH_FITTING * short.cfar.threshold);
-        // Over three axes, the count of the maxima over T goes as T^1.5·exp(−T).
-        let (least, threshold) = (long.least_fitted, long.cfar.threshold);
-        let times = (least / threshold).powf(1.5) * (threshold - least).exp();
-        assert!((15.0..17.0).contains(&times) && least > WORTH_FITTING * threshold, "{times}");
     }
 
     #[test]

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::dsp::beamformer::beams::Beam;
-use crate::dsp::detector::cfar::{Flat, Local, PATCH_CELLS, Surroundings};
+use crate::dsp::detector::cfar::{Cfar, Flat, PATCH_CELLS};
 use crate::dsp::plan::Plan;
+use crate::dsp::plan::beams::Beam;
+use crate::dsp::reference_levels::{Local, ReferenceLevels};
 use crate::numeric::memory::prefer_huge_pages;
 use crate::numeric::statistics::quantile;
 use crate::numeric::team::share_among;
@@ -46,6 +47,7 @@ impl Column<'_> {
 
 pub(super) struct Maps {
     plan: Arc<Plan>,
+    cfar: Cfar,
     /// Beams × ambiguity numbers × Doppler bins × points, and each map's level.
     pub powers: Vec<f32>,
     levels: Vec<Flat>,
@@ -66,6 +68,7 @@ impl Maps {
         prefer_huge_pages(&mut powers);
         Self {
             plan: plan.clone(),
+            cfar: Cfar::new(&plan.settings.detector, plan.threshold),
             range_training: grid.beams.iter().map(along).collect(),
             doppler_training: training(plan, grid.dopplers, grid.dopplers as f64 / pulses),
             powers,
@@ -85,7 +88,7 @@ impl Maps {
             let maps =
                 self.powers[grid.together * beam.start..].chunks(grid.dopplers * beam.points);
             for (flat, map) in levels.iter_mut().zip(maps).take(count) {
-                *flat = plan.cfar.flat(map, beam.points, independent);
+                *flat = self.cfar.flat(map, beam.points, independent);
             }
         });
     }
@@ -95,6 +98,12 @@ impl Maps {
         let levels = self.levels[place..].iter().step_by(self.plan.beams.together);
         self.flats.iter_mut().zip(levels).for_each(|(out, flat)| *out = *flat);
         self.chosen = place;
+    }
+
+    /// Gives the chosen maps one level, if theirs agree.
+    pub fn pool(&mut self) {
+        let grid = &self.plan.beams;
+        self.cfar.pool(&mut self.flats, grid.spacing * grid.aperture as f64);
     }
 
     pub fn map(&self, beam: usize) -> &[f32] {
@@ -121,7 +130,7 @@ impl Maps {
         let line = self.line(beam, bin);
         let training =
             self.range_training[beam].iter().map(|on| line[wrapped(point + on, line.len())]);
-        self.plan.cfar.local(read(cells, training), self.flats[beam])
+        self.cfar.local(read(cells, training), self.flats[beam])
     }
 
     /// The level of the quieter cells further out.
@@ -135,15 +144,15 @@ impl Maps {
     }
 
     /// All that the maps say round a cell. `cells` is scratch.
-    pub fn surroundings(&self, place: Place, cells: &mut [f32]) -> Surroundings {
+    pub fn reference_levels(&self, place: Place, cells: &mut [f32]) -> ReferenceLevels {
         self.survey(place, self.along_range(place, cells), false, cells)
     }
 
     /// What a faint peak needs of that under space-time weights, if it overlaps no echo.
-    pub fn over_ground(&self, place: Place, range: Local, cells: &mut [f32]) -> Surroundings {
+    pub fn over_ground(&self, place: Place, range: Local, cells: &mut [f32]) -> ReferenceLevels {
         let flat = self.flats[place.beam];
         let quiet_doppler = quiet(self.along_doppler(place, cells), flat);
-        Surroundings { quiet_doppler, ..Surroundings::flat(flat, range, range) }
+        ReferenceLevels { quiet_doppler, ..ReferenceLevels::flat(flat.level, range, range) }
     }
 
     /// Reads cells over all Dopplers at a place's range.
@@ -160,7 +169,7 @@ impl Maps {
         range: Local,
         is_alone: bool,
         cells: &mut [f32],
-    ) -> Surroundings {
+    ) -> ReferenceLevels {
         let (Place { beam: index, bin, point }, plan) = (place, &*self.plan);
         let (grid, settings, beam, flat) =
             (&plan.beams, &plan.settings.detector, &plan.beams.beams[index], self.flats[index]);
@@ -190,9 +199,9 @@ impl Maps {
             })
         };
         let found = across(others, settings.training_cells, cells);
-        let doppler = plan.cfar.local(&mut cells[..found], flat);
+        let doppler = self.cfar.local(&mut cells[..found], flat);
         if is_alone && range.threshold.max(doppler.threshold) <= flat.threshold {
-            return Surroundings::flat(flat, range, doppler);
+            return ReferenceLevels::flat(flat.level, range, doppler);
         }
         let quiet_range = self.quiet_range(place, cells);
         let found = across(&others[1..], PATCH_CELLS, cells);
@@ -210,8 +219,8 @@ impl Maps {
                 + read(&mut cells[count..], steps.map(|step| other.at(bin, other.nearest(step))))
                     .len()
         });
-        let patch = plan.cfar.local(&mut cells[..found], flat);
-        Surroundings {
+        let patch = self.cfar.local(&mut cells[..found], flat);
+        ReferenceLevels {
             flat_level: flat.level,
             range,
             doppler,

@@ -1,17 +1,14 @@
-//! The detector: CFAR on the maps, the measurement of each peak, and the probe.
+//! The detector: CFAR on the maps, the choice of peaks to fit, and the test that each return must pass.
+//!
+//! [`search`] takes spectra and gives peaks, [`candidates`] hands the strongest to `clean`, and
+//! [`stage`] writes what passes the [`rules`] into a report, as detections and [`plots`].
 
-mod acquisition;
-mod array_check;
-mod blindness;
+pub(crate) mod candidates;
 pub(crate) mod cfar;
-pub(crate) mod faint;
 mod maps;
-pub(crate) mod nadir;
 pub(crate) mod peak;
-pub(crate) mod probe;
-pub(crate) mod report;
+mod peak_finder;
+pub(crate) mod plots;
+pub(crate) mod rules;
 pub(crate) mod search;
-pub(crate) mod sightings;
 pub(crate) mod stage;
-mod summits;
-mod verdict;

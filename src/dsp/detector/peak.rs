@@ -1,12 +1,28 @@
 //! What the search finds in the maps.
 
 use crate::dsp::cell::Cell;
-use crate::dsp::detector::cfar::Surroundings;
+use crate::dsp::plan::thresholds::MAX_FAINT;
+use crate::dsp::reference_levels::ReferenceLevels;
 
 /// The most peaks that one search keeps, and the most detections in a CPI.
 pub(crate) const MAX_PEAKS: usize = 4096;
-/// The most that it keeps for the tracker alone.
-pub(crate) const MAX_FAINT: usize = 2048;
+
+/// What one search of a CPI's maps has found.
+pub(crate) struct Peaks {
+    /// Those that may be detections, strongest first; and those that only the tracker's threshold passes.
+    pub strong: Vec<Peak>,
+    pub faint: Vec<Peak>,
+    pub floor: Floor,
+    /// Whether there were too many to keep, so that the weaker ones were dropped.
+    pub overflowed: bool,
+}
+
+impl Peaks {
+    pub fn new() -> Self {
+        let [strong, faint] = [MAX_PEAKS, MAX_FAINT].map(Vec::with_capacity);
+        Self { strong, faint, floor: Floor::default(), overflowed: false }
+    }
+}
 
 /// A local maximum that may be an echo, interpolated between the cells.
 #[derive(Debug, Clone, Copy)]
@@ -14,7 +30,7 @@ pub(crate) struct Peak {
     pub cell: Cell,
     /// Over the noise that the weights expect.
     pub power: f64,
-    pub surroundings: Surroundings,
+    pub reference: ReferenceLevels,
 }
 
 /// The background in the look direction's map.

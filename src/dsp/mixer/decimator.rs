@@ -11,8 +11,8 @@
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use pulp::Simd;
 
-use crate::dsp::mixer::spline::{OVERLAP, Spline};
 use crate::dsp::mixer::tuner::Tuner;
+use crate::dsp::plan::spline::{OVERLAP, Spline};
 use crate::numeric::buffer::Buffer;
 use crate::numeric::math::{C32, narrow, turn};
 use crate::numeric::memory::prefetch;

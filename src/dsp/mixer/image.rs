@@ -7,10 +7,10 @@
 
 use rustfft::FftPlanner;
 
-use crate::dsp::cpi::Cpi;
 use crate::dsp::mixer::consensus::Consensus;
 use crate::dsp::mixer::tone::Tone;
 use crate::dsp::plan::Plan;
+use crate::dsp::windows::Windows;
 use crate::numeric::buffer::Buffer;
 use crate::numeric::elementwise::{conj_multiply, conj_multiply_add};
 use crate::numeric::kernels::{Rows, RowsMut, combine, dot};
@@ -34,7 +34,7 @@ fn lies_on_a_line(samples: &[C32]) -> bool {
 
 /// The share of an echo that its mirror image puts into the band of real samples. A pulse's edges
 /// spread its spectrum, so a short one's image reaches far.
-pub(crate) fn mirrored_share(radar: &Radar) -> f64 {
+pub(super) fn mirrored_share(radar: &Radar) -> f64 {
     if !radar.is_mirrored {
         return 0.0;
     }
@@ -50,7 +50,7 @@ pub(crate) fn mirrored_share(radar: &Radar) -> f64 {
     (0..len).filter(is_mirrored).map(power).sum::<f64>() / (0..len).map(power).sum::<f64>()
 }
 
-pub(crate) struct Image {
+pub(super) struct Image {
     tone: Tone,
     /// The square of the tone along a window, and that times a phase: `α·mirror·conj(x)` is the image of x.
     mirror: Buffer,
@@ -100,24 +100,24 @@ impl Image {
     /// Whether the samples and the pulse are both real, so that a matched filter's noise has one
     /// degree of freedom and not two. Echoes of a real pulse look real too, so every range must.
     /// Doppler filters and beams turn the phase, so only a lone pulse on one channel stays real.
-    pub fn is_real(&self, plan: &Plan, cpi: &Cpi) -> bool {
-        let row = &cpi.samples[plan.layout.history..];
+    pub fn is_real(&self, plan: &Plan, windows: &Windows) -> bool {
+        let row = &windows.samples[plan.layout.history..];
         self.has_real_pulse
             && plan.radar.pulses * plan.radar.rx == 1
             && plan.layout.stretches.iter().all(|columns| lies_on_a_line(&row[columns.clone()]))
     }
 
     /// Corrects the samples, and says whether the correction has changed.
-    pub fn process(&mut self, plan: &Plan, cpi: &mut Cpi) -> bool {
-        let due = self.samples < ENOUGH || cpi.index.is_multiple_of(INTERVAL);
-        let changed = due && !cpi.is_cut_short(&plan.layout) && {
-            self.measure(plan, cpi);
+    pub fn process(&mut self, plan: &Plan, windows: &mut Windows) -> bool {
+        let due = self.samples < ENOUGH || windows.cpi.is_multiple_of(INTERVAL);
+        let changed = due && !windows.is_cut_short(&plan.layout) && {
+            self.measure(plan, windows);
             self.revise((plan.radar.pulses * plan.layout.heard.len()) as f64)
         };
-        for (index, row) in cpi.samples.chunks_exact_mut(plan.layout.stride()).enumerate() {
+        for (index, row) in windows.samples.chunks_exact_mut(plan.layout.stride()).enumerate() {
             let (pulse, alpha) = (index / plan.radar.rx, self.alphas[index % plan.radar.rx]);
             if alpha != C64::ZERO {
-                self.turn(-narrow(alpha) * self.tone.at(cpi.index, pulse).powi(2));
+                self.turn(-narrow(alpha) * self.tone.at(windows.cpi, pulse).powi(2));
                 self.images[..row.len()].copy_from_slice(row);
                 conj_multiply_add(row, &self.images, &self.turned);
             }
@@ -135,19 +135,22 @@ impl Image {
         );
     }
 
-    fn measure(&mut self, plan: &Plan, cpi: &Cpi) {
+    fn measure(&mut self, plan: &Plan, windows: &Windows) {
         let (layout, channels, pulses) = (&plan.layout, plan.radar.rx, plan.radar.pulses);
         let stride = layout.stride();
         self.latest.forget(0.0);
         for channel in 0..channels {
             for (pulse, row) in
-                cpi.samples.chunks_exact(stride).skip(channel).step_by(channels).enumerate()
+                windows.samples.chunks_exact(stride).skip(channel).step_by(channels).enumerate()
             {
-                self.turn(self.tone.at(cpi.index, pulse).powi(2));
+                self.turn(self.tone.at(windows.cpi, pulse).powi(2));
                 conj_multiply(&mut self.images[pulse * stride..][..stride], row, &self.turned);
             }
             let rows = |first: usize| {
-                Rows(&cpi.samples[channel * stride + layout.history + first..], channels * stride)
+                Rows(
+                    &windows.samples[channel * stride + layout.history + first..],
+                    channels * stride,
+                )
             };
             let power = |columns: &std::ops::Range<usize>| {
                 dot(rows(columns.start), rows(columns.start), pulses, columns.len()).re
@@ -207,7 +210,7 @@ mod tests {
     fn corrected(config: &str) -> (Vec<C32>, Vec<C32>) {
         let (plan, mut cpis) = gated(config, 40);
         let (mut image, before) = (Image::new(&plan).unwrap(), cpis[39].samples.to_vec());
-        cpis.iter_mut().for_each(|cpi| _ = image.process(&plan, cpi));
+        cpis.iter_mut().for_each(|windows| _ = image.process(&plan, windows));
         (before, cpis[39].samples.to_vec())
     }
 
@@ -233,17 +236,17 @@ mod tests {
             let (mut image, stride) = (Image::new(&plan).unwrap(), plan.layout.stride());
             let noise = cpis[0].samples.iter().map(|x| x.norm()).sum::<f32>()
                 / cpis[0].samples.len() as f32;
-            for cpi in &mut cpis {
-                for (index, x) in cpi.samples.iter_mut().enumerate() {
+            for windows in &mut cpis {
+                for (index, x) in windows.samples.iter_mut().enumerate() {
                     let pulse =
-                        cpi.index as usize * plan.radar.pulses + index / stride / plan.radar.rx;
+                        windows.cpi as usize * plan.radar.pulses + index / stride / plan.radar.rx;
                     let time = (pulse * plan.layout.gates + index % stride) as f32;
-                    *x += image.tone.at(cpi.index, pulse % plan.radar.pulses)
+                    *x += image.tone.at(windows.cpi, pulse % plan.radar.pulses)
                         * noise
                         * level
                         * (-time / samples).exp();
                 }
-                image.process(&plan, cpi);
+                image.process(&plan, windows);
             }
             assert_eq!(image.alphas, [C64::ZERO; 2], "{level}, {samples}");
         }

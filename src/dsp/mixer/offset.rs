@@ -6,10 +6,10 @@
 //! with it. The correction changes only when it is shown to be wrong: the later stages can remove
 //! a constant error, but not one that wanders.
 
-use crate::dsp::cpi::Cpi;
 use crate::dsp::mixer::consensus::Consensus;
 use crate::dsp::mixer::tone::Tone;
 use crate::dsp::plan::Plan;
+use crate::dsp::windows::Windows;
 use crate::numeric::buffer::Buffer;
 use crate::numeric::kernels::{Rows, RowsMut, accumulate, combine, dots, energies};
 use crate::numeric::math::{C32, C64, narrow, widen};
@@ -19,7 +19,7 @@ const MAX_ROUNDS: usize = 3;
 /// Rows that are measured together: as many as the prefetcher can follow.
 const GROUP_ROWS: usize = 8;
 
-pub(crate) struct Offset {
+pub(super) struct Offset {
     tone: Tone,
     /// The correction, and how much of it has been subtracted from this CPI.
     offsets: Vec<C64>,
@@ -51,18 +51,18 @@ impl Offset {
         })
     }
 
-    pub fn process(&mut self, plan: &Plan, cpi: &mut Cpi) {
+    pub fn process(&mut self, plan: &Plan, windows: &mut Windows) {
         self.subtracted.fill(C64::ZERO);
-        self.subtract(plan, cpi);
+        self.subtract(plan, windows);
         for _ in 0..MAX_ROUNDS {
-            self.measure(plan, cpi);
+            self.measure(plan, windows);
             let jumped = self.latest.contradicts(&self.offsets);
             self.running.forget(if jumped { 0.0 } else { self.kept });
             self.running.merge(&self.latest);
             if self.running.contradicts(&self.offsets) {
                 (0..self.offsets.len())
                     .for_each(|at| self.offsets[at] = self.running.estimate(at).0);
-                self.subtract(plan, cpi);
+                self.subtract(plan, windows);
             }
             if !jumped {
                 return;
@@ -70,20 +70,20 @@ impl Offset {
         }
     }
 
-    fn measure(&mut self, plan: &Plan, cpi: &Cpi) {
+    fn measure(&mut self, plan: &Plan, windows: &Windows) {
         let (layout, channels, pulses) = (&plan.layout, plan.radar.rx, plan.radar.pulses);
         let (stride, rows) = (layout.stride(), channels * pulses);
         let weights = &mut self.weights[..pulses];
         (0..pulses).for_each(|pulse| {
-            weights[pulse] = self.tone.at(cpi.index, pulse).conj() / pulses as f32
+            weights[pulse] = self.tone.at(windows.cpi, pulse).conj() / pulses as f32
         });
         self.energies.fill(0.0);
         let size = channels * stride;
-        let groups = cpi.samples.chunks(GROUP_ROWS * size).zip(weights.chunks(GROUP_ROWS));
-        for (index, (windows, weights)) in groups.enumerate() {
+        let groups = windows.samples.chunks(GROUP_ROWS * size).zip(weights.chunks(GROUP_ROWS));
+        for (index, (pulses, weights)) in groups.enumerate() {
             let sum = if index == 0 { combine } else { accumulate };
-            sum(RowsMut(&mut self.means, 0), weights, weights.len(), Rows(windows, size), size);
-            for group in windows.chunks(GROUP_ROWS * stride) {
+            sum(RowsMut(&mut self.means, 0), weights, weights.len(), Rows(pulses, size), size);
+            for group in pulses.chunks(GROUP_ROWS * stride) {
                 let (samples, rows) =
                     (Rows(&group[layout.history..], stride), group.len() / stride);
                 energies(samples, rows, &layout.stretches, |at, energy| {
@@ -94,8 +94,8 @@ impl Offset {
         self.latest.forget(0.0);
         for (stretch, columns) in layout.stretches.iter().enumerate() {
             // Nothing was received before the first pulse, or after the end.
-            if cpi.index == 0 && columns.start < 2 * layout.lead
-                || columns.end > cpi.valid[pulses - 1]
+            if windows.cpi == 0 && columns.start < 2 * layout.lead
+                || columns.end > windows.valid[pulses - 1]
             {
                 continue;
             }
@@ -117,23 +117,23 @@ impl Offset {
     }
 
     /// Brings the samples into line with `offsets`.
-    fn subtract(&mut self, plan: &Plan, cpi: &mut Cpi) {
+    fn subtract(&mut self, plan: &Plan, windows: &mut Windows) {
         let (layout, channels, stride) = (&plan.layout, plan.radar.rx, plan.layout.stride());
         for pulse in (0..plan.radar.pulses).filter(|_| self.offsets != self.subtracted) {
             let start = match layout.heard.start {
-                0 if cpi.index == 0 && pulse == 0 => layout.before().saturating_sub(layout.first),
+                0 if windows.cpi == 0 && pulse == 0 => layout.before().saturating_sub(layout.first),
                 0 => 0,
                 start => layout.history + start,
             };
             let len =
-                (layout.history + layout.heard.end.min(cpi.valid[pulse])).saturating_sub(start);
+                (layout.history + layout.heard.end.min(windows.valid[pulse])).saturating_sub(start);
             let (phase, steps) =
-                (self.tone.at(cpi.index, pulse), self.subtracted.iter().zip(&self.offsets));
+                (self.tone.at(windows.cpi, pulse), self.subtracted.iter().zip(&self.offsets));
             self.weights
                 .iter_mut()
                 .zip(steps)
                 .for_each(|(out, (old, new))| *out = narrow(old - new) * phase);
-            let out = RowsMut(&mut cpi.samples[pulse * channels * stride + start..], stride);
+            let out = RowsMut(&mut windows.samples[pulse * channels * stride + start..], stride);
             accumulate(
                 out,
                 &self.weights[..channels],

@@ -5,8 +5,8 @@ use std::ops::Range;
 use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::Simd;
 
-use crate::dsp::layout::Layout;
 use crate::dsp::mixer::fir::{BATCH, Batches, RUN, Tile, filter};
+use crate::dsp::plan::layout::Layout;
 use crate::numeric::buffer::Buffer;
 use crate::numeric::frames::FRAME_SLACK;
 use crate::numeric::math::{C32, Polyphase};

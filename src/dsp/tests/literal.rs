@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::dsp::beamformer::filter::Request;
-use crate::dsp::beamformer::map::Beamformer;
-use crate::dsp::beamformer::transform::Transform;
+use crate::dsp::compression::filter::Request;
+use crate::dsp::compression::map::Beamformer;
+use crate::dsp::compression::transform::Transform;
 use crate::dsp::settings::ReceiverKind;
 use crate::dsp::{Baseband, Canceller, Controls, Cpi, Gates, Mixer, Plan, Replica, Settings, lane};
 use crate::numeric::math::{C32, C64, narrow, sinc, to_db, turn, widen};
@@ -97,8 +97,8 @@ fn first_cpi(plan: &Arc<Plan>, input: &dyn Fn(usize, usize) -> C64) -> Cpi {
     Mixer::new(plan).process(0, Samples::F32(&samples), &mut run);
     let mut gates = Gates::new(plan, 0);
     assert!(gates.fill(&run));
-    gates.cut(&mut cpi);
-    let mut canceller = Canceller::new(plan);
+    gates.cut(&mut cpi.windows);
+    let mut canceller = Canceller::new(plan, None);
     canceller.control(Controls { keep_every: 1, ..plan.settings.controls() });
     canceller.process(&mut cpi);
     lane(plan).iter_mut().for_each(|stage| stage.1(&mut cpi));
@@ -242,8 +242,8 @@ fn the_search_map_is_the_literal_equations() {
     ] {
         let plan = Arc::new(Plan::new(&radar, &unadapted(kind, None)).unwrap());
         let (grid, mut cpi) = (&plan.beams, first_cpi(&plan, &input));
-        Transform::new(&plan).process(&cpi.weights, &cpi.whitened, &mut cpi.spectra);
-        let (spectra, weights, replica) = (&*cpi.spectra, &cpi.weights, Replica::of(kind));
+        Transform::new(&plan).process(&cpi.residual.weights, &cpi.kept.whitened, &mut cpi.spectra);
+        let (spectra, weights, replica) = (&cpi.spectra, &cpi.residual.weights, Replica::of(kind));
         let (points, request) = (
             grid.beams[index].points,
             Request { cpi: 0, spectra, weights, replica, ambiguity: 0, tapered: false },

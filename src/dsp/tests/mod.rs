@@ -3,6 +3,7 @@
 mod adaptation;
 mod detection;
 mod field;
+mod layers;
 mod literal;
 mod reference;
 mod robustness;

@@ -48,7 +48,8 @@ impl Channels {
         let mut scratch = vec![C32::ZERO; bank.forward.get_inplace_scratch_len()];
         for channel in 0..radar.rx {
             let rows = || {
-                cpi.received
+                cpi.kept
+                    .received
                     .chunks_exact(layout.stride())
                     .skip(channel)
                     .step_by(radar.rx)

@@ -25,7 +25,7 @@ fn main_lobe(cells: f64, width: f64) -> f32 {
 
 impl Lobe {
     pub fn list(plan: &Plan, cpi: &Cpi, ambiguity: i32, delays: Axis) -> Vec<Self> {
-        let lobes = cpi.echoes.iter().filter(|echo| echo.removed).map(|echo| {
+        let lobes = cpi.echoes.fitted.iter().filter(|echo| echo.removed).map(|echo| {
             let cell = echo.cell.folded(plan.layout.gates, plan.beams.ambiguities, 0.25);
             let cells = |gates: f64| gates / plan.resolution();
             let at = |delay: f64| main_lobe(cells(delay - cell.delay), cells(delays.step));

@@ -14,8 +14,8 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
 use crate::dsp::cell::Cell;
+use crate::dsp::stap::inverse_covariance::InverseCovariance;
 use crate::dsp::{Cpi, Plan};
 use crate::numeric::buffer::Buffer;
 use crate::numeric::math::C32;
@@ -127,11 +127,11 @@ impl Maps {
         // 1. The two maps, of the samples with or without their echoes.
         let is_measured = echoes == Echoes::Measured;
         let [mapped, other] = if is_measured {
-            [&cpi.whitened, &cpi.residual]
+            [&cpi.kept.whitened, &cpi.residual.samples]
         } else {
-            [&cpi.residual, &cpi.whitened]
+            [&cpi.residual.samples, &cpi.kept.whitened]
         };
-        self.sampler.load(&cpi.weights, mapped);
+        self.sampler.load(&cpi.residual.weights, mapped);
         let (by_velocity, profile) = self.by_velocity(cpi, &cuts);
         let gain = self.sampler.gain;
         let by_beam: Vec<_> = (0..plan.beams.beams.len())
@@ -152,7 +152,7 @@ impl Maps {
 
         // 2. The profiles: of those samples, of the others, and of the samples as received.
         let other = subtracts.then(|| {
-            self.sampler.load(&cpi.weights, other);
+            self.sampler.load(&cpi.residual.weights, other);
             self.line(cpi, &cuts, cuts.beam)
         });
         let (after, subtracted) = match other {
@@ -160,7 +160,7 @@ impl Maps {
             other => (profile, other),
         };
         Picture {
-            cpi: cpi.index,
+            cpi: cpi.index(),
             echoes,
             cut_angle_deg: radar.array().angle_deg(beams[cuts.beam]),
             cut_velocity_mps: radar.velocity_mps(cuts.row as f64 * cuts.row_turns),
@@ -209,7 +209,7 @@ impl Maps {
         let (first, step) = ((ranges.first - zero_m) / gate_m, ranges.step / gate_m);
         Cuts {
             sheet: Sheet {
-                cpi: cpi.index,
+                cpi: cpi.index(),
                 ambiguity: focus.ambiguity as usize,
                 delays: Axis { name: "gates", first, step, count: ranges.count },
                 fine,
@@ -233,7 +233,7 @@ impl Maps {
         let ranges = ranges.clamp(1, FINEST[0]);
         // The gain of space-time weights changes too fast to be borrowed from the nearest bin.
         let divides = points[1] < ENOUGH[1]
-            && cpi.weights.space_time.is_none()
+            && cpi.residual.weights.space_time.is_none()
             && ranges * (others + FINEST[1]) <= passes;
         [ranges, if divides { FINEST[1] } else { 1 }]
     }
@@ -245,8 +245,9 @@ impl Maps {
             return 1.0;
         }
         let (rx, mut taps) = (self.plan.radar.rx, vec![C32::ZERO; self.plan.radar.rx]);
-        let gain = cpi.weights.whitener.steer(&vec![C32::ONE; rx], &mut taps)[0].norm_sqr();
-        1.0 / (f64::from(gain) * cpi.noise) as f32
+        let gain =
+            cpi.residual.weights.whitener.steer(&vec![C32::ONE; rx], &mut taps)[0].norm_sqr();
+        1.0 / (f64::from(gain) * cpi.residual.interference.noise) as f32
     }
 
     /// The focus's beam at each of the picture's velocities, and at the focus's own.
@@ -256,7 +257,7 @@ impl Maps {
         let groups: Vec<_> = values(cuts.velocities).map(near).collect();
         let first = *groups[0].start();
         let rows: Vec<i64> = (first..=*groups[groups.len() - 1].end()).chain([cuts.row]).collect();
-        let mut lines = self.sampler.lines(&cuts.sheet, &cpi.weights, cuts.beam, &rows);
+        let mut lines = self.sampler.lines(&cuts.sheet, &cpi.residual.weights, cuts.beam, &rows);
         let highest = |group: std::ops::RangeInclusive<i64>| {
             let mut most = vec![0.0_f32; cuts.ranges.count];
             for line in group.map(|row| &lines[(row - first) as usize]) {
@@ -269,13 +270,13 @@ impl Maps {
 
     /// One beam at the focus's velocity.
     fn line(&mut self, cpi: &Cpi, cuts: &Cuts, beam: usize) -> Vec<f32> {
-        self.sampler.lines(&cuts.sheet, &cpi.weights, beam, &[cuts.row]).concat()
+        self.sampler.lines(&cuts.sheet, &cpi.residual.weights, beam, &[cuts.row]).concat()
     }
 
     /// The profile of the samples as received, with the `gain` that keeps an echo as high as it was.
     fn as_received(&mut self, cpi: &Cpi, cuts: &Cuts, gain: f64) -> Vec<f32> {
         self.plain.whitener.scale_only(gain.sqrt() as f32);
-        self.plain.whitener.apply(&self.plan.layout, &cpi.received, &mut self.unadapted);
+        self.plain.whitener.apply(&self.plan.layout, &cpi.kept.received, &mut self.unadapted);
         self.sampler.load(&self.plain, &self.unadapted);
         self.sampler.lines(&cuts.sheet, &self.plain, cuts.beam, &[cuts.row]).concat()
     }

@@ -46,9 +46,10 @@ impl Pattern {
 /// `vᴴR⁻¹` for the focus: averaged over the band, or over the pulses of a wave with its Doppler.
 fn weights(plan: &Plan, cpi: &Cpi, focus: Cell) -> Vec<C64> {
     let (layout, rx) = (&plan.layout, plan.radar.rx);
-    let Some(space_time) = &cpi.weights.space_time else {
+    let Some(space_time) = &cpi.residual.weights.space_time else {
         let whitened = |vector: Vec<C32>| {
-            cpi.weights
+            cpi.residual
+                .weights
                 .whitener
                 .steer(&vector, &mut vec![C32::ZERO; rx * (layout.lags + 1)])
                 .to_vec()

@@ -6,12 +6,11 @@
 use std::sync::Arc;
 
 use super::axes::{gathered, values};
-use crate::dsp::beamformer::adaptive::inverse_covariance::InverseCovariance;
-use crate::dsp::beamformer::filter::Request;
-use crate::dsp::beamformer::map::Beamformer;
-use crate::dsp::beamformer::transform::Transform;
+use crate::dsp::compression::filter::Request;
+use crate::dsp::compression::map::Beamformer;
+use crate::dsp::compression::transform::{Spectra, Transform};
+use crate::dsp::stap::inverse_covariance::InverseCovariance;
 use crate::dsp::{Plan, Replica};
-use crate::numeric::buffer::Buffer;
 use crate::numeric::math::{C32, narrow, ramp, turn};
 use crate::products::Axis;
 
@@ -31,7 +30,7 @@ pub(super) struct Sampler {
     plan: Arc<Plan>,
     transform: Transform,
     beamformer: Beamformer,
-    spectra: Buffer,
+    spectra: Spectra,
     /// The gates and the turns of Doppler by which the spectra have been moved.
     moved: (f64, f64),
     map: Vec<f32>,
@@ -45,7 +44,7 @@ impl Sampler {
             plan: plan.clone(),
             transform: Transform::new(plan),
             beamformer: Beamformer::new(plan),
-            spectra: Buffer::new(plan.cube()),
+            spectra: Spectra::new(plan),
             moved: (0.0, 0.0),
             map: Vec::new(),
             gain: 1.0,
