@@ -122,7 +122,9 @@ def full_disk(rig: Rig) -> None:
     require_ended_with_zeros(rig)
     require("core:sha512" in metadata(rig)["global"], "no checksum")
     subprocess.run(["sigmf_validate", rig.folder / "take.sigmf-meta"], check=True)
-    require("WARN" not in rig.cfda("replay", "take", "--detections", "again.jsonl"), "not whole")
+    # The replay says why the recording ends early, and finds nothing else wrong with it.
+    output = rig.cfda("replay", "take", "--detections", "again.jsonl")
+    require(output.count("WARN") == 1 and "such as a full disk" in output, output)
     require_target(rig, 20, 75, "again.jsonl")
 
 
