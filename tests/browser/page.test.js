@@ -173,9 +173,11 @@ test("it fits a tablet, keeps text as text, records, pauses, and says when the r
   await page.getByRole("status").getByText("Paused").waitFor();
   await page.getByRole("button", { name: "Record" }).tap();
   await page.getByText("Recording to recording-0001").waitFor();
-  assert.ok(existsSync(join(folder, "recording-0001.sigmf-meta")));
+  // The name is taken at once, and the metadata comes with the first sample.
+  assert.ok(existsSync(join(folder, "recording-0001.sigmf-data")));
   await page.getByRole("button", { name: "Pause" }).tap();
   await page.locator("#recording-size", { hasText: /^[\d.]+ [kMG]B, [\d.]+ [MGT]B free \([\d.]+ \w+\)$/ }).waitFor();
+  assert.ok(existsSync(join(folder, "recording-0001.sigmf-meta")));
 
   await stop();
   await page.getByRole("alert").getByText("The radar has gone away").waitFor();
