@@ -12,6 +12,7 @@ use std::ops::Range;
 use super::Backend;
 use crate::error::Result;
 use crate::numeric::math::C32;
+use crate::numeric::memory::prefetch;
 use crate::radar::Radar;
 use crate::samples::{Block, Samples};
 
@@ -23,6 +24,8 @@ const MOST_LOOKS_A_SECOND: f64 = 2e6;
 const MOST_LOOKS_A_PRI: f64 = 65_536.0;
 /// The channels' habits are reckoned afresh after each PRI, or after this many looks if that is more.
 const FEWEST_LOOKS: u64 = 64;
+/// The looks are too far apart for the processor to foresee, so each fetches the one so many on.
+const LOOKS_AHEAD: usize = 16;
 
 /// A bit for each channel.
 type Channels = u64;
@@ -43,7 +46,7 @@ pub(crate) struct ZeroWatch {
     period: f64,
     unfilled: f64,
     tallies: Vec<Tally>,
-    /// Recent looks outside any loss, and those left until the next reckoning.
+    /// Recent looks outside any loss, with those that are left until the next reckoning; and those alone.
     looks: f64,
     until_reckoning: u64,
     /// The channels that were zero at each look of the last two PRIs, in a ring; and at the last look.
@@ -67,7 +70,7 @@ impl ZeroWatch {
             period: pri / stride,
             unfilled: window.map_or(0.0, |window| 1.0 - (window.end - window.start) as f64 / pri),
             tallies: vec![Tally::default(); radar.rx],
-            looks: 0.0,
+            looks: FEWEST_LOOKS as f64,
             until_reckoning: FEWEST_LOOKS,
             history: vec![0; (2.0 * pri / stride) as usize + 3],
             newest: 0,
@@ -88,9 +91,14 @@ impl ZeroWatch {
             self.tallies.iter_mut().for_each(|tally| tally.run = 0);
         }
         kept.clear();
-        let mut since = first;
-        for frame in (first.next_multiple_of(self.stride)..end).step_by(self.stride as usize) {
-            let (at, was_lost) = ((frame - first) as usize * channels, self.lost != 0);
+        let (mut since, mut frame) = (first, first.next_multiple_of(self.stride));
+        let place = |frame: u64| (frame - first) as usize * channels;
+        while frame < end {
+            frame += self.stride * self.pass_over(samples.slice(place(frame)..samples.len()));
+            if frame >= end {
+                break;
+            }
+            let (at, was_lost) = (place(frame), self.lost != 0);
             self.look(zeros_in(samples.slice(at..at + channels)));
             match (was_lost, self.lost != 0) {
                 (false, true) => {
@@ -100,6 +108,7 @@ impl ZeroWatch {
                 (true, false) => since = frame,
                 _ => {}
             }
+            frame += self.stride;
         }
         kept.extend((self.lost == 0 && since < end).then_some(since..end));
     }
@@ -113,6 +122,25 @@ impl ZeroWatch {
         }
     }
 
+    /// Takes at one go the looks at the start of some `samples` that find no zero and so change nothing,
+    /// as nearly all do. Returns their number.
+    fn pass_over(&mut self, samples: Samples) -> u64 {
+        if self.history[self.newest] != 0 {
+            return 0;
+        }
+        let (channels, most) = (self.tallies.len(), self.until_reckoning as usize - 1);
+        let step = self.stride as usize * channels;
+        let count = match samples {
+            Samples::I16(pairs, _) => clear_looks(pairs, &[0; 2], [channels, step, most]),
+            Samples::F32(values) => clear_looks(values, &C32::ZERO, [channels, step, most]),
+        };
+        let (older, oldest) = self.history.split_at_mut(self.newest + 1);
+        oldest.iter_mut().chain(older).take(count).for_each(|zeros| *zeros = 0);
+        self.newest = (self.newest + count) % self.history.len();
+        self.until_reckoning -= count as u64;
+        count as u64
+    }
+
     /// Takes the channels that are zero at the next look.
     #[inline]
     fn look(&mut self, zeros: Channels) {
@@ -123,7 +151,6 @@ impl ZeroWatch {
             self.follow_runs(zeros, before);
         }
         if self.lost == 0 {
-            self.looks += 1.0;
             self.until_reckoning -= 1;
             if self.until_reckoning == 0 {
                 self.reckon();
@@ -169,9 +196,18 @@ impl ZeroWatch {
             tally.enough = is_noisy.then(|| (CHANCE.ln() / by_chance.ln()).ceil() as u32);
             (tally.zeros, tally.onsets) = (tally.zeros / 2.0, tally.onsets / 2.0);
         }
-        self.looks /= 2.0;
         self.until_reckoning = FEWEST_LOOKS.max(self.period as u64);
+        self.looks = self.looks / 2.0 + self.until_reckoning as f64;
     }
+}
+
+/// How many frames in a row, `step` values apart and up to `most`, have no zero in any of their channels.
+fn clear_looks<T: PartialEq>(values: &[T], zero: &T, [channels, step, most]: [usize; 3]) -> usize {
+    let is_clear = |rest: &&[T]| {
+        prefetch(rest.as_ptr().wrapping_add(LOOKS_AHEAD * step));
+        !rest[..channels].contains(zero)
+    };
+    values.chunks(step).take(most).take_while(is_clear).count()
 }
 
 #[inline]
