@@ -1,4 +1,4 @@
-//! The bases that an echo at one cell is made of.
+//! The atoms that an echo at one cell is made of. Together they are its *basis*.
 //!
 //! An *atom* is a vector over the pulses times a template over channels and columns, summed over a
 //! few *terms*. A plain echo has one term. A fractional Δf·T gives it one for each tone, and a range
