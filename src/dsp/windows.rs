@@ -1,7 +1,6 @@
 //! What the range gates give: one CPI's receive windows.
 
 use crate::dsp::plan::Plan;
-use crate::dsp::plan::layout::Layout;
 use crate::numeric::buffer::Buffer;
 
 /// A window for each pulse, each with its history. The offset, the image and the static returns are
@@ -19,10 +18,5 @@ impl Windows {
     pub fn new(plan: &Plan) -> Self {
         let samples = Buffer::new(plan.received_cube());
         Self { cpi: 0, samples, valid: vec![0; plan.radar.pulses] }
-    }
-
-    /// Whether the end of the capture cut the last window short.
-    pub fn is_cut_short(&self, layout: &Layout) -> bool {
-        self.valid.last() != Some(&layout.width)
     }
 }

@@ -57,7 +57,11 @@ impl<'a> DetectionTest<'a> {
         let (layout, residual) = (&self.plan.layout, self.residual);
         let is_heard = || {
             self.plan.radar.pulses > 1
-                || if source < delay { !residual.is_cut_short(self.plan) } else { residual.cpi > 0 }
+                || if source < delay {
+                    !layout.is_cut_short(&residual.valid)
+                } else {
+                    residual.cpi > 0
+                }
         };
         layout.overlap(source, delay) && ((source - delay).abs() < layout.reach() || is_heard())
     }

@@ -145,7 +145,7 @@ impl ClutterMap {
         let spare = (self.fitted * self.plan.radar.pulses as u64) as f64
             - self.plan.basis.tones.len() as f64;
         let due = self.fitted.is_power_of_two() || self.fitted.is_multiple_of(WATCH_CPIS);
-        if !due || spare <= 0.0 || windows.is_cut_short(&self.plan.layout) {
+        if !due || spare <= 0.0 || self.plan.layout.is_cut_short(&windows.valid) {
             return false;
         }
         self.measure((whitener, whitened), selection, spare);
@@ -176,7 +176,7 @@ impl ClutterMap {
                 .zip(&self.plan.basis.tones)
                 .for_each(|(out, tone)| *out = turn(-tone * number));
         }
-        if !windows.is_cut_short(&self.plan.layout) || self.fitted == 0 {
+        if !self.plan.layout.is_cut_short(&windows.valid) || self.fitted == 0 {
             let kept = if self.fitted == 0 { 0.0 } else { self.kept };
             for (index, entry) in self.gram.iter_mut().enumerate() {
                 let pulses = self.phases.chunks_exact(tones);

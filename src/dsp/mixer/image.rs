@@ -110,7 +110,7 @@ impl Image {
     /// Corrects the samples, and says whether the correction has changed.
     pub fn process(&mut self, plan: &Plan, windows: &mut Windows) -> bool {
         let due = self.samples < ENOUGH || windows.cpi.is_multiple_of(INTERVAL);
-        let changed = due && !windows.is_cut_short(&plan.layout) && {
+        let changed = due && !plan.layout.is_cut_short(&windows.valid) && {
             self.measure(plan, windows);
             self.revise((plan.radar.pulses * plan.layout.heard.len()) as f64)
         };

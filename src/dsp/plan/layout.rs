@@ -181,6 +181,11 @@ impl Layout {
         self.history + self.width
     }
 
+    /// Whether the end of the capture cut a CPI's last window short, given each one's `valid` columns.
+    pub fn is_cut_short(&self, valid: &[usize]) -> bool {
+        valid.last() != Some(&self.width)
+    }
+
     /// Gates from the start of a window's history to its pulse.
     pub fn before(&self) -> usize {
         self.history + self.lead

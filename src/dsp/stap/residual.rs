@@ -58,11 +58,6 @@ impl Residual {
         self.interference.clone_from(&other.interference);
     }
 
-    /// Whether the end of the capture cut the last window short.
-    pub fn is_cut_short(&self, plan: &Plan) -> bool {
-        self.valid.last() != Some(&plan.layout.width)
-    }
-
     /// The whitened windows and the lags of their filter, with the marks that a blanker is to set.
     pub fn for_blanking(&mut self) -> ((Whitened<'_>, usize), &mut SlowTime) {
         let windows = Whitened { samples: &self.samples, valid: &self.valid };
