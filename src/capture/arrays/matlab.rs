@@ -146,9 +146,7 @@ impl Elements {
         depth: usize,
         all: &mut Vec<Variable>,
     ) -> Result<()> {
-        if all.len() >= MAX_VARIABLES {
-            bail!("holds more than {MAX_VARIABLES} variables");
-        }
+        variables::check_count(all.len() + 1)?;
         let count = head.shape.iter().fold(1_u64, |count, &len| count.saturating_mul(len));
         let (before, fields) = match head.class {
             CELL if depth < MAX_DEPTH => (all.len(), vec![String::new()]),
@@ -233,9 +231,7 @@ pub(in crate::capture) fn open(found: &Found) -> Result<Capture> {
             });
             all.push(Variable { array: inner.array(&head, false), name: head.name });
         }
-        if all.len() > MAX_VARIABLES {
-            bail!("holds more than {MAX_VARIABLES} variables");
-        }
+        variables::check_count(all.len())?;
     }
     // Structs and cells may be large, and are opened only if the samples may be in one.
     let (wanted, own) = (found.hints.variable.as_deref(), all.len());

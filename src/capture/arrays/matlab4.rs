@@ -4,8 +4,7 @@
 //! columns, whether it is complex, and the length of its name), then its name, and its real and
 //! imaginary parts. The type's decimal digits are the byte order, a zero, the number and the class.
 
-use super::variables::{self, MAX_VARIABLES};
-use super::{Array, Plane, Variable};
+use super::{Array, Plane, Variable, variables};
 use crate::capture::datatype::Number::{Float, Signed, Unsigned};
 use crate::capture::formats::{Fields, Found};
 use crate::capture::{Capture, Datatype};
@@ -64,9 +63,7 @@ pub(in crate::capture) fn open(found: &Found) -> Result<Capture> {
         let Some(Header { name, shape, stored, parts, is_full }) = Header::parse(&bytes) else {
             bail!("is damaged: no variable starts at byte {at}");
         };
-        if all.len() == MAX_VARIABLES {
-            bail!("holds more than {MAX_VARIABLES} variables");
-        }
+        variables::check_count(all.len() + 1)?;
         at += bytes.len() as u64;
         let len = (shape[0] * shape[1]).saturating_mul(stored.bytes() as u64);
         let plane = |_| {

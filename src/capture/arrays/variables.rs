@@ -68,6 +68,14 @@ pub(super) fn open(
     Ok(capture)
 }
 
+/// Refuses a file that holds so many variables, if that is too many.
+pub(super) fn check_count(count: usize) -> Result<()> {
+    if count > MAX_VARIABLES {
+        bail!("holds more than {MAX_VARIABLES} variables");
+    }
+    Ok(())
+}
+
 /// The arrays that are large enough to be the samples.
 pub(super) fn large(all: &[Variable]) -> impl Iterator<Item = &Array> {
     let arrays = all.iter().filter_map(|variable| variable.array.as_ref().ok());
